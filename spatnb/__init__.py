@@ -1,0 +1,5 @@
+"""Spatial statistics: estimators, data and explorers for five papers."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

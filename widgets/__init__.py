@@ -1,0 +1,5 @@
+"""Explorers: controls, a map and linked charts, bound to an estimator."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

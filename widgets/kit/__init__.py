@@ -1,0 +1,1 @@
+"""The parts that explorers are built from. Internal."""

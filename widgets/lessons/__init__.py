@@ -1,0 +1,1 @@
+"""Figures, tables and labs of the lessons."""
