@@ -169,9 +169,7 @@ def _download(name: str, pinned: PinnedFile, advance: Callable[[int], None]) -> 
         _stream(pinned, target, advance)
         if pooch.file_hash(target) != pinned.sha256:
             raise _WrongContent
-        os.chmod(
-            target, 0o644
-        )  # temporary files are private, but a class shares a cache
+        os.chmod(target, 0o644)  # temporary files are private, but a class shares a cache
 
     path = cache_folder() / pinned.file
     host = urlsplit(pinned.url).netloc

@@ -41,6 +41,4 @@ def build(sources: Path) -> gpd.GeoDataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", type=Path, help="folder that holds get_pop")
-    build(parser.parse_args().sources).to_parquet(
-        bundled("georgia.parquet"), compression="zstd"
-    )
+    build(parser.parse_args().sources).to_parquet(bundled("georgia.parquet"), compression="zstd")

@@ -1,0 +1,243 @@
+"""A correlation coefficient in a window around every area."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ..core._checks import check_choice, check_integer, count, spread
+from ..core._errors import InputError
+from ..core._multiple import benjamini_hochberg, bonferroni
+from ..core._replicates import Progress, Seed, seed_sequence
+from ..core._results import Result
+from ._global import coefficient
+from ._inputs import Pair, fitted_line, read_located_pair, t_test
+from ._nulls import simulated_sizes
+from ._observed import both_autocorrelated, observe, tie_caveat
+from ._windows import Windows, make_windows
+
+DF_RULES = ("kish", "count", "simulated")
+_P_COLUMNS = {"none": "p", "bonferroni": "p_bonferroni", "fdr": "p_fdr"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalCorrelation(Result):
+    """Local coefficients and their tests. Every Series is indexed like the input.
+
+    Attributes
+    ----------
+    r, t, p : pandas.Series
+        The coefficient and its two-sided t test on ``n_effective - 2`` degrees of freedom.
+    p_bonferroni, p_fdr : pandas.Series
+        p corrected for the number of windows tested, by Bonferroni and by Benjamini-Hochberg.
+    n_effective : pandas.Series
+        How many independent areas the window is worth, by the rule ``df``.
+    radius : pandas.Series
+        The window's bandwidth as a distance, in metres.
+    reason : pandas.Series
+        Why ``r`` is missing; empty where it is not.
+    global_r : float
+        The coefficient of all rows together.
+    x, y, bandwidth, adaptive, kernel, method, df
+        The settings.
+    """
+
+    r: pd.Series
+    t: pd.Series
+    p: pd.Series
+    p_bonferroni: pd.Series
+    p_fdr: pd.Series
+    n_effective: pd.Series
+    radius: pd.Series
+    reason: pd.Series
+    global_r: float
+    x: str
+    y: str
+    bandwidth: float
+    adaptive: bool
+    kernel: str
+    method: str
+    df: str
+    _pair: Pair
+    _windows: Windows
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return ``r, t, p, p_bonferroni, p_fdr, n_effective``, one row per area."""
+        names = ("r", "t", "p", "p_bonferroni", "p_fdr", "n_effective")
+        columns = {name: getattr(self, name).to_numpy() for name in names}
+        return pd.DataFrame(columns, index=self.r.index)
+
+    def significant(self, level: float = 0.05, *, correction: str = "fdr") -> pd.Series:
+        """Tell which coefficients differ from zero at a significance level.
+
+        ``correction`` is "none", "bonferroni" or "fdr". An untested window is not significant.
+        """
+        check_choice("correction", correction, _P_COLUMNS)
+        if not 0 < level < 1:
+            raise InputError(f"level={level!r} cannot be used. Choose one between 0 and 1.")
+        return (getattr(self, _P_COLUMNS[correction]) < level).rename("significant")
+
+    def summary(self) -> str:
+        """Give the span of the coefficients and how many are significant."""
+        windows = self._windows.describe()
+        if self.r.isna().all():
+            return f"None of the {windows} has a correlation of {self.x} and {self.y}."
+        kind = "rank correlation" if self.method == "spearman" else "correlation"
+        found = int(self.significant().sum())
+        return (
+            f"In {windows}, the {kind} of {self.x} and {self.y} runs from {self.r.min():.2f} to "
+            f"{self.r.max():.2f}, against {self.global_r:.2f} overall. It differs from zero in "
+            f"{found:,} of {count(int(self.p.count()), 'area')} at a false discovery rate of 5%."
+        )
+
+    def window(self, label: Hashable) -> pd.Series:
+        """Return the weight of every row in the window of the row with this index label.
+
+        The centre weighs 1. Rows outside the window, and rows left out, weigh 0.
+        """
+        weights = np.zeros(len(self.r))
+        weights[self._pair.keep] = self._weights(label)
+        return pd.Series(weights, index=self.r.index, name="weight")
+
+    def line(self, label: Hashable) -> tuple[float, float]:
+        """Return the intercept and slope of the weighted fit of y on x in a row's window.
+
+        The line is in the columns' own units whatever the method, and NaN where there is none.
+        """
+        return fitted_line(self._pair.raw, self._weights(label))
+
+    def _weights(self, label: Hashable) -> np.ndarray:
+        index, keep = self.r.index, self._pair.keep
+        rows = np.arange(len(index))[index.get_loc(label)] if label in index else np.array([])
+        if np.size(rows) != 1:
+            raise InputError(
+                f"{count(np.size(rows), 'row has', 'rows have')} the index label {label!r}. "
+                f"Pass the label of exactly one row, from an index like {index[:2].tolist()}."
+            )
+        row = rows.item()
+        if not keep[row]:
+            return np.zeros(int(keep.sum()))
+        return self._windows.around(int(keep[:row].sum())).weights[0]
+
+
+def local_correlation(
+    data: gpd.GeoDataFrame,
+    x: str,
+    y: str,
+    *,
+    bandwidth: float = 50,
+    adaptive: bool = True,
+    kernel: str = "bisquare",
+    method: str = "pearson",
+    df: str = "kish",
+    permutations: int = 500,
+    seed: Seed = None,
+    progress: Progress | None = None,
+) -> LocalCorrelation:
+    """Correlate two columns in a weighted window around each area (Kalogirou 2015).
+
+    Parameters
+    ----------
+    data : geopandas.GeoDataFrame
+        One row per area, as points or polygons. Incomplete rows are left out and come back as NaN.
+    x, y : str
+        Names of two numeric columns.
+    bandwidth : float
+        If adaptive, the number of areas per window, centre included, from 4 to all; the kernel
+        is scaled to the distance of the last. Otherwise a distance in metres. Small windows are
+        noisy and large ones hide local patterns: see `bandwidth_sweep`.
+    adaptive : bool
+        Whether the bandwidth counts areas.
+    kernel : {"bisquare", "boxcar", "tricube", "gaussian", "exponential"}
+        "boxcar" gives the paper's LPCC and "bisquare" its GWPCC. Where areas tie for the last
+        place in an adaptive boxcar window, the earlier row takes it.
+    method : {"pearson", "spearman"}
+        "spearman" correlates the ranks over the whole map, as GWmodel does.
+    df : {"kish", "count", "simulated"}
+        How many independent areas a window is worth in its t test. "kish" is (Σw)² / Σw².
+        "count" is the number of positive weights, as in lctools, and overstates significance
+        unless they are equal. Both take areas as independent. "simulated" allows for spatial
+        autocorrelation, from unrelated maps that are as smooth as x and y.
+    permutations : int
+        How many such maps, at least, for ``df="simulated"``.
+    seed : int, optional
+        Makes ``df="simulated"`` repeatable.
+    progress : callable, optional
+        Called as ``progress(done, total)``; it cancels by raising `Cancelled`.
+
+    Returns
+    -------
+    LocalCorrelation
+        A coefficient is NaN where a column is constant in the window, where fewer than three
+        areas have weight, or where the whole window is one location.
+
+    Examples
+    --------
+    >>> line = gpd.points_from_xy(range(5), [0] * 5)
+    >>> data = gpd.GeoDataFrame({"u": [1, 2, 3, 4, 5], "v": [1, 2, 4, 2, 1]}, geometry=line)
+    >>> local_correlation(data, "u", "v", bandwidth=4).r.round(2).tolist()
+    [0.98, 0.98, 0.0, -0.98, -0.98]
+    """
+    check_choice("df", df, DF_RULES)
+    permutations = check_integer("permutations", permutations, 19, 99_999)
+    sequence = seed_sequence(seed)
+    pair, sites = read_located_pair(data, x, y, method)
+    windows = make_windows(sites, bandwidth, adaptive, kernel)
+    observed = observe(windows, pair.values, (x, y), None if df == "simulated" else progress)
+    if df == "simulated":
+        sizes = simulated_sizes(windows, pair.values, permutations, sequence, progress)
+    else:
+        sizes = observed.kish if df == "kish" else observed.members
+    r = observed.r
+    sizes = np.where(np.isnan(r), np.nan, sizes)
+    t, p = t_test(r, sizes)
+
+    caveats = [*pair.caveats, *observed.caveats, *tie_caveat(observed.tied)]
+    if untested := int((np.isnan(p) & ~np.isnan(r)).sum()):
+        caveats.append(
+            f"{count(untested, 'window has', 'windows have')} no p-value, being worth no more "
+            "than two independent areas. Widen the bandwidth."
+        )
+    if df == "count" and kernel != "boxcar":
+        caveats.append(
+            "Counting unequal weights as whole areas, as lctools does, makes p-values too small. "
+            'Prefer df="kish" or df="simulated".'
+        )
+    if df != "simulated" and both_autocorrelated(windows, pair.values):
+        caveats.append(
+            f"{x} and {y} are both spatially autocorrelated, so these p-values are too small: "
+            'unrelated smooth maps also show significant patches. df="simulated" allows for that.'
+        )
+
+    index = data.index.copy()
+    reason = np.full(len(data), "missing value", dtype=object)
+    reason[pair.keep] = observed.reason
+    columns = {
+        "r": r,
+        "t": t,
+        "p": p,
+        "p_bonferroni": bonferroni(p),
+        "p_fdr": benjamini_hochberg(p),
+        "n_effective": sizes,
+        "radius": observed.radius,
+    }
+    return LocalCorrelation(
+        **{
+            name: pd.Series(spread(values, pair.keep), index=index, name=name)
+            for name, values in columns.items()
+        },
+        reason=pd.Series(reason, index=index, name="reason"),
+        global_r=coefficient(pair.values),
+        x=x,
+        y=y,
+        bandwidth=windows.bandwidth,
+        adaptive=windows.adaptive,
+        kernel=kernel,
+        method=method,
+        df=df,
+        _pair=pair,
+        _windows=windows,
+        caveats=tuple(caveats),
+    )

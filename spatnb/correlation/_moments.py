@@ -1,0 +1,83 @@
+"""Weighted correlations in blocks of windows."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ._windows import Block
+
+MIN_WEIGHTED = 3  # two points always lie on a line
+_EXACT_CELLS = 2**17
+
+
+class Coefficients(NamedTuple):
+    """One row per window and one column per pair of variables."""
+
+    r: np.ndarray
+    flat_x: np.ndarray
+    flat_y: np.ndarray
+
+
+def correlate(
+    blocks: Iterable[Block], x: np.ndarray, y: np.ndarray, *, margin: float = 1e-3
+) -> Iterator[tuple[Block, Coefficients]]:
+    """Correlate each column of x with the same column of y in every window.
+
+    Variances come from raw moments, which lose digits where a window's spread is small beside its
+    mean. Where a variance is under ``margin`` times the mean square, the window is centred and
+    summed again.
+    """
+    sample = slice(None, None, max(1, len(x) // 100))
+    dx, dy = x - np.median(x[sample], axis=0), y - np.median(y[sample], axis=0)
+    products = np.concatenate([dx, dy, dx * dx, dy * dy, dx * dy], axis=1)
+    columns, gathered = None, products
+    for block in blocks:
+        if block.columns is not columns:
+            columns = block.columns
+            everyone = len(columns) == len(x) and columns[0] != columns[-1]
+            gathered = products if everyone else products[columns]
+        weights = block.weights
+        sums = weights @ gathered
+        sums /= np.maximum(weights.sum(axis=1), 1)[:, None]
+        mean_x, mean_y, xx, yy, xy = sums.reshape(len(weights), 5, -1).transpose(1, 0, 2)
+        var_x, var_y = xx - mean_x * mean_x, yy - mean_y * mean_y
+        cov = xy - mean_x * mean_y
+        rows, pairs = np.nonzero((var_x <= margin * xx) | (var_y <= margin * yy))
+        step = max(1, _EXACT_CELLS // len(columns))
+        for start in range(0, len(rows), step):
+            row, pair = rows[start : start + step], pairs[start : start + step]
+            own = block.rows[row]
+            var_x[row, pair], var_y[row, pair], cov[row, pair] = centred_moments(
+                weights[row],
+                x[columns, pair[:, None]] - x[own, pair][:, None],
+                y[columns, pair[:, None]] - y[own, pair][:, None],
+            )
+        r = ratio(var_x, var_y, cov)
+        r[(weights > 0).sum(axis=1) < MIN_WEIGHTED] = np.nan
+        yield block, Coefficients(r, var_x == 0, var_y == 0)
+
+
+def centred_moments(
+    weights: np.ndarray, dx: np.ndarray, dy: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the variances and the covariance along each row, in two passes.
+
+    Given differences from the centre's own value, a constant window has a variance of exactly 0.
+    """
+    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    dx = dx - np.einsum("ij,ij->i", shares, dx)[:, None]
+    dy = dy - np.einsum("ij,ij->i", shares, dy)[:, None]
+    weighted = shares * dx
+    return (
+        np.einsum("ij,ij->i", weighted, dx),
+        np.einsum("ij,ij->i", shares * dy, dy),
+        np.einsum("ij,ij->i", weighted, dy),
+    )
+
+
+def ratio(var_x: np.ndarray, var_y: np.ndarray, cov: np.ndarray) -> np.ndarray:
+    """Return correlations within [-1, 1], and NaN where a variance is zero."""
+    scale = np.sqrt(var_x) * np.sqrt(var_y)
+    scale[scale == 0] = np.nan
+    return np.clip(cov / scale, -1, 1)

@@ -1,0 +1,136 @@
+"""Simulated maps under a null hypothesis, and their local coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core._fields import Field, fit_field
+from ..core._replicates import Progress, Seed, run_replicates
+from ..core._sites import Sites
+from ._inputs import ranks
+from ._moments import correlate
+from ._windows import Block, Windows
+
+_BLOCK_CELLS = 2**20
+_STORED_CELLS = 2**23
+
+
+def canonical_order(sites: Sites, values: np.ndarray) -> np.ndarray:
+    """Sort the rows by place, then by value, so that their given order cannot matter."""
+    return np.lexsort((*values.T[::-1], *sites.coordinates.T[::-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Shuffler:
+    """Rearranges one column's values over the sites, at random or keeping their smoothness.
+
+    To keep it, the column's normal scores are whitened by a fitted field, permuted and coloured
+    again, and the column's own values are dealt out by the ranks of the outcome. So every
+    simulated map has exactly the data's histogram, however skewed.
+    """
+
+    order: np.ndarray  # the canonical order of the rows
+    values: np.ndarray  # in that order
+    field: Field | None
+    noise: np.ndarray
+
+    def __call__(self, permutations: np.ndarray) -> np.ndarray:
+        """Return one map, as a column, for each row of permutations."""
+        maps = np.empty(permutations.shape)
+        if self.field is None:
+            maps[:, self.order] = self.values[permutations]
+        else:
+            smooth = self.field.colour(self.noise[permutations].T)
+            places = self.order[np.argsort(np.ascontiguousarray(smooth.T), axis=1)]
+            np.put_along_axis(maps, places, np.sort(self.values), axis=1)
+        return np.ascontiguousarray(maps.T)
+
+
+def shufflers(sites: Sites, values: np.ndarray, *, smooth: bool) -> list[Shuffler]:
+    """Return a shuffler for each of the two columns."""
+    from scipy.special import ndtri
+
+    order = canonical_order(sites, values)
+    values = values[order]
+    if not smooth:
+        return [Shuffler(order, column, None, column) for column in values.T]
+    found = []
+    for column, rank in zip(values.T, ranks(values).T, strict=True):
+        scores = ndtri((rank - 0.5) / len(rank))
+        field = fit_field(sites.coordinates[order], scores)
+        found.append(Shuffler(order, column, field, field.whiten(scores)))
+    return found
+
+
+class Correlator:
+    """Correlates many maps in the same windows, whose weights it keeps if they are few enough."""
+
+    def __init__(self, windows: Windows) -> None:
+        self._windows = windows
+        self._stored: list[Block] | None = None
+        stored, cells = [], 0
+        for block in windows.blocks(_BLOCK_CELLS):
+            used = block.weights.any(axis=0)
+            if used.any() and not used.all():
+                block = block._replace(columns=block.columns[used], weights=block.weights[:, used])
+            stored.append(block)
+            cells += block.weights.size
+            if cells > _STORED_CELLS:
+                return
+        self._stored = stored
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return the local coefficients, one column per pair of maps."""
+        blocks: Iterable[Block] = self._stored or self._windows.blocks(_BLOCK_CELLS)
+        r = np.empty(x.shape)
+        for block, found in correlate(blocks, x, y, margin=1e-6):
+            r[block.rows] = found.r
+        return r
+
+
+def batch_size(n: int) -> int:
+    """Return how many maps of n sites to simulate at once, in about 100 MB."""
+    return int(np.clip(2**19 // n, 5, 100))
+
+
+def draw_permutations(generators: Sequence[np.random.Generator], n: int) -> np.ndarray:
+    """Return one permutation of the sites per generator."""
+    return np.array([generator.permutation(n) for generator in generators])
+
+
+def simulated_sizes(
+    windows: Windows, values: np.ndarray, permutations: int, seed: Seed, progress: Progress | None
+) -> np.ndarray:
+    """Return each window's effective size, from maps as smooth as the data but unrelated.
+
+    The coefficient of m independent pairs has a mean square of 1 / (m - 1).
+    """
+    batches = -(-permutations // batch_size(len(values)))
+    task = _UnrelatedMaps(
+        Correlator(windows),
+        shufflers(windows.sites, values, smooth=True),
+        -(-permutations // batches),
+    )
+    # A whole batch counts as one replicate, so that only its sums are kept.
+    sums = run_replicates(task, batches, seed=seed, batch_size=1, progress=progress)
+    squares, counts = sums.sum(axis=0)
+    return 1 + counts / np.where(squares > 0, squares, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _UnrelatedMaps:
+    correlator: Correlator
+    shufflers: list[Shuffler]
+    maps: int
+
+    def __call__(self, generators: list[np.random.Generator]) -> np.ndarray:
+        (parent,) = generators
+        children = parent.spawn(self.maps)
+        x, y = (
+            shuffle(draw_permutations(children, len(shuffle.order))) for shuffle in self.shufflers
+        )
+        r = self.correlator(x, y)
+        return np.array([[np.nansum(r * r, axis=1), np.isfinite(r).sum(axis=1)]])
