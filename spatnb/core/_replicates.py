@@ -1,8 +1,13 @@
 """Random replicates that give the same numbers on one core, many cores or a cluster."""
 
+import importlib.metadata
 import numbers
-from collections.abc import Callable
-from typing import Literal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from typing import Any, Literal
 
 import numpy as np
 
@@ -32,6 +37,7 @@ def run_replicates(
     batch_size: int = 50,
     prefer: Literal["threads", "processes"] = "threads",
     progress: Progress | None = None,
+    on_batch: Callable[[np.ndarray], None] | None = None,
 ) -> np.ndarray:
     """Run ``count`` replicates in batches and stack their results in order.
 
@@ -52,21 +58,100 @@ def run_replicates(
         Processes take a second to start, so they suit only long work in pure Python.
     progress : callable, optional
         Told after each batch.
+    on_batch : callable, optional
+        Given the rows of each batch, in order, before ``progress`` is told.
     """
     import joblib
 
-    children = seed_sequence(seed).spawn(count)
-    batches = [children[start : start + batch_size] for start in range(0, count, batch_size)]
-    _, configured = joblib.parallel.get_active_backend()
-    parallel = joblib.Parallel(n_jobs=configured or -1, prefer=prefer, return_as="generator")
+    backend, configured = joblib.parallel.get_active_backend()
+    if hasattr(backend, "client"):
+        _check_cluster(backend.client)
+    job = _Job(task, seed_sequence(seed))
+    calls = (
+        joblib.delayed(_run_batch)(job, start, min(start + batch_size, count))
+        for start in range(0, count, batch_size)
+    )
+    # One batch per job: joblib would otherwise merge them, and delay progress and cancelling.
+    parallel = joblib.Parallel(
+        n_jobs=configured or -1, prefer=prefer, batch_size=1, return_as="generator"
+    )
     results, done = [], 0
-    for result in parallel(joblib.delayed(_run_batch)(task, batch) for batch in batches):
-        results.append(result)
-        done += len(result)
-        if progress is not None:
-            progress(done, count)
+    with _single_threaded_blas():
+        running = parallel(calls)
+        for result in running:
+            results.append(result)
+            done += len(result)
+            try:
+                if on_batch is not None:
+                    on_batch(result)
+                if progress is not None:
+                    progress(done, count)
+            except BaseException as error:
+                running.throw(error)  # joblib drops the queued batches, then raises it again
     return np.concatenate(results)
 
 
-def _run_batch(task: Task, seeds: list[np.random.SeedSequence]) -> np.ndarray:
-    return task([np.random.default_rng(seed) for seed in seeds])
+class _Job:
+    """A task and its seed.
+
+    Slots make it impossible to refer to weakly, so joblib never scatters it over a Dask cluster.
+    Scattered data are lost with the worker that holds them; this stays with the scheduler.
+    """
+
+    __slots__ = ("seed", "task")
+
+    def __init__(self, task: Task, seed: np.random.SeedSequence) -> None:
+        self.task, self.seed = task, seed
+
+
+def _run_batch(job: _Job, start: int, stop: int) -> np.ndarray:
+    children = (
+        np.random.SeedSequence(job.seed.entropy, spawn_key=(*job.seed.spawn_key, number))
+        for number in range(start, stop)
+    )
+    with _single_threaded_blas():
+        return job.task([np.random.default_rng(child) for child in children])
+
+
+def _check_cluster(client: Any) -> None:
+    """Refuse workers without this release: joblib waits for ever on a job that cannot load."""
+    ours = importlib.metadata.version("spatnb")
+    found = client.run(importlib.metadata.version, "spatnb", on_error="return")
+    for address, theirs in found.items():
+        if isinstance(theirs, ModuleNotFoundError):
+            theirs = "not installed"
+        if isinstance(theirs, str) and theirs != ours:
+            raise InputError(
+                f"spatnb is {ours} here but {theirs} on the Dask worker {address}. "
+                "Install the same release on every worker."
+            )
+
+
+_blas_lock = threading.Lock()
+_blas_limit = ExitStack()
+_blas_users = 0
+
+
+@contextmanager
+def _single_threaded_blas() -> Iterator[None]:
+    """Keep BLAS to one thread while any replicate runs; its rounding depends on the number."""
+    global _blas_users
+    with _blas_lock:
+        if _blas_users == 0:
+            _blas_limit.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if _blas_users == 0:
+                _blas_limit.close()
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules_loaded: int) -> Any:
+    """Find the loaded BLAS libraries, which is slow and so repeated only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
