@@ -2,3 +2,9 @@ from ._georgia import georgia as georgia
 from ._greece import greece as greece
 from ._download import DownloadError as DownloadError
 from ._us_counties import us_counties as us_counties
+from ._italy_population import italy_population as italy_population
+from ._correlated_fields import correlated_fields as correlated_fields
+from ._attractors import simulate_attractors as simulate_attractors
+from ._germany import german_migration as german_migration
+from ._simulated_flows import MigrationData as MigrationData
+from ._simulated_flows import simulate_migration as simulate_migration
