@@ -1,0 +1,115 @@
+"""Giving each column of a text table its type: numbers, dates, or text as written."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..core._checks import count
+from ._dates import DATE, parse_dates
+from ._layout import Table
+from ._numbers import (
+    MISSING_MARKS,
+    SENTINELS,
+    Numbers,
+    find_numbers,
+    is_code_name,
+    settle_decimal,
+    trimmed,
+)
+from ._report import OptionNeeded, Reading, listed, shown
+
+
+def typed_frame(table: Table, reading: Reading) -> pd.DataFrame:
+    """Return the table with its numbers and dates converted."""
+    cells = dict(zip(table.names, table.columns, strict=True))
+    stored = {}
+    numeric: dict[str, Numbers] = {}
+    for position, (name, column) in enumerate(cells.items()):
+        if name in reading.text:
+            continue
+        if table.exact is not None and (exact := table.exact[position]).any():
+            # A workbook's own numbers have no dialect, and say nothing of its text cells'.
+            stored[name] = Numbers(pc.if_else(exact, column, None), ()).values(".")
+            column = pc.if_else(exact, "0", column)
+        if numbers := find_numbers(name, column, table.lines, reading):
+            numeric[name] = numbers
+    decimal = settle_decimal(numeric, table.lines, reading)
+    if any(numbers.decimals for numbers in numeric.values()):
+        reading.found["decimal"] = decimal
+
+    columns = {}
+    for name, column in cells.items():
+        if name in numeric:
+            values = numeric[name].values(decimal)
+            if name in stored:
+                values = pc.coalesce(stored[name], values)
+            columns[name] = pd.Series(values.to_numpy())
+        else:
+            columns[name] = _text_or_dates(name, trimmed(column), reading)
+    _report(numeric, reading)
+    return pd.DataFrame(columns, copy=False)
+
+
+def apply_missing(frame: pd.DataFrame, reading: Reading) -> None:
+    """Blank the numbers that the user named as missing, and point out likely others."""
+    given = pd.to_numeric(pd.Series(list(reading.missing), dtype=object), errors="coerce").dropna()
+    suspects = defaultdict(list)
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "if" or not len(frame):
+            continue
+        if len(given) and (hit := frame[name].isin(given)).any():
+            frame[name] = frame[name].mask(hit)
+        values = frame[name].to_numpy(float, na_value=np.nan)
+        lowest = np.fmin.reduce(values)
+        if lowest in SENTINELS and not (values[values > lowest] < lowest / 2).any():
+            suspects[int(lowest)].append(name)
+    for value, names in suspects.items():
+        reading.caveats.append(
+            f"{value} in {listed(names)} was read as a number. If it stands for a missing value, "
+            "add it to missing."
+        )
+
+
+def _text_or_dates(name: str, column: pa.ChunkedArray, reading: Reading) -> pd.Series:
+    if reading.missing:
+        marks = pa.array([str(mark).strip() for mark in reading.missing])
+        column = pc.if_else(pc.is_in(column, marks), None, column)
+    text = column.to_pandas()
+    sample = column.slice(0, 1000).drop_null().slice(0, 20).to_pylist()
+    if name in reading.text or is_code_name(name) or not any(map(DATE.fullmatch, sample)):
+        return text
+    labels = [label for label in text.dropna().unique() if label.lower() not in MISSING_MARKS]
+    try:
+        dates = parse_dates(labels, reading.dayfirst, name)
+    except OptionNeeded as doubt:
+        reading.caveats.append(f"{doubt} Until then the column is kept as text.")
+        return text
+    if dates is None:
+        return text
+    if not labels[0][:4].isdecimal():
+        reading.notes.append(
+            f"Column {shown(name)} holds dates: {shown(labels[0])} is {dates[0]:%d %B %Y}."
+        )
+    return pd.Series(pd.Series(dates.as_unit("us"), labels).reindex(text).to_numpy())
+
+
+def _report(numeric: dict[str, Numbers], reading: Reading) -> None:
+    marks: Counter[str] = Counter()
+    changed = defaultdict(list)
+    for name, numbers in numeric.items():
+        marks += numbers.marks
+        for change in numbers.changes:
+            changed[change].append(name)
+    if marks:
+        dashes = " Some offices print a dash for zero." if {"-", "–", "—"} & set(marks) else ""
+        reading.notes.append(
+            f"{count(marks.total(), 'cell')} marked {listed(marks)} read as missing.{dashes}"
+        )
+    for change, names in changed.items():
+        doubtful = "brackets" in change or "flags" in change
+        (reading.caveats if doubtful else reading.notes).append(f"In {listed(names)}, {change}.")

@@ -1,0 +1,169 @@
+"""Cutting CSV and TSV text into a grid of cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..core._errors import InputError
+from ._encoding import to_utf8
+from ._layout import Grid, RaggedRow, Table, find_table, grid_from_rows
+from ._report import MAX_COLUMNS, OptionNeeded, Reading, check_size, shown
+
+# In order of preference when two fit equally: a comma is the likeliest to occur inside a value.
+DELIMITERS = ("\t", ";", "|", ",")
+_MAX_LINE = 2**22
+_PADDED_DECIMAL = re.compile(rb"(?<=,) +(-?[\d.]+,\d+) +(?=[,\r\n])")
+
+
+def read_delimited(content: bytes, reading: Reading) -> Table:
+    """Return the header and the cells of a delimited text file."""
+    content = to_utf8(content, reading).rstrip(b"\x1a\x00")
+    delimiter = reading.delimiter
+    if hint := re.match(rb'"?sep=([^\r\n"])"?[,;]*(?=[\r\n])', content):
+        delimiter = delimiter or hint[1].decode("latin-1")
+        content = content[hint.end() :]
+    _check_lines(content)
+    delimiter = delimiter or _find_delimiter(content)
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
+        raise OptionNeeded(
+            f"delimiter={shown(delimiter)} must be one character, such as ',' or ';'.", "delimiter"
+        )
+    reading.found["delimiter"] = delimiter
+    try:
+        return find_table(_grid(content, delimiter), reading)
+    except RaggedRow:
+        mended, count = _PADDED_DECIMAL.subn(rb'"\1"', content)
+        if delimiter != "," or not count:
+            raise
+    table = find_table(_grid(mended, delimiter), reading)
+    reading.caveats.append(
+        f"{count:,} numbers have a decimal comma without quotes. The spaces around them show "
+        "where they end, and they were read whole."
+    )
+    return table
+
+
+def _check_lines(content: bytes) -> None:
+    for start in range(0, len(content) - _MAX_LINE, _MAX_LINE):
+        if all(content.find(end, start, start + _MAX_LINE) < 0 for end in (b"\n", b"\r")):
+            raise InputError(
+                f"A line is longer than the limit of {_MAX_LINE // 2**20} MB, so this is not a "
+                f"table with one row a line and at most {MAX_COLUMNS:,} columns."
+            )
+
+
+def _rows(content: bytes, delimiter: str, *, strict: bool = False) -> Any:
+    # The limit is global, but only ever raised: an export's settings can be a long cell.
+    csv.field_size_limit(max(csv.field_size_limit(), _MAX_LINE))
+    text = io.TextIOWrapper(io.BytesIO(content), "utf-8", "replace", newline="")
+    return csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _find_delimiter(content: bytes) -> str:
+    head = content[: 2**18]
+    lines = [line.strip() for line in head.splitlines()[:200] if line.strip()]
+    if all(re.fullmatch(rb"-?[\d.]+(,\d+)?", line) for line in lines[1:]) and not any(
+        re.search(rb"[,;\t|]", line) for line in lines[:1]
+    ):
+        return ";"  # one column of numbers, whose commas are decimal
+    agreeing = {}
+    for delimiter in (*DELIMITERS, " "):
+        rows = itertools.islice(filter(any, _rows(head, delimiter)), 200)
+        widths = Counter(len(row) for row in rows)
+        best = max((count for width, count in widths.items() if width > 1), default=0)
+        agreeing[delimiter] = best if best > widths.total() / 5 else 0
+    best_delimiter = max(DELIMITERS, key=agreeing.__getitem__)
+    if agreeing[best_delimiter]:
+        return best_delimiter
+    spaced = agreeing[" "] >= 0.9 * len(lines) and re.search(rb" -?\d", lines[-1])
+    return " " if spaced else ","
+
+
+def _grid(content: bytes, delimiter: str) -> Grid:
+    lines = content.count(b"\n") or content.count(b"\r")
+    check_size(lines, 1)
+    return _regular_grid(content, delimiter, lines) or _ragged_grid(content, delimiter)
+
+
+def _regular_grid(content: bytes, delimiter: str, lines: int) -> Grid | None:
+    """Parse at full speed a file with one row a line and as many cells in each; else None."""
+    quoted = b'"' in content
+    if delimiter == " " or (quoted and f'{delimiter} "'.encode() in content):
+        return None
+    width = len(next(_rows(content[:_MAX_LINE], delimiter), []))
+    if not width:
+        return None
+    check_size(lines, width)
+    names = [str(position) for position in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(content),
+            read_options=pyarrow.csv.ReadOptions(column_names=names, block_size=2 * _MAX_LINE),
+            parse_options=pyarrow.csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted
+            ),
+            convert_options=pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    # Fewer rows than lines: a cell spans lines, or a stray quote has swallowed some rows.
+    if table.num_rows != lines + (not content.endswith((b"\n", b"\r"))):
+        return None
+    # Arrow drops the quotes from a name such as "Old" Town, which is to stay as written.
+    if quoted and _has_text_after_quote(content, delimiter):
+        return None
+    return Grid(table.columns)
+
+
+def _has_text_after_quote(content: bytes, delimiter: str) -> bool:
+    mark = re.escape(delimiter) if delimiter != "\t" else r"\t"
+    pattern = rf'[{mark}\n]"[^"{mark}\r\n]+"[^"{mark}\r\n]'
+    offsets = pa.py_buffer(np.array([0, len(content)], np.int64))
+    whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, offsets, pa.py_buffer(content)])
+    return bool(pc.match_substring_regex(whole, pattern)[0].as_py())
+
+
+def _ragged_grid(content: bytes, delimiter: str) -> Grid:
+    try:
+        return grid_from_rows(_rows(content, delimiter, strict=True), ragged=True)
+    except csv.Error:
+        pass
+    mark = re.escape(delimiter).encode()
+    content = re.sub(rb'" +(?=[%b\r\n]|\Z)' % mark, b'"', content)
+    content = re.sub(
+        rb'(?<![^%b\r\n])"[^"%b\r\n]+"[^"%b\r\n][^%b\r\n]*' % ((mark,) * 4),
+        lambda cell: b'"' + cell[0].replace(b'"', b'""') + b'"',
+        content,
+    )
+    reader = _rows(content, delimiter, strict=True)
+    last = 0
+
+    def rows() -> Iterator[list[str]]:
+        nonlocal last
+        for row in reader:
+            last = reader.line_num
+            yield row
+
+    try:
+        return grid_from_rows(rows(), ragged=True)
+    except csv.Error as error:
+        raise InputError(
+            f'Line {last + 1:,} has a quotation mark (") that is not closed where its cell ends, '
+            'so the cells cannot be told apart. Remove it, or write it twice ("") inside quotes.'
+        ) from error

@@ -1,0 +1,161 @@
+"""Cutting a sheet of an Excel workbook into a grid of cells."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import pyarrow.compute as pc
+
+from ..core._errors import MAX_UNPACKED_BYTES, InputError
+from ._layout import Table, find_table, grid_from_rows
+from ._report import Reading, shown, too_big
+from ._sources import File, damaged, open_archive
+
+MAX_WORKBOOK_CELLS = 5_000_000
+# The parts other than sheets and strings are parsed into trees many times their size.
+_MAX_PART_BYTES = 20 * 2**20
+_MAX_ROWS = 2**20
+_STORED = "\x00"  # marks a cell stored as a number; XML cannot hold this character
+
+Sheets = dict[str, Callable[[], Iterable[list[str]]]]
+
+
+def read_workbook(file: File, reading: Reading) -> Table:
+    """Return the header and the cells of one sheet. Formulas give their saved values."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # styles and extensions it skips
+            sheets = _xlsx_sheets(file) if file.kind == "xlsx" else _xls_sheets(file)
+            default = _likeliest(sheets) if reading.sheet is None else None
+            name = reading.choose("sheet", list(sheets), default)
+            grid = grid_from_rows(_limited(sheets[name]()))
+    except InputError:
+        raise
+    except Exception as error:  # the parsers raise whatever a damaged file leads them to
+        raise damaged(file.name, "an Excel workbook without a password") from error
+    grid.exact = [pc.starts_with(c, _STORED).fill_null(False).to_numpy() for c in grid.columns]
+    grid.columns = [pc.utf8_ltrim(column, _STORED) for column in grid.columns]
+    return find_table(grid, reading)
+
+
+def _too_many_cells() -> InputError:
+    return InputError(
+        f"The workbook has more than the limit of {MAX_WORKBOOK_CELLS:,} cells. Save the sheet "
+        "that you need as CSV."
+    )
+
+
+def _limited(rows: Iterable[list[str]]) -> Iterator[list[str]]:
+    cells = letters = 0
+    for number, row in enumerate(rows):
+        cells += len(row)
+        letters += sum(map(len, row))  # one long shared string can fill any number of cells
+        if cells > MAX_WORKBOOK_CELLS or number > _MAX_ROWS:
+            raise _too_many_cells()
+        if letters > MAX_UNPACKED_BYTES // 2:
+            raise too_big("The sheet")
+        while row and not row[-1]:
+            row.pop()
+        yield row
+
+
+def _likeliest(sheets: Sheets) -> str | None:
+    """Return the first sheet that looks like data rather than a cover or a legend."""
+    if len(sheets) < 2:
+        return None
+    scores = {}
+    for name, rows in itertools.islice(sheets.items(), 20):
+        head = list(itertools.islice(_limited(rows()), 40))
+        filled = [row for row in head if sum(map(bool, row)) > 1]
+        numbers = sum(any(cell.startswith(_STORED) for cell in row) for row in filled)
+        if numbers > max(1, len(filled) / 2):
+            return name
+        scores[name] = (len(filled), any(head))
+    return max(scores, key=scores.__getitem__)
+
+
+def _check_parts(file: File, archive: zipfile.ZipFile) -> None:
+    """Count the cells before any is parsed. This also proves the declared sizes true."""
+    elements = 0
+    for member in archive.infolist():
+        streamed = re.search(r"worksheets/[^/]+$|sharedStrings", member.filename)
+        parsed = re.search(r"(styles|workbook|Types\])\.xml|\.rels$|docProps", member.filename)
+        if parsed and member.file_size > _MAX_PART_BYTES:
+            raise InputError(
+                f"The formatting of {shown(file.name)} unpacks to more than the limit of "
+                f"{_MAX_PART_BYTES // 2**20} MB. Save the sheet that you need as CSV."
+            )
+        with archive.open(member) as stream:
+            while block := stream.read(2**20):
+                elements += block.count(b"<") if streamed else 0
+                if elements > 5 * MAX_WORKBOOK_CELLS:
+                    raise _too_many_cells()
+
+
+def _xlsx_sheets(file: File) -> Sheets:
+    import openpyxl
+
+    with open_archive(file) as archive:
+        _check_parts(file, archive)
+    book = openpyxl.load_workbook(
+        io.BytesIO(file.content), read_only=True, data_only=True, keep_links=False
+    )
+
+    def rows(sheet: Any) -> Callable[[], Iterable[list[str]]]:
+        sheet.reset_dimensions()  # the declared extent is often wrong
+        return lambda: (
+            [_text(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows()
+        )
+
+    ordered = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+    return {sheet.title: rows(sheet) for sheet in ordered}
+
+
+def _xls_sheets(file: File) -> Sheets:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=file.content,
+        logfile=io.StringIO(),
+        formatting_info=True,
+        on_demand=True,
+        ragged_rows=True,
+    )
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return _text(xlrd.xldate_as_datetime(cell.value, book.datemode), None)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return "#N/A"
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            layout = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return _text(cell.value, layout.format_str if layout else None)
+        return _text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value, None)
+
+    def rows(name: str) -> Callable[[], Iterable[list[str]]]:
+        return lambda: ([text(cell) for cell in row] for row in book.sheet_by_name(name).get_rows())
+
+    return {name: rows(name) for name in book.sheet_names()}
+
+
+def _text(value: object, layout: str | None) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        if not (float(value).is_integer() and abs(value) < 2**63):
+            return _STORED + repr(float(value))
+        if layout and len(layout) > 1 and not layout.strip("0"):
+            return f"{int(value):0{min(len(layout), 40)}d}"  # a code, shown with its zeros
+        return _STORED + str(int(value))
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    return str(value).lstrip(_STORED)

@@ -1,0 +1,133 @@
+"""Turning wide panels and flow matrices into long tables."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from ..core._checks import count
+from ..core._errors import InputError
+from ._dates import DATE, YEAR, as_period
+from ._report import Report, check_columns, check_size, free_name, listed, shown
+
+_PERIOD = re.compile(
+    rf"{DATE.pattern}|(?:[QT][1-4][ _-]?)?{YEAR.pattern}"
+    r"(?:[ _-]?[QqT][1-4]|[ _-]?M\d\d?|[-/]\d{4}|[-/]\d\d|\.0)?(?!\d)"
+)
+
+
+def period_columns(table: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """Return, for each variable that is spread over columns, its period labels and columns."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    names = [str(name) for name in table.columns]
+    for name in names:
+        label = re.sub(r"\s*\[YR\d{4}\]", "", name[:200])
+        if match := _PERIOD.search(label):
+            rest = f"{label[: match.start()].strip(' _.-(')} {label[match.end() :].strip(' _.-)*')}"
+            stem = rest.strip()
+            stem = "" if stem.lower() in ("x", "y", "yr", "year") and len(label) < 6 else stem
+            found[stem].setdefault(match[0], name)
+    if not any(len(columns) > 1 for columns in found.values()):
+        found.clear()
+        for name in names:
+            if match := re.fullmatch(r"(\D+?)[ _.]?(\d\d)", name):
+                century = 2000 if int(match[2]) < 50 else 1900
+                found[match[1]].setdefault(str(century + int(match[2])), name)
+    return {stem: columns for stem, columns in found.items() if len(columns) > 1}
+
+
+def wide_to_long(table: pd.DataFrame, *, time: str = "year", value: str = "value") -> pd.DataFrame:
+    """Stack a table that has a column for each period.
+
+    Columns such as ``pop2001``, ``pop_2011`` or ``rate03`` become the variables ``pop`` and
+    ``rate``. The other columns are repeated in every period.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+    time : str
+        Name of the new column of periods.
+    value : str
+        Name of the variable whose columns are bare periods, such as ``2001``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each row of `table` and period.
+    """
+    table = pd.DataFrame(table).rename(columns=str)
+    groups = period_columns(table)
+    if not groups:
+        raise InputError(
+            f"No two columns are named for periods, as pop2001 and pop2011 would be; there are "
+            f"{listed(table.columns, 8)}. Rename them, or read the table as a long one."
+        )
+    labels = list(dict.fromkeys(label for columns in groups.values() for label in columns))
+    periods = dict(zip(labels, as_period(pd.Series(labels, name="names")), strict=True))
+    order = sorted(set(periods.values()))
+    fixed = table.drop(columns=[name for columns in groups.values() for name in columns.values()])
+    check_size(len(table) * len(order), len(fixed.columns) + len(groups))
+    _check_free(fixed, time)
+    long = fixed.iloc[np.tile(np.arange(len(table)), len(order))].reset_index(drop=True)
+    long[time] = np.repeat(order, len(table))
+    absent = pd.Series(np.nan, table.index)
+    for stem, columns in groups.items():
+        by_period = {periods[label]: table[name] for label, name in columns.items()}
+        if len(by_period) < len(columns):
+            raise InputError(f"Two of {listed(columns.values())} name one period. Remove one.")
+        parts = [by_period.get(period, absent) for period in order]
+        long[free_name(stem or value, long.columns)] = pd.concat(parts, ignore_index=True)
+    label, name = next(iter(next(iter(groups.values())).items()))
+    note = (
+        f"{count(len(order), 'period')} from {order[0]:g} to {order[-1]:g} were read from the "
+        f"column names: {shown(name)} is {periods[label]:g}."
+    )
+    return Report([note]).attach(long)
+
+
+def matrix_to_long(
+    table: pd.DataFrame, *, rows: list[str], columns: str = "destination", value: str = "flow"
+) -> pd.DataFrame:
+    """Stack a table that has a column for each area: a flow matrix, or a panel on its side.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+    rows : list of str
+        The columns that label the rows: the origin, the period, or both.
+    columns : str
+        Name of the new column that receives the other columns' names.
+    value : str
+        Name of the new column that receives their numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each cell of the matrix.
+    """
+    rows = [rows] if isinstance(rows, str) else list(dict.fromkeys(rows))
+    check_columns(table, *rows)
+    labels, cells = pd.DataFrame(table[rows]), table.drop(columns=rows)
+    _check_free(labels, columns, value)
+    text = [name for name, dtype in cells.dtypes.items() if dtype.kind not in "iuf"]
+    cells = cells.drop(columns=text)
+    if len(cells.columns) < 2:
+        raise InputError(
+            "A matrix needs a column of numbers for each area, and this table has "
+            f"{len(cells.columns)}. Read it as a long table instead."
+        )
+    check_size(cells.size, len(rows) + 2)
+    long = labels.iloc[np.repeat(np.arange(len(table)), len(cells.columns))].reset_index(drop=True)
+    long[columns] = np.tile(cells.columns.map(str), len(table))
+    long[value] = cells.to_numpy().ravel()
+    caveats = [f"Columns of text left out of the matrix: {listed(text)}."] if text else []
+    return Report(caveats=caveats).attach(long)
+
+
+def _check_free(table: pd.DataFrame, *names: str) -> None:
+    for name in names:
+        if name in table:
+            raise InputError(f"The table already has a column {shown(name)}. Choose another name.")
