@@ -26,10 +26,12 @@ def georgia() -> gpd.GeoDataFrame:
     geopandas.GeoDataFrame
         Polygons in UTM zone 16N, indexed by FIPS code (``AreaKey``), with ``name``,
         the percentages ``PctFB`` (born abroad), ``PctPov`` (in poverty), ``PctBach``,
-        ``PctRural``, ``PctEld`` and ``PctBlack``, the population ``TotPop90``, and
-        ``X``, ``Y``, the points that the GWR literature uses for the counties.
+        ``PctRural``, ``PctEld`` and ``PctBlack``, the population ``TotPop90``, and a second
+        geometry, ``site``: the points that the GWR literature uses for the counties, from
+        which distances are taken. Drop it before ``to_file``, which writes only one geometry.
         ``attrs`` holds ``title``, ``source``, ``licence`` and the columns' ``labels``.
     """
     frame = gpd.read_parquet(bundled("georgia.parquet"))
+    frame["site"] = gpd.points_from_xy(frame.pop("X"), frame.pop("Y"), crs=frame.crs)
     frame.attrs = {**credits("georgia"), "labels": dict(_LABELS)}
     return frame

@@ -44,8 +44,9 @@ def greece(*, progress: Callable[[int, int], object] | None = None) -> gpd.GeoDa
         Polygons in the Greek Grid, indexed by ``OBJECTID``, with ``name``,
         ``CodeELSTAT``, ``Foreig01`` (per cent foreign citizens), ``Income01`` (mean
         recorded household income, euros), unemployment, primary-sector and population
-        columns, and the centroids ``X``, ``Y``. ``attrs`` holds ``title``, ``source``,
-        ``licence`` and the columns' ``labels``.
+        columns, and a second geometry, ``site``: the published centroids, from which
+        distances are taken. Drop it before ``to_file``, which writes only one geometry.
+        ``attrs`` holds ``title``, ``source``, ``licence`` and the columns' ``labels``.
     """
     frame = _read(fetch("greece", progress=progress) / "GR.Municipalities.RData").copy()
     frame.attrs = {**credits("greece"), "labels": dict(_LABELS)}
@@ -64,10 +65,13 @@ def _read(path: Path) -> gpd.GeoDataFrame:
         {"OBJECTID": "int64", "Name": str, "CodeELSTAT": str}
     )
     table["name"] = table["Name"].str.title()
-    table = table.set_index("OBJECTID")[["name", "CodeELSTAT", *_LABELS, "X", "Y"]]
-    return gpd.GeoDataFrame(
-        table, geometry=[_shape(area) for area in source.polygons], crs="EPSG:2100"
+    frame = gpd.GeoDataFrame(
+        table.set_index("OBJECTID")[["name", "CodeELSTAT", *_LABELS]],
+        geometry=[_shape(area) for area in source.polygons],
+        crs="EPSG:2100",
     )
+    frame["site"] = gpd.points_from_xy(table["X"], table["Y"], crs=frame.crs)
+    return frame
 
 
 def _shape(area: Any) -> shapely.MultiPolygon:
