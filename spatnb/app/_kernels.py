@@ -1,0 +1,85 @@
+"""Which Python runs a page, and when its kernel is ended."""
+
+from __future__ import annotations
+
+import time
+from datetime import UTC, datetime
+from typing import Any
+
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_server.services.kernels.kernelmanager import (
+    AsyncMappingKernelManager,
+    ServerKernelManager,
+)
+from traitlets import Float, default
+
+from ._forking import ForkProvisioner
+
+
+class OwnPython(KernelSpecManager):
+    """Run every page in the Python that runs the server, whatever kernels the user has."""
+
+    @default("kernel_dirs")
+    def _kernel_dirs_default(self) -> list[str]:
+        return []
+
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        spec = super().get_kernel_spec(kernel_name)
+        spec.argv = [*spec.argv, "--HistoryManager.enabled=False"]
+        return spec
+
+
+class Kernels(AsyncMappingKernelManager):
+    """Besides idle kernels, end those whose browser went away without saying so."""
+
+    abandoned_seconds = Float(300.0, help="Time without a browser before a kernel is ended.")
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._last_connected: dict[str, float] = {}
+        self.starting = 0
+
+    async def start_kernel(self, **options: Any) -> str:  # type: ignore[override]
+        self.starting += 1
+        try:
+            return await super().start_kernel(**options)
+        finally:
+            self.starting -= 1
+
+    async def cull_kernel_if_idle(self, kernel_id: str) -> None:
+        # Voila skips this call while a kernel waits in a pool, so both clocks start at hand-over.
+        now = time.monotonic()
+        if kernel_id not in self._last_connected:
+            self._last_connected[kernel_id] = now
+            kernel: Any = self.get_kernel(kernel_id)
+            kernel.last_activity = datetime.now(UTC)
+        if self._kernel_connections.get(kernel_id):
+            self._last_connected[kernel_id] = now
+        if now - self._last_connected[kernel_id] > self.abandoned_seconds:
+            await self.shutdown_kernel(kernel_id, now=True)
+        else:
+            await super().cull_kernel_if_idle(kernel_id)
+
+    def remove_kernel(self, kernel_id: str) -> Any:
+        self._last_connected.pop(kernel_id, None)
+        return super().remove_kernel(kernel_id)
+
+
+class ForkedKernel(ServerKernelManager):
+    """One kernel, forked from the process that holds the libraries."""
+
+    async def _async_pre_start_kernel(self, **options: Any) -> tuple[list[str], dict[str, Any]]:
+        if self.provisioner is None:
+            self.kernel_id = self.kernel_id or options.get("kernel_id")
+            self.provisioner = ForkProvisioner(
+                kernel_id=self.kernel_id, kernel_spec=self.kernel_spec, parent=self
+            )
+        return await super()._async_pre_start_kernel(**options)
+
+
+class ForkedKernels(Kernels):
+    """Kernels that start with the libraries already imported."""
+
+    @default("kernel_manager_class")
+    def _default_kernel_manager_class(self) -> str:
+        return f"{__name__}.ForkedKernel"

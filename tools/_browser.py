@@ -1,0 +1,205 @@
+"""A server and a headless browser, for the tests, the benchmarks and the screenshots."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import psutil
+from playwright.sync_api import Browser, Page, sync_playwright
+
+ROOT = Path(__file__).resolve().parents[1]
+PAPER_DATA = ROOT.parent / "shared" / "data" / "downloads"
+METHODS = ("moran", "correlation", "dynamics", "smoothing", "causality", "flows")
+SECONDS = 180  # a limit for a machine under load; nothing waits this long when all is well
+SPATNB = (sys.executable, "-m", "spatnb.app")
+_FLAGS = (
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+)
+
+
+def pages() -> list[str]:
+    """Name every page of the site."""
+    return sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
+
+
+def wait_until(condition: Callable[[], Any], what: str, seconds: float = SECONDS) -> Any:
+    """Return the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"Waited {seconds} s for {what}.")
+        time.sleep(0.1)
+    return value
+
+
+@dataclass
+class Server:
+    """A running server. ``url`` ends in a slash."""
+
+    url: str
+    process: subprocess.Popen[bytes]
+    log_file: Path
+
+    def log(self) -> str:
+        return self.log_file.read_text(errors="replace")
+
+    def address(self, page: str, query: str = "") -> str:
+        query = f"?{query.removeprefix('?')}" if query else ""
+        return f"{self.url}voila/render/{page}.ipynb{query}"
+
+    def kernels(self) -> list[psutil.Process]:
+        """List the kernels' processes: the descendants that lead a session."""
+        found = []
+        for child in psutil.Process(self.process.pid).children(recursive=True):
+            with suppress(ProcessLookupError, psutil.NoSuchProcess):
+                if os.getsid(child.pid) == child.pid and child.status() != psutil.STATUS_ZOMBIE:
+                    found.append(child)
+        return found
+
+
+@contextmanager
+def running(command: Sequence[str | Path], env: Mapping[str, str] = {}) -> Iterator[Server]:
+    """Run a server that prints its address, from an empty folder and with an empty cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        log_file = Path(folder, "server.log")
+        environment = {**os.environ, "SPATNB_DATA": f"{folder}/cache", **env}
+        with log_file.open("wb") as log:
+            process = subprocess.Popen(
+                command,
+                cwd=folder,
+                env=environment,
+                stdout=log,
+                stderr=log,
+                stdin=subprocess.DEVNULL,
+            )
+        server = Server("", process, log_file)
+
+        def address() -> re.Match[str] | None:
+            if process.poll() is not None:
+                raise RuntimeError(f"The server stopped:\n{server.log()}")
+            return re.search(r"http://127\.0\.0\.1:[1-9]\d*/", server.log())
+
+        try:
+            server.url = wait_until(address, "the server's address")[0]
+            yield server
+        finally:
+            process.terminate()
+            try:
+                process.wait(60)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+@contextmanager
+def serve(
+    *options: str | Path,
+    paper_data: bool = False,
+    preheat: str = "libraries",
+    command: Sequence[str | Path] = SPATNB,
+    env: Mapping[str, str] = {},
+) -> Iterator[Server]:
+    """Run ``spatnb`` on a free port, with tracebacks shown."""
+    arguments = ["--no-browser", "--port", "0", "--debug", "--preheat", preheat, *options]
+    cache = {"SPATNB_DATA": str(PAPER_DATA)} if paper_data else {}
+    with running([*command, *arguments], {**cache, **env}) as server:
+        yield server
+
+
+def find_chromium() -> str | None:
+    """Find the browser: ``SPATNB_CHROMIUM``, or else one of its usual names on the path."""
+    chosen = os.environ.get("SPATNB_CHROMIUM")
+    names = [chosen] if chosen else ["chromium", "chromium-browser", "google-chrome", "chrome"]
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    """Start a headless browser that can reach 127.0.0.1 and nothing else."""
+    path = find_chromium()
+    if path is None:
+        raise RuntimeError("Chromium was not found: install it, or set SPATNB_CHROMIUM.")
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0  # root cannot use the sandbox
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=path, args=_FLAGS, chromium_sandbox=not is_root, timeout=SECONDS * 1000
+        )
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+def new_page(browser: Browser, *, width: int = 1366, height: int = 768) -> Page:
+    """Open a tab for a new visitor. Its ``problems`` lists console errors and outside requests."""
+    context = browser.new_context(
+        viewport={"width": width, "height": height},
+        permissions=["clipboard-read", "clipboard-write"],
+    )
+    context.set_default_timeout(SECONDS * 1000)
+    page = context.new_page()
+    problems: list[str] = []
+
+    def check_address(url: str) -> None:
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https", "ws", "wss") and parts.hostname != "127.0.0.1":
+            problems.append(f"request beyond loopback: {url}")
+
+    def check_message(message: Any) -> None:
+        if message.type == "error":
+            problems.append(f"console error: {message.text} ({message.location['url'][:200]})")
+
+    context.on("request", lambda request: check_address(request.url))
+    page.on("console", check_message)
+    page.on("pageerror", lambda error: problems.append(f"uncaught: {error.stack or error}"))
+    page.problems = problems  # type: ignore[attr-defined]
+    return page
+
+
+def wait_for_page(page: Page) -> Page:
+    """Wait until every output is drawn; raise if a cell failed or the kernel is lost."""
+    page.wait_for_selector('body[data-state]:not([data-state="loading"])', state="attached")
+    if page.get_attribute("body", "data-state") != "ready":
+        raise RuntimeError(f"{page.url} lost its kernel while loading.")
+    errors = page.locator('.jp-OutputArea-child > [data-mime-type$="stderr"]').all_inner_texts()
+    if failures := [text for text in errors if "Traceback" in text or "Error" in text]:
+        raise RuntimeError(f"A cell of {page.url} failed:\n{failures[0]}")
+    return page
+
+
+def visit(page: Page, address: str) -> Page:
+    """Go to a page of the site and wait until it is drawn."""
+    response = page.goto(address, wait_until="commit")
+    if response is None or not response.ok:
+        raise RuntimeError(f"{address} answered {response and response.status}.")
+    return wait_for_page(page)
+
+
+def close(page: Page) -> None:
+    """Leave as a visitor does, which ends the page's kernel."""
+    if not page.is_closed():
+        page.goto("about:blank")
+    page.context.close()
+
+
+def sideways_overflow(page: Page) -> int:
+    """Return by how many pixels the page is wider than its window."""
+    return page.evaluate(
+        "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+    )
