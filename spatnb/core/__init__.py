@@ -1,1 +1,5 @@
-"""What two or more methods need."""
+"""What two or more methods need: spatial weights, Moran's I and the Getis-Ord statistics."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

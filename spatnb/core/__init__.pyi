@@ -1,0 +1,12 @@
+from ._getis_ord import GetisOrd as GetisOrd
+from ._getis_ord import LocalGetisOrd as LocalGetisOrd
+from ._getis_ord import getis_ord as getis_ord
+from ._getis_ord import local_getis_ord as local_getis_ord
+from ._moran import LocalMoran as LocalMoran
+from ._moran import Moran as Moran
+from ._moran import local_moran as local_moran
+from ._moran import moran as moran
+from ._weights import spatial_lag as spatial_lag
+from ._weights import spatial_weights as spatial_weights
+from ._weights_files import read_weights as read_weights
+from ._weights_files import write_weights as write_weights

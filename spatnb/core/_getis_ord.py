@@ -1,0 +1,256 @@
+"""The Getis-Ord statistics: the global G, and the local G and G*."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ._checks import check_choice, count, numeric_column
+from ._errors import InputError
+from ._local import (
+    DIRECTED_CAVEAT,
+    P_COLUMNS,
+    Correction,
+    LocalAlternative,
+    check_local_options,
+    classes,
+    filter_words,
+    local_caveats,
+    local_p,
+    local_table,
+)
+from ._moments import g_moments, local_scores, weight_sums
+from ._permutation import (
+    ALTERNATIVES,
+    Alternative,
+    check_permutations,
+    normal_p,
+    permuted_products,
+    simulated_p,
+)
+from ._replicates import Progress, Seed
+from ._results import Result, format_p
+from ._weights import Isolates, Weights, linked_sample
+
+SPOTS = ("hot spot", "cold spot")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GetisOrd(Result):
+    """The Getis-Ord G for a whole map.
+
+    Attributes
+    ----------
+    statistic, expected, variance, z : float
+        G, its exact mean and variance over all arrangements of the values, and its standard score.
+    p_value : float
+        From the permutations, or from ``z`` if there are none.
+    simulated : numpy.ndarray
+        G for each permutation.
+    n : int
+        Areas used.
+    column, alternative
+        The settings.
+    """
+
+    statistic: float
+    expected: float
+    variance: float
+    z: float
+    p_value: float
+    simulated: np.ndarray
+    n: int
+    column: Hashable
+    alternative: Alternative
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row, labelled by the column."""
+        names = ("statistic", "expected", "variance", "z", "p_value", "n")
+        row = {name: [getattr(self, name)] for name in names}
+        return pd.DataFrame({**row, "permutations": len(self.simulated)}, index=[self.column])
+
+    def summary(self) -> str:
+        """Read the statistic at the 5% level."""
+        if not self.p_value <= 0.05:
+            reading = "High values adjoin about as often as chance would have it"
+        else:
+            more = "more" if self.statistic > self.expected else "less"
+            reading = f"High values adjoin {more} often than chance would have it"
+        return (
+            f"{reading} (G is {self.statistic / self.expected:.3g} times its expected value, "
+            f"{format_p(self.p_value)})."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalGetisOrd(Result):
+    """The local G or G* for every area.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        See ``to_frame``.
+    column, star, permutations, alternative, significance, correction
+        The settings.
+    """
+
+    table: pd.DataFrame
+    column: Hashable
+    star: bool
+    permutations: int
+    alternative: LocalAlternative
+    significance: float
+    correction: Correction
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per area.
+
+        The columns are ``value``; ``neighbours``; ``g``, the neighbourhood's share of the total,
+        with its ``expected`` value and standard score ``z``; ``p``, ``p_bonferroni`` and
+        ``p_fdr``; and ``cluster``: "hot spot", "cold spot", "not significant" or "no neighbours".
+        """
+        return self.table.copy()
+
+    def summary(self) -> str:
+        """Count the hot and cold spots."""
+        hot, cold = self.table["cluster"].value_counts()[list(SPOTS)]
+        tested, rule = self.table["p"].count(), filter_words(self.significance, self.correction)
+        if not hot + cold:
+            return f"None of {tested:,} areas stands out {rule}."
+        return f"Of {tested:,} areas, {hot:,} lie in hot spots and {cold:,} in cold spots, {rule}."
+
+
+def getis_ord(
+    data: pd.DataFrame,
+    column: Hashable,
+    weights: Weights,
+    *,
+    permutations: int = 999,
+    alternative: Alternative = "two-sided",
+    isolates: Isolates = "drop",
+    seed: Seed = None,
+    progress: Progress | None = None,
+) -> GetisOrd:
+    """Test whether high values lie together, with the G of Getis and Ord (1992).
+
+    G is the share of all products x_i x_j that comes from neighbouring pairs.
+
+    Parameters
+    ----------
+    data, permutations, alternative, isolates, seed, progress
+        As in ``moran``.
+    column : str
+        A column with a natural zero and no negative value.
+    weights : libpysal.graph.Graph
+        Used as given; G is meant for weights of 0 and 1.
+
+    Returns
+    -------
+    GetisOrd
+    """
+    permutations = check_permutations(permutations)
+    check_choice("alternative", alternative, ALTERNATIVES)
+    sample = linked_sample(data, column, weights, isolates=isolates)
+    negative, positive = int((sample.values < 0).sum()), int((sample.values > 0).sum())
+    if negative or positive < 2:
+        found = (
+            f"is negative in {count(negative, 'row')}" if negative else "is above zero only once"
+        )
+        raise InputError(
+            f"Column {column!r} {found}, but G is a share of a total. "
+            "Choose counts or amounts, or use moran or local_getis_ord."
+        )
+    values, matrix = sample.values / sample.values.max(), sample.matrix
+    exact = g_moments(values, matrix @ values, weight_sums(matrix))
+    simulated = permuted_products(values, matrix, permutations, seed=seed, progress=progress)
+    simulated /= values.sum() ** 2 - values @ values
+    return GetisOrd(
+        statistic=exact.statistic,
+        expected=exact.expected,
+        variance=exact.variance,
+        z=exact.z,
+        p_value=(
+            simulated_p(exact.statistic, simulated, alternative)
+            if permutations
+            else float(normal_p(exact.z, alternative))
+        ),
+        simulated=simulated,
+        n=len(values),
+        column=column,
+        alternative=alternative,
+        caveats=sample.caveats + ((DIRECTED_CAVEAT,) if alternative == "directed" else ()),
+    )
+
+
+def local_getis_ord(
+    data: pd.DataFrame,
+    column: Hashable,
+    weights: Weights,
+    *,
+    star: bool = True,
+    permutations: int = 9999,
+    significance: float = 0.05,
+    correction: Correction = "fdr",
+    alternative: LocalAlternative = "two-sided",
+    isolates: Isolates = "drop",
+    seed: Seed = None,
+    progress: Progress | None = None,
+) -> LocalGetisOrd:
+    """Find hot and cold spots with the local G or G* (Ord and Getis 1995).
+
+    The permutations hold an area's own value still, so their p-values are those of
+    ``local_moran``, with or without ``star``.
+
+    Parameters
+    ----------
+    data, column, permutations, significance, correction, alternative, isolates, seed, progress
+        As in ``local_moran``. With negative values ``g`` is missing and the rest stands.
+    weights : libpysal.graph.Graph
+        Used as given.
+    star : bool
+        Count each area in its own neighbourhood, with the weight of its heaviest neighbour.
+
+    Returns
+    -------
+    LocalGetisOrd
+    """
+    permutations = check_local_options(permutations, alternative, significance, correction)
+    sample = linked_sample(data, column, weights, isolates=isolates)
+    values, matrix = sample.values / np.abs(sample.values).max(), sample.matrix
+    counts = np.diff(matrix.indptr)
+    own = matrix.max(axis=1).toarray().ravel() if star else np.zeros(len(values))
+    lag, sums = matrix @ values + own * values, matrix.sum(axis=1) + own
+    z = local_scores(values, lag, sums, matrix.power(2).sum(axis=1) + own**2, star=star)
+    p = local_p(sample, z, permutations, alternative, seed=seed, progress=progress)
+
+    caveats = sample.caveats
+    total = values.sum() - (0.0 if star else values)
+    defined = (counts > 0) & (total > 0) & (values.min() >= 0)
+    if values.min() < 0:
+        caveats += (
+            f"{column!r} has negative values, so G is no share of a total; read z instead.",
+        )
+    columns = {
+        "neighbours": counts,
+        "g": lag / np.where(defined, total, np.nan),
+        "expected": np.where(defined, sums / (len(values) - (not star)), np.nan),
+        "z": z,
+    }
+    table = local_table(sample, data.index, columns | p)
+    table.insert(0, "value", numeric_column(data, column))
+    table.loc[sample.isolated, "neighbours"] = 0
+    significant = p[P_COLUMNS[correction]] <= significance
+    table["cluster"] = classes(sample, SPOTS, np.where(z > 0, 0, 1), significant)
+    return LocalGetisOrd(
+        table=table,
+        column=column,
+        star=star,
+        permutations=permutations,
+        alternative=alternative,
+        significance=significance,
+        correction=correction,
+        caveats=caveats + local_caveats(p, permutations, alternative, significance, correction),
+    )

@@ -1,0 +1,120 @@
+"""What local Moran and local Getis-Ord share: the test of each area, and its correction."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ._checks import check_choice, check_positive, spread
+from ._errors import InputError
+from ._multiple import benjamini_hochberg, bonferroni
+from ._permutation import check_permutations, conditional_p, normal_p
+from ._replicates import Progress, Seed
+from ._weights import Sample
+
+Correction = Literal["fdr", "bonferroni", "none"]
+LocalAlternative = Literal["two-sided", "directed"]
+
+NOT_SIGNIFICANT = "not significant"
+NO_NEIGHBOURS = "no neighbours"
+P_COLUMNS = {"fdr": "p_fdr", "bonferroni": "p_bonferroni", "none": "p"}
+_CORRECTION_WORDS = {
+    "fdr": "with the false discovery rate held to {}",
+    "bonferroni": "at the {} level with Bonferroni's correction",
+    "none": "at the {} level without correction",
+}
+DIRECTED_CAVEAT = (
+    "A directed p-value takes whichever tail is nearer, so chance alone gives a significant "
+    "result about twice as often as the level says."
+)
+
+
+def check_local_options(
+    permutations: int, alternative: LocalAlternative, significance: float, correction: Correction
+) -> int:
+    """Refuse bad settings before any work, and return the number of permutations."""
+    check_choice("alternative", alternative, ("two-sided", "directed"))
+    check_choice("correction", correction, P_COLUMNS)
+    if check_positive("significance", significance) >= 1:
+        raise InputError(
+            f"significance={significance!r} is not a probability. Choose one below 1, such as 0.05."
+        )
+    return check_permutations(permutations)
+
+
+def filter_words(significance: float, correction: Correction) -> str:
+    """Return "at the 5% level without correction" or the like."""
+    return _CORRECTION_WORDS[correction].format(f"{100 * significance:g}%")
+
+
+def local_p(
+    sample: Sample,
+    scores: np.ndarray,
+    permutations: int,
+    alternative: LocalAlternative,
+    *,
+    seed: Seed,
+    progress: Progress | None,
+) -> dict[str, np.ndarray]:
+    """Return the columns of raw and adjusted p-values for the kept rows."""
+    if permutations:
+        p = conditional_p(
+            sample.values, sample.matrix, permutations, alternative, seed=seed, progress=progress
+        )
+    else:
+        p = np.where(np.isnan(scores), 1.0, normal_p(scores, alternative))
+        p[np.diff(sample.matrix.indptr) == 0] = np.nan
+    return {"p": p, "p_bonferroni": bonferroni(p), "p_fdr": benjamini_hochberg(p)}
+
+
+def local_table(sample: Sample, index: pd.Index, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Return columns of the kept rows as a frame of all rows."""
+    return pd.DataFrame(
+        {name: spread(values, sample.keep) for name, values in columns.items()}, index=index
+    )
+
+
+def classes(
+    sample: Sample, names: tuple[str, ...], codes: np.ndarray, significant: np.ndarray
+) -> pd.Categorical:
+    """Return each row's class: ``names[code]`` if significant, and missing without a value."""
+    full = np.full(len(sample.keep), -1)
+    full[sample.keep] = np.where(significant, codes, len(names))
+    full[sample.isolated] = len(names) + 1
+    return pd.Categorical.from_codes(full, [*names, NOT_SIGNIFICANT, NO_NEIGHBOURS])
+
+
+def local_caveats(
+    p: dict[str, np.ndarray],
+    permutations: int,
+    alternative: LocalAlternative,
+    significance: float,
+    correction: Correction,
+) -> tuple[str, ...]:
+    """Say where the count of significant areas would mislead."""
+    tests = np.count_nonzero(~np.isnan(p["p"]))
+    sides = 2 if alternative == "two-sided" else 1
+    caveats = []
+    if correction == "none":
+        by_chance = min(tests, tests * significance * 2 / sides)
+        caveats.append(
+            f"Without a correction, about {by_chance:,.0f} of {tests:,} areas would be significant "
+            "on a map with no pattern."
+        )
+    elif alternative == "directed":
+        caveats.append(DIRECTED_CAVEAT)
+    if not permutations:
+        caveats.append(
+            "The p-values assume a normal distribution, which is poor for skewed values and few "
+            "neighbours. Permutations need no such assumption."
+        )
+    else:
+        smallest = sides / (permutations + 1)
+        needed = significance if correction == "none" else significance / tests
+        capped = correction != "fdr" or np.nanmin(p["p"]) <= smallest
+        if smallest > needed and capped and not (p[P_COLUMNS[correction]] <= significance).any():
+            caveats.append(
+                f"{permutations:,} permutations cannot give a p-value below {smallest:.2g}, which "
+                f"is too coarse for this test. Use {np.ceil(sides / needed):,.0f} or more."
+            )
+    return tuple(caveats)

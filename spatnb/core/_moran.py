@@ -1,0 +1,303 @@
+"""Global and local Moran's I."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ._checks import check_choice, numeric_column
+from ._local import (
+    DIRECTED_CAVEAT,
+    P_COLUMNS,
+    Correction,
+    LocalAlternative,
+    check_local_options,
+    classes,
+    filter_words,
+    local_caveats,
+    local_p,
+    local_table,
+)
+from ._moments import local_scores, moran_moments, weight_sums
+from ._neighbours import row_standardised
+from ._permutation import (
+    ALTERNATIVES,
+    Alternative,
+    check_permutations,
+    normal_p,
+    permuted_products,
+    simulated_p,
+)
+from ._replicates import Progress, Seed
+from ._results import Result, format_p
+from ._weights import Isolates, Weights, linked_sample
+
+QUADRANTS = ("high-high", "low-low", "high-low", "low-high")
+_DOMINANT_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Moran(Result):
+    """Moran's I for a whole map.
+
+    Attributes
+    ----------
+    statistic, expected : float
+        I, and its mean -1 / (n - 1) over all arrangements of the values.
+    p_value : float
+        From the permutations, or from ``z`` if there are none.
+    variance, z : float
+        The exact variance over all arrangements, and the standard score that it gives.
+    variance_normal, z_normal : float
+        The same for independent normal values.
+    simulated : numpy.ndarray
+        I for each permutation.
+    n : int
+        Areas used.
+    column, alternative
+        The settings.
+    """
+
+    statistic: float
+    expected: float
+    p_value: float
+    variance: float
+    z: float
+    variance_normal: float
+    z_normal: float
+    simulated: np.ndarray
+    n: int
+    column: Hashable
+    alternative: Alternative
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row, labelled by the column."""
+        names = ("statistic", "expected", "variance", "z", "p_value", "n")
+        row = {name: [getattr(self, name)] for name in names}
+        return pd.DataFrame({**row, "permutations": len(self.simulated)}, index=[self.column])
+
+    def summary(self) -> str:
+        """Read the statistic at the 5% level."""
+        if not self.p_value <= 0.05:
+            reading = "The map shows no clear departure from a random arrangement"
+        elif self.statistic > self.expected:
+            reading = "Neighbours are more alike than chance would make them"
+        else:
+            reading = "Neighbours are less alike than chance would make them"
+        return f"{reading} (Moran's I = {self.statistic:.3f}, {format_p(self.p_value)})."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalMoran(Result):
+    """Local Moran's I for every area.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        See ``to_frame``.
+    statistic : float
+        The global I. With row-standardised weights and no isolates it is the mean of ``local_i``.
+    column, permutations, alternative, significance, correction
+        The settings.
+    """
+
+    table: pd.DataFrame
+    statistic: float
+    column: Hashable
+    permutations: int
+    alternative: LocalAlternative
+    significance: float
+    correction: Correction
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per area.
+
+        The columns are ``value``; ``lag``, the neighbours' weighted mean; ``neighbours``, their
+        number; ``local_i`` and its standard score ``z``; ``p``, ``p_bonferroni`` and ``p_fdr``;
+        the ``quadrant`` of the Moran scatter, own value first; and ``cluster``, which is the
+        quadrant, "not significant" or "no neighbours".
+        """
+        return self.table.copy()
+
+    def summary(self) -> str:
+        """Count the areas of each significant kind."""
+        sizes = self.table["cluster"].value_counts()[list(QUADRANTS)]
+        high, low, *outliers = sizes
+        tested, rule = self.table["p"].count(), filter_words(self.significance, self.correction)
+        if not sizes.any():
+            return f"None of {tested:,} areas stands out {rule}."
+        return (
+            f"Of {tested:,} areas, {high:,} are high among high neighbours, {low:,} low among low "
+            f"and {sum(outliers):,} unlike their neighbours, {rule}."
+        )
+
+
+def moran(
+    data: pd.DataFrame,
+    column: Hashable,
+    weights: Weights,
+    *,
+    permutations: int = 999,
+    alternative: Alternative = "two-sided",
+    standardise: bool = True,
+    isolates: Isolates = "drop",
+    seed: Seed = None,
+    progress: Progress | None = None,
+) -> Moran:
+    """Test whether neighbours have similar values, with Moran's I.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        One row per area, matched to the weights by its index.
+    column : str
+        A numeric column. Rows where it is missing are left out before the weights are standardised.
+    weights : libpysal.graph.Graph
+        From ``spatial_weights``, ``read_weights`` or libpysal.
+    permutations : int
+        Random arrangements R; 0 uses the normal approximation. A tail's p-value is
+        (1 + arrangements at least as extreme) / (1 + R).
+    alternative : {"two-sided", "greater", "less", "directed"}
+        Two-sided doubles the smaller tail. Directed reports it undoubled, as GeoDa and esda do,
+        and so rejects a true null twice as often as its level.
+    standardise : bool
+        Scale each area's weights to a sum of one.
+    isolates : {"drop", "keep"}
+        Whether areas without neighbours count in n, the mean and the variance.
+    seed : int, optional
+        Fixes the permutations.
+    progress : callable, optional
+        Called as ``progress(done, total)``.
+
+    Returns
+    -------
+    Moran
+    """
+    permutations = check_permutations(permutations)
+    check_choice("alternative", alternative, ALTERNATIVES)
+    sample = linked_sample(data, column, weights, isolates=isolates)
+    matrix = row_standardised(sample.matrix) if standardise else sample.matrix
+    scores = _standard_scores(sample.values)
+    sums = weight_sums(matrix)
+    exact = moran_moments(scores, matrix @ scores, sums)
+    normal = moran_moments(scores, matrix @ scores, sums, normal=True)
+    simulated = permuted_products(scores, matrix, permutations, seed=seed, progress=progress)
+    simulated /= sums.s0
+    caveats = sample.caveats + _dominance(scores)
+    if np.isnan(exact.z):
+        caveats += ("Under these weights every arrangement gives the same I, so it says nothing.",)
+    if alternative == "directed":
+        caveats += (DIRECTED_CAVEAT,)
+    return Moran(
+        statistic=exact.statistic,
+        expected=exact.expected,
+        p_value=(
+            simulated_p(exact.statistic, simulated, alternative)
+            if permutations
+            else float(normal_p(exact.z, alternative))
+        ),
+        variance=exact.variance,
+        z=exact.z,
+        variance_normal=normal.variance,
+        z_normal=normal.z,
+        simulated=simulated,
+        n=len(scores),
+        column=column,
+        alternative=alternative,
+        caveats=caveats,
+    )
+
+
+def local_moran(
+    data: pd.DataFrame,
+    column: Hashable,
+    weights: Weights,
+    *,
+    permutations: int = 9999,
+    significance: float = 0.05,
+    correction: Correction = "fdr",
+    alternative: LocalAlternative = "two-sided",
+    standardise: bool = True,
+    isolates: Isolates = "drop",
+    seed: Seed = None,
+    progress: Progress | None = None,
+) -> LocalMoran:
+    """Find clusters and spatial outliers with local Moran's I (Anselin 1995).
+
+    I_i is z_i times the lag of z, for standard scores z with divisor n. GeoDa and esda divide by
+    n - 1, so their values are (n - 1) / n of these.
+
+    Parameters
+    ----------
+    data, column, weights, standardise, isolates, seed, progress
+        As in ``moran``.
+    permutations : int
+        Each area keeps its value and draws its neighbours' from the other areas this many times;
+        0 uses the normal approximation. Corrections need many, and many are cheap.
+    significance : float
+        The level that decides ``cluster``.
+    correction : {"fdr", "bonferroni", "none"}
+        How ``cluster`` allows for testing every area.
+    alternative : {"two-sided", "directed"}
+        As in ``moran``. GeoDa's map is ``alternative="directed", correction="none"``.
+
+    Returns
+    -------
+    LocalMoran
+    """
+    permutations = check_local_options(permutations, alternative, significance, correction)
+    sample = linked_sample(data, column, weights, isolates=isolates)
+    averaging = row_standardised(sample.matrix)
+    matrix = averaging if standardise else sample.matrix
+    scores = _standard_scores(sample.values)
+    lag, counts = matrix @ scores, np.diff(matrix.indptr)
+    z = local_scores(scores, lag, matrix.sum(axis=1), matrix.power(2).sum(axis=1))
+    p = local_p(sample, z, permutations, alternative, seed=seed, progress=progress)
+
+    columns = {
+        "lag": np.where(counts > 0, averaging @ sample.values, np.nan),
+        "neighbours": counts,
+        "local_i": np.where(counts > 0, scores * lag, np.nan),
+        "z": np.where(scores > 0, z, -z),
+    }
+    table = local_table(sample, data.index, columns | p)
+    table.insert(0, "value", numeric_column(data, column))
+    table.loc[sample.isolated, "neighbours"] = 0
+    quadrant = np.where(scores > 0, np.where(lag > 0, 0, 2), np.where(lag > 0, 3, 1))
+    table["quadrant"] = classes(sample, QUADRANTS, quadrant, counts > 0).set_categories(QUADRANTS)
+    table["cluster"] = classes(
+        sample, QUADRANTS, quadrant, p[P_COLUMNS[correction]] <= significance
+    )
+    return LocalMoran(
+        table=table,
+        statistic=float(scores @ lag / matrix.sum()),
+        column=column,
+        permutations=permutations,
+        alternative=alternative,
+        significance=significance,
+        correction=correction,
+        caveats=sample.caveats
+        + _dominance(scores)
+        + local_caveats(p, permutations, alternative, significance, correction),
+    )
+
+
+def _standard_scores(values: np.ndarray) -> np.ndarray:
+    centred = values - values.mean()
+    centred /= np.abs(centred).max()  # so that the squares neither overflow nor vanish
+    return centred / np.sqrt(np.mean(centred**2))
+
+
+def _dominance(scores: np.ndarray) -> tuple[str, ...]:
+    """Warn when the most extreme hundredth of the areas holds most of the variance."""
+    few = max(1, len(scores) // 100)
+    share = np.partition(scores**2, -few)[-few:].sum() / len(scores)
+    if len(scores) < 20 or share < _DOMINANT_SHARE:
+        return ()
+    return (
+        f"The most extreme {few:,} of {len(scores):,} values hold {share:.0%} of the variance, so "
+        "the result is mostly about them. A logarithm may suit this variable better.",
+    )

@@ -1,0 +1,182 @@
+"""Rules that say who is whose neighbour, as sparse matrices. Nothing here imports libpysal."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from ._checks import check_choice, check_integer, check_positive, column, count, listed, warn
+from ._contiguity import touching_pairs
+from ._errors import InputError
+from ._sites import Sites, geometry_of, ground_sites
+
+Kind = Literal["queen", "rook", "knn", "distance", "group"]
+KINDS: tuple[Kind, ...] = ("queen", "rook", "knn", "distance", "group")
+MAX_LINKS = 10_000_000
+DEFAULT_K = 6
+_ROUNDING = 1e-9  # centroids of a regular grid are not exactly equidistant
+
+
+@dataclass(frozen=True, eq=False)
+class SparseWeights:
+    """Weights whose row and column i belong to ``ids[i]``, with no stored zero or diagonal."""
+
+    matrix: sparse.csr_array
+    ids: pd.Index
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The number of neighbours of each area."""
+        return np.diff(self.matrix.indptr)
+
+    def neighbours(self, row: int) -> np.ndarray:
+        """Return the positions of one area's neighbours."""
+        return self.matrix.indices[self.matrix.indptr[row] : self.matrix.indptr[row + 1]]
+
+
+def link_matrix(
+    rows: np.ndarray, columns: np.ndarray, n: int, values: np.ndarray | None = None
+) -> sparse.csr_array:
+    """Return the matrix of some links, less those of zero weight or from an area to itself."""
+    values = np.ones(len(rows)) if values is None else values
+    real = (rows != columns) & (values != 0)
+    where = rows[real].astype(np.int32), columns[real].astype(np.int32)
+    return sparse.csr_array((values[real], where), shape=(n, n))
+
+
+def row_standardised(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Scale each row to a sum of one. An empty row stays empty."""
+    data = matrix.data / np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def check_ids(index: pd.Index) -> None:
+    """Refuse row labels that cannot key weights."""
+    if isinstance(index, pd.MultiIndex) or index.hasnans:
+        raise InputError(
+            "Weights need one label for each row, but the index has gaps or several levels. "
+            "Use set_index with a column of ids, or reset_index."
+        )
+    if not index.is_unique:
+        repeated = listed(index[index.duplicated()].unique())
+        raise InputError(
+            f"Weights are matched to rows by label, but more than one row is labelled {repeated}. "
+            "Keep one row for each area, or use reset_index."
+        )
+
+
+def build_weights(
+    data: pd.DataFrame,
+    kind: Kind = "queen",
+    *,
+    k: int | None = None,
+    distance: float | None = None,
+    group: Hashable | None = None,
+) -> SparseWeights:
+    """Return binary weights in the order of the rows; see ``spatial_weights``."""
+    check_choice("kind", kind, KINDS)
+    options = (("k", k, "knn"), ("distance", distance, "distance"), ("group", group, "group"))
+    for name, value, owner in options:
+        if value is not None and kind != owner:
+            raise InputError(
+                f"{name}={value!r} has no meaning for kind={kind!r}. "
+                f"Leave it out, or choose kind={owner!r}."
+            )
+    if kind == "group":
+        matrix, caveats = _same_group(data, group)
+    elif kind in ("queen", "rook"):
+        matrix, caveats = _contiguous(data, rook=kind == "rook")
+    else:
+        sites = ground_sites(data)
+        placed = np.flatnonzero(~np.isnan(sites.coordinates).any(axis=1))
+        if len(placed) < 2:
+            raise InputError("Fewer than 2 rows have a location. Check the geometry column.")
+        caveats = _without("geometry", len(sites) - len(placed))
+        if kind == "knn":
+            rows, columns, more = _nearest(sites.take(placed), DEFAULT_K if k is None else k)
+            caveats += more
+        else:
+            rows, columns = _within(sites.take(placed), distance)
+        matrix = link_matrix(placed[rows], placed[columns], len(sites))
+    check_ids(data.index)
+    return SparseWeights(matrix, data.index, tuple(warn(caveat) for caveat in caveats))
+
+
+def connecting_distance(sites: Sites) -> float:
+    """Return the shortest distance band that gives every site a neighbour."""
+    chords, _ = sites.tree.query(sites.coordinates, k=2)
+    return float(sites.to_ground(chords[:, 1]).max())
+
+
+def _without(what: str, rows: int) -> list[str]:
+    verb = "has" if rows == 1 else "have"
+    return [f"{count(rows, 'row')} {verb} no {what}, and so no neighbours."] if rows else []
+
+
+def _check_links(links: int, cause: str, remedy: str) -> None:
+    if links > MAX_LINKS:
+        raise InputError(
+            f"{cause} would make {links:,} links between areas and the limit is {MAX_LINKS:,}. "
+            f"{remedy}"
+        )
+
+
+def _contiguous(data: pd.DataFrame, *, rook: bool) -> tuple[sparse.csr_array, list[str]]:
+    shapes = geometry_of(data).to_numpy()
+    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    flat = int(((shapely.get_dimensions(shapes) < 2) & ~absent).sum())
+    if flat:
+        raise InputError(
+            f"Queen and rook neighbours share a border, but the geometry of {count(flat, 'row')} "
+            "is a point or a line. Choose the nearest neighbours (kind='knn') or a distance band."
+        )
+    first, second = touching_pairs(shapes, rook=rook)
+    matrix = link_matrix(np.r_[first, second], np.r_[second, first], len(shapes))
+    return matrix, _without("geometry", int(absent.sum()))
+
+
+def _nearest(sites: Sites, k: int) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    k = check_integer("k", k, 1, len(sites) - 1)
+    _check_links(k * len(sites), f"k={k:,}", "Choose a smaller k.")
+    near = sites.nearest(k + 1)
+    caveats = []
+    if shared := sites.shared():
+        caveats.append(f"{shared:,} points share a location with another.")
+    if tied := int(near.tied.sum()):
+        caveats.append(
+            f"For {count(tied, 'area')}, the last place among the {k} nearest is tied; "
+            "it goes to the earlier row."
+        )
+    return np.repeat(np.arange(len(sites)), k), near.rows[:, 1:].ravel(), caveats
+
+
+def _within(sites: Sites, distance: float | None) -> tuple[np.ndarray, np.ndarray]:
+    reach = connecting_distance(sites) if distance is None else check_positive("distance", distance)
+    radius = sites.to_chord(reach) * (1 + _ROUNDING)
+    links = int(sites.tree.count_neighbors(sites.tree, radius)) - len(sites)
+    why = ", which the most remote area needs for a neighbour," if distance is None else ""
+    _check_links(links, f"A distance of {reach:,.6g}{why}", "Choose a shorter distance.")
+    first, second = sites.tree.query_pairs(radius, output_type="ndarray").T
+    return np.r_[first, second], np.r_[second, first]
+
+
+def _same_group(data: pd.DataFrame, group: Hashable | None) -> tuple[sparse.csr_array, list[str]]:
+    if group is None:
+        raise InputError("kind='group' needs a column of group names. Pass it as group=...")
+    codes, names = pd.factorize(column(data, group))
+    rows = np.flatnonzero(codes >= 0)
+    sizes = np.bincount(codes[rows], minlength=len(names))
+    _check_links(
+        int(sizes @ (sizes - 1)), f"The groups in {group!r}", "Choose a column of smaller groups."
+    )
+    where = rows.astype(np.int32), codes[rows].astype(np.int32)
+    member = sparse.csr_array((np.ones(len(rows)), where), shape=(len(codes), len(names)))
+    matrix = member @ member.T - sparse.diags_array((codes >= 0).astype(float))
+    matrix = sparse.csr_array(matrix)
+    matrix.sort_indices()
+    return matrix, _without(f"value in {group!r}", len(codes) - len(rows))

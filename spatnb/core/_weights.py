@@ -1,0 +1,207 @@
+"""Spatial weights as libpysal graphs, and their match to the rows of a frame."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ._checks import check_choice, complete_rows, count, listed, numeric_column, spread, warn
+from ._errors import InputError
+from ._neighbours import (
+    Kind,
+    SparseWeights,
+    build_weights,
+    check_ids,
+    link_matrix,
+    row_standardised,
+)
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+Weights: TypeAlias = "Graph | SparseWeights"
+Isolates = Literal["drop", "keep"]
+_FEWEST_AREAS = 4  # the variances divide by n - 3
+
+
+def spatial_weights(
+    data: pd.DataFrame,
+    kind: Kind = "queen",
+    *,
+    k: int | None = None,
+    distance: float | None = None,
+    group: Hashable | None = None,
+) -> Graph:
+    """Say which areas are neighbours.
+
+    Parameters
+    ----------
+    data : geopandas.GeoDataFrame
+        One row per area, with a unique index. ``kind="group"`` needs no geometry.
+    kind : {"queen", "rook", "knn", "distance", "group"}
+        Polygons that share a point; polygons that share a stretch of border; the k nearest; all
+        within a distance; or the other members of the same group.
+    k : int, optional
+        Neighbours per area for ``"knn"``; 6 if not given. Ties go to the earlier row.
+    distance : float, optional
+        Metres on the ground between centroids, or coordinate units if there is no coordinate
+        system. If not given, the shortest that leaves no area alone.
+    group : str, optional
+        The column that names each area's group, such as its labour area.
+
+    Returns
+    -------
+    libpysal.graph.Graph
+        Weights of 1, keyed by the index of ``data``. The statistics standardise them as needed.
+    """
+    return to_graph(build_weights(data, kind, k=k, distance=distance, group=group))
+
+
+def spatial_lag(data: pd.DataFrame, column: Hashable, weights: Weights) -> pd.Series:
+    """Return the weighted mean of a column over each area's neighbours.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        One row per area, matched to the weights by its index.
+    column : str
+        A numeric column. Rows where it is missing are left out of every mean.
+    weights : libpysal.graph.Graph
+        From ``spatial_weights``, ``read_weights`` or libpysal.
+
+    Returns
+    -------
+    pandas.Series
+        NaN for an area without a value or without neighbours.
+    """
+    values = numeric_column(data, column)
+    keep, _ = complete_rows({column: values})
+    matrix = row_standardised(_among(as_sparse(weights, data.index).matrix, keep))
+    lag = np.where(np.diff(matrix.indptr) > 0, matrix @ values[keep], np.nan)
+    return pd.Series(spread(lag, keep), index=data.index, name="lag")
+
+
+def to_graph(weights: SparseWeights) -> Graph:
+    """Return the same weights as a Graph, where an isolate is a link of weight 0 to itself."""
+    from libpysal.graph import Graph
+
+    links = (weights.matrix + sparse.diags_array((weights.counts == 0).astype(float))).tocsr()
+    links.sort_indices()
+    links = links.tocoo()
+    index = pd.MultiIndex(
+        levels=[weights.ids, weights.ids], codes=[links.row, links.col], names=["focal", "neighbor"]
+    )
+    values = np.where(links.row == links.col, 0.0, links.data)
+    return Graph(pd.Series(values, index=index, name="weight"), is_sorted=True)
+
+
+def as_sparse(weights: Weights, index: pd.Index | None = None) -> SparseWeights:
+    """Return weights as a sparse matrix whose rows follow ``index``, matching by label.
+
+    Areas that the index lacks are cut out. A label that the weights lack is refused.
+    """
+    if not isinstance(weights, SparseWeights):
+        weights = _from_graph(weights)
+    if index is None or weights.ids.equals(index):
+        return weights
+    check_ids(index)
+    rows = weights.ids.get_indexer(index)
+    if (rows < 0).any():
+        lost = index[rows < 0]
+        raise InputError(
+            f"The weights do not know {count(len(lost), 'row')} of the data "
+            f"({listed(map(repr, lost.tolist()), 3)}); their ids look like "
+            f"{weights.ids[:1].tolist()[0]!r}. Index the data by those ids, or build the weights "
+            "from the same rows."
+        )
+    return SparseWeights(weights.matrix[rows][:, rows], index, weights.caveats)
+
+
+def _from_graph(graph: Graph) -> SparseWeights:
+    if hasattr(graph, "id_order"):  # libpysal's older W
+        from libpysal.graph import Graph
+
+        graph = Graph.from_W(graph)
+    if not isinstance(getattr(graph, "adjacency", None), pd.Series):
+        raise InputError(
+            f"The weights are a {type(graph).__name__}. Pass a libpysal Graph, such as "
+            "spatnb.spatial_weights(data, 'queen')."
+        )
+    links, ids = graph.adjacency, pd.Index(graph.unique_ids)
+    rows, columns = (
+        ids.get_indexer(level)[codes]
+        for level, codes in zip(links.index.levels, links.index.codes, strict=True)
+    )
+    values = links.to_numpy(dtype=float)
+    if (columns < 0).any() or not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(
+            "The weights hold a negative or infinite value, or a neighbour that has no row of its "
+            "own. Build them again with spatnb.spatial_weights."
+        )
+    own = int(((rows == columns) & (values != 0)).sum())
+    caveats = (warn(f"Links from an area to itself are ignored ({own:,})."),) if own else ()
+    return SparseWeights(link_matrix(rows, columns, len(ids), values), ids, caveats)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The values and weights that enter a statistic.
+
+    ``keep`` and ``isolated`` have one entry per row of the data; ``values`` and ``matrix`` cover
+    the kept rows only.
+    """
+
+    values: np.ndarray
+    matrix: sparse.csr_array
+    keep: np.ndarray
+    isolated: np.ndarray
+    caveats: tuple[str, ...]
+
+
+def linked_sample(
+    data: pd.DataFrame, column: Hashable, weights: Weights, *, isolates: Isolates = "drop"
+) -> Sample:
+    """Leave out rows with a missing value, then deal with the areas that have no neighbour."""
+    check_choice("isolates", isolates, ("drop", "keep"))
+    values = numeric_column(data, column)
+    matched = as_sparse(weights, data.index)
+    present, caveats = complete_rows({column: values})
+    keep = present
+    while True:  # under one-way links, dropping an isolate can isolate those that chose it
+        linked = keep & (matched.matrix @ keep.astype(float) > 0)
+        if isolates == "keep" or linked.sum() == keep.sum():
+            break
+        keep = linked
+    isolated = present & ~linked
+    if keep.sum() < _FEWEST_AREAS or not linked.any():
+        raise InputError(
+            f"Only {linked.sum():,} of {count(len(values), 'area')} have a value and a neighbour, "
+            f"and at least {_FEWEST_AREAS} are needed. Use more areas, or wider weights such as "
+            "the nearest neighbours."
+        )
+    if np.ptp(values[keep]) == 0:
+        raise InputError(
+            f"Column {column!r} is {values[keep][0]:g} in every area used, so it has no pattern. "
+            "Choose a column that varies."
+        )
+    if isolated.any():
+        names = data["name"] if list(data.columns).count("name") == 1 else data.index
+        has, is_ = ("has", "is") if isolated.sum() == 1 else ("have", "are")
+        fate = f"{is_} left out" if isolates == "drop" else f"{is_} counted in n and the mean"
+        caveats += (
+            warn(
+                f"{count(int(isolated.sum()), 'area')} {has} no neighbours and {fate}: "
+                f"{listed(names[isolated], 3)}."
+            ),
+        )
+    matrix = _among(matched.matrix, keep)
+    return Sample(values[keep], matrix, keep, isolated, matched.caveats + caveats)
+
+
+def _among(matrix: sparse.csr_array, keep: np.ndarray) -> sparse.csr_array:
+    return matrix if keep.all() else matrix[keep][:, keep]
