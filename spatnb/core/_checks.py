@@ -1,10 +1,13 @@
 """Checks on columns and options, and the one rule for missing values."""
 
 import difflib
+import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,8 @@ import numpy as np
 import pandas as pd
 
 from ._errors import MAX_AREAS, DataWarning, InputError
+
+_quiet = ContextVar("quiet", default=False)
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:
@@ -28,14 +33,24 @@ def listed(items: Iterable[Any], most: int = 5) -> str:
 
 def warn(message: str) -> str:
     """Issue a DataWarning from the user's own line, and return its text for the caveats."""
-    import inspect
-
+    if _quiet.get():
+        return message
     package = str(Path(__file__).parents[1])
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
     return message
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back this thread's DataWarnings, where the caveats are shown instead."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:

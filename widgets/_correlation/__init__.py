@@ -1,0 +1,5 @@
+"""The explorer of local correlation."""
+
+from ._explorer import CorrelationExplorer
+
+__all__ = ["CorrelationExplorer"]

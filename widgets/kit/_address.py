@@ -1,0 +1,54 @@
+"""Settings in the page's address, so that a link reproduces a view."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+import anywidget
+import traitlets
+
+_MAX_QUERY = 8000
+
+
+class Address(anywidget.AnyWidget):
+    """The "Copy link" button. ``on_open`` gets the address's settings when a view appears."""
+
+    _esm = Path(__file__).with_name("address.js").read_text(encoding="utf-8")
+    page = traitlets.Unicode().tag(sync=True)
+    query = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self, page: str, on_open: Callable[[dict[str, str]], None]) -> None:
+        super().__init__(page=page)
+        self.add_class("spatnb-address")
+        self._on_open = on_open
+        self.on_msg(self._receive)
+
+    def _receive(self, _: object, content: dict[str, Any], __: object) -> None:
+        self._on_open(dict(parse_qsl(str(content["query"])[:_MAX_QUERY], keep_blank_values=True)))
+        self.send({})
+
+
+def encode(settings: Mapping[str, Any]) -> str:
+    """Write settings as a query: texts as they are, other values as JSON."""
+    texts = {
+        name: value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+        for name, value in settings.items()
+    }
+    return urlencode(texts, safe=",")
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(text)
+    return value
+
+
+def readings(text: str) -> list[Any]:
+    """Return what a value in a query may stand for, likeliest first."""
+    try:
+        return [json.loads(text, parse_float=_finite, parse_constant=_finite), text]
+    except (ValueError, RecursionError):
+        return [text]

@@ -1,0 +1,246 @@
+"""A bqplot chart that draws layers and reports clicks and brushes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import bqplot
+import ipywidgets
+import numpy as np
+
+from ._html import Banner, escape, styled
+from ._layers import Fill, Frame, Heat, Layer, Line, Points, Text, legend_entries, limits_of
+from ._paint import dot_cloud, png
+from ._pointer import Gesture, Pointer
+from ._scales import legend_html, swatches
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_VECTOR_DOTS = 600  # more are drawn as one image
+
+Limits = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """Everything that a chart shows. Ticks map positions to their labels."""
+
+    layers: Sequence[Layer] = ()
+    title: str = ""
+    x_label: str = ""
+    y_label: str = ""
+    x_limits: Limits | None = None
+    y_limits: Limits | None = None
+    x_ticks: Mapping[float, str] = field(default_factory=dict)
+    y_ticks: Mapping[float, str] = field(default_factory=dict)
+
+    def frame(self, width: float, height: float) -> Frame:
+        x = self.x_limits or limits_of(self.layers, 0)
+        return Frame(x, self.y_limits or limits_of(self.layers, 1), width, height)
+
+
+class Chart(ipywidgets.VBox):
+    """Axes with a title and a legend.
+
+    Parameters
+    ----------
+    title : str
+    height : int
+        In pixels.
+    on_click : callable, optional
+        Called with the x and y of a click anywhere in the plot.
+    on_brush : callable, optional
+        Called with the x limits and y limits of a dragged box, and whether Shift was held.
+    on_hover : callable, optional
+        Returns the hover text for an x and a y.
+    brush : {"rectangle", "range"}
+        A range spans the whole height.
+    left : int
+        Room for the labels of the y axis, in pixels.
+    """
+
+    def __init__(
+        self,
+        title: str = "",
+        *,
+        height: int = 240,
+        on_click: Callable[[float, float], None] | None = None,
+        on_brush: Callable[[Limits, Limits, bool], None] | None = None,
+        on_hover: Callable[[float, float], str] | None = None,
+        brush: Literal["rectangle", "range"] = "rectangle",
+        left: int = 58,
+    ) -> None:
+        self._clicked, self._brushed, self._hovered = on_click, on_brush, on_hover
+        self._scales = {
+            axis: bqplot.LinearScale(min=0, max=1, allow_padding=False) for axis in "xy"
+        }
+        look = {"grid_color": "#eceff2", "color": "#57606a", "tick_style": {"font-size": 11}}
+        axes = [
+            bqplot.Axis(scale=self._scales["x"], label_offset="32px", **look),
+            bqplot.Axis(
+                scale=self._scales["y"],
+                label_offset=f"{left - 14}px",
+                orientation="vertical",
+                **look,
+            ),
+        ]
+        margin = {"top": 8, "right": 16, "bottom": 40, "left": left}
+        self.bqplot = bqplot.Figure(
+            axes=axes,
+            fig_margin=margin,
+            padding_y=0,
+            display_toolbar=False,
+            layout={"height": f"{height}px", "width": "100%"},
+        )
+        self.banner = Banner()
+        self._pointer = Pointer(
+            self._gesture,
+            self._hover_text,
+            self.banner,
+            tool=brush if on_brush else "point" if on_click else "move",
+            margin=list(margin.values()),
+            hovers=on_hover is not None,
+        )
+        self._title = styled(ipywidgets.HTML(), "spatnb-title")
+        self._legend = styled(ipywidgets.HTML(), "spatnb-legend")
+        sheet = styled(ipywidgets.Box([self.bqplot, self._pointer]), "spatnb-sheet")
+        super().__init__([self._title, sheet, self._legend, self.banner])
+        self.add_class("spatnb-chart")
+        self._marks: dict[tuple[str, int], Any] = {}
+        self._size = (360.0, height - 48.0)
+        self.plot = Plot(title=title)
+        self._render()
+        self._pointer.observe(self.banner.guard(self._resized), "size")
+
+    def draw(self, *layers: Layer, title: str | None = None, **axes: Any) -> None:
+        """Replace what the chart shows. ``axes`` are the labels, limits and ticks of ``Plot``."""
+        self.plot = Plot(layers, self.plot.title if title is None else title, **axes)
+        self._render()
+
+    def nearest(self, xs: Any, ys: Any, x: float, y: float, within: float = 10) -> int | None:
+        """Return which point is nearest to (x, y) on screen, if within some pixels."""
+        unit_x, unit_y = self.frame.pixel
+        gaps = np.hypot((np.asarray(xs) - x) / unit_x, (np.asarray(ys) - y) / unit_y)
+        return int(np.nanargmin(gaps)) if (gaps <= within).any() else None
+
+    def figure(self) -> "Figure":
+        """Redraw the chart with matplotlib."""
+        from ._figures import chart_figure
+
+        return chart_figure(self.plot)
+
+    def _resized(self, change: Any) -> None:
+        if min(change["new"]) > 0:
+            self._size = tuple(change["new"])
+            self._render()
+
+    def _render(self) -> None:
+        plot = self.plot
+        self.frame = plot.frame(*self._size)
+        self._set_axis(0, self.frame.x, plot.x_label, plot.x_ticks, self.frame.width / 70)
+        self._set_axis(1, self.frame.y, plot.y_label, plot.y_ticks, self.frame.height / 36)
+        parts = [part for layer in plot.layers for part in layer.parts(self.frame)]
+        drawn = [part for part in parts if np.size(part.extent()[0])]
+        self.bqplot.marks = [self._mark(position, part) for position, part in enumerate(drawn)]
+        scales = [legend_html(layer.scale) for layer in plot.layers if isinstance(layer, Heat)]
+        self._legend.value = "".join(scales) + swatches(*legend_entries(plot.layers))
+        self._title.value, self._pointer.label = escape(plot.title), plot.title
+
+    def _set_axis(
+        self, which: int, limits: Limits, label: str, ticks: Mapping[float, str], room: float
+    ) -> None:
+        axis = self.bqplot.axes[which]
+        ticks = ticks or _round_ticks(limits, room)
+        with axis.scale.hold_sync():
+            axis.scale.min, axis.scale.max = float(limits[0]), float(limits[1])
+        with axis.hold_sync():
+            axis.label = label
+            # The page looks labels up by its own spelling of the number, which has no ".0".
+            axis.tick_labels = {
+                int(at) if at == int(at) else float(at): str(text) for at, text in ticks.items()
+            }
+            if not np.array_equal(axis.tick_values, list(ticks)):
+                axis.tick_values = np.array(list(ticks), dtype=float)
+
+    def _mark(self, position: int, part: Layer) -> Any:
+        """Update the mark of that position and kind, which is far quicker than a new one."""
+        kind, state = _mark_state(part, self.frame)
+        mark = self._marks.get((kind, position))
+        picture = state.pop("picture", None)
+        if mark is None:
+            if picture is not None:
+                state["image"] = ipywidgets.Image(value=picture, format="png")
+            mark = getattr(bqplot, kind)(scales=self._scales, **state)
+            self._marks[kind, position] = mark
+            return mark
+        if picture is not None:
+            mark.image.value = picture
+        with mark.hold_sync():
+            for name, value in state.items():
+                numeric = isinstance(value, np.ndarray) and value.dtype.kind == "f"
+                if not np.array_equal(getattr(mark, name), value, equal_nan=numeric):
+                    setattr(mark, name, value)
+        return mark
+
+    def _in_data(self, shares: np.ndarray) -> tuple[Any, Any]:
+        (left, right), (bottom, top) = self.frame.x, self.frame.y
+        return left + shares[..., 0] * (right - left), top - shares[..., 1] * (top - bottom)
+
+    def _hover_text(self, shares: np.ndarray) -> str:
+        inside = ((shares >= 0) & (shares <= 1)).all()
+        return self._hovered(*self._in_data(shares)) if self._hovered and inside else ""
+
+    def _gesture(self, gesture: Gesture) -> None:
+        x, y = self._in_data(gesture.points)
+        if gesture.kind == "region" and self._brushed is not None:
+            self._brushed((x.min(), x.max()), (y.min(), y.max()), gesture.add)
+        elif self._clicked is not None and (np.abs(gesture.points - 0.5) <= 0.52).all():
+            self._clicked(float(x[0]), float(y[0]))
+
+
+def _round_ticks(limits: Limits, room: float) -> dict[float, str]:
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = sorted(limits)
+    ticks = MaxNLocator(int(np.clip(room, 3, 9)), steps=[1, 2, 5, 10]).tick_values(low, high)
+    step, largest = ticks[1] - ticks[0], max(abs(low), abs(high))
+    ticks = np.round(ticks[(ticks >= low) & (ticks <= high)], 2 - int(np.floor(np.log10(step)))) + 0
+    unit, suffix = next(
+        (
+            (unit, suffix)
+            for unit, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
+            if largest >= 10 * unit
+        ),
+        (1, ""),
+    )
+    return {float(tick): f"{tick / unit:.8g}{suffix if tick else ''}" for tick in ticks}
+
+
+def _mark_state(part: Layer, frame: Frame) -> tuple[str, dict[str, Any]]:
+    """Return the name of the bqplot mark that draws a layer, and its traits."""
+    if isinstance(part, Heat):
+        x, y = (np.array(edges) for edges in part.extent())
+        return "Image", {"x": x, "y": y, "picture": png(part.image()), "pixelated": True}
+    x, y = (np.atleast_1d(np.asarray(values, dtype=float)) for values in part.extent())
+    if isinstance(part, Points) and len(x) > _MAX_VECTOR_DOTS:
+        x, y, picture = np.array(frame.x), np.array(frame.y), png(dot_cloud(part, frame))
+        return "Image", {"x": x, "y": y, "picture": picture, "pixelated": False}
+    state: dict[str, Any] = {"x": x, "y": y, "colors": [part.colour], "opacities": [part.opacity]}
+    if isinstance(part, Line):
+        style = "dashed" if part.dashed else "solid"
+        return "Lines", state | {"stroke_width": part.width, "line_style": style, "fill": "none"}
+    if isinstance(part, Fill):
+        fill = {"fill": "inside", "fill_colors": [part.colour], "fill_opacities": [part.opacity]}
+        return "Lines", state | fill | {"stroke_width": 0, "opacities": [1.0]}
+    known = np.isfinite(x + y)
+    colours = np.broadcast_to(part.colour, len(x))[known] if np.ndim(part.colour) else [part.colour]
+    state |= {"x": x[known], "y": y[known], "colors": [str(colour) for colour in colours]}
+    if isinstance(part, Text):
+        texts = np.array([str(text) for text in part.texts])[known]
+        look = {"default_size": part.size, "font_weight": "normal", "align": "middle"}
+        return "Label", state | look | {"text": texts}
+    assert isinstance(part, Points)
+    area = max(1, round(np.pi / 4 * float(np.mean(part.size)) ** 2))
+    rim = {"stroke": part.outline, "stroke_width": 1.0 if part.outline else 0.0}
+    return "Scatter", state | rim | {"default_size": area}

@@ -1,0 +1,33 @@
+"""A button that saves a file made when it is pressed. Nothing is written on the server."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import anywidget
+import ipywidgets
+import traitlets
+
+from ._html import styled
+from ._worker import Worker
+
+
+class _Saver(anywidget.AnyWidget):
+    _esm = Path(__file__).with_name("download.js").read_text(encoding="utf-8")
+    label = traitlets.Unicode().tag(sync=True)
+
+
+class DownloadButton(ipywidgets.HBox):
+    """``make()`` runs in the background and returns the file's name and bytes."""
+
+    def __init__(self, label: str, make: Callable[[], tuple[str, bytes]]) -> None:
+        self.make = make
+        self._saver, self._worker = _Saver(label=label), Worker()
+        self._saver.on_msg(self._pressed)
+        super().__init__([self._saver, self._worker])
+        styled(self, "spatnb-download")
+
+    def _pressed(self, *_: object) -> None:
+        self._worker.submit(lambda _: self.make(), self._send, label="Preparing the file")
+
+    def _send(self, file: tuple[str, bytes]) -> None:
+        self._saver.send({"name": file[0]}, [file[1]])

@@ -1,0 +1,222 @@
+"""Maps and charts in matplotlib, for downloads and for the lessons' figures.
+
+Figures are made without pyplot, so any thread can draw them and none is kept alive.
+"""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection, PolyCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+
+from ._chart import Plot
+from ._layers import Fill, Frame, Heat, Layer, Line, Points, Text, legend_entries
+from ._projection import fitted
+from ._scales import INK, Scale, rgb
+from ._shading import Shading, Surface, project_layer
+from ._shapes import Shapes
+
+_POINTS_PER_PIXEL = 0.75
+_EXTEND = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
+
+
+def plain(text: Any) -> str:
+    """Keep a user's dollar signs from being read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def panels(
+    columns: int = 1, rows: int = 1, *, width: float = 9.0, height: float = 3.8
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure, sized in inches, and its axes in reading order."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False).ravel())
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def figure_bytes(figure: Figure, kind: str, *, dpi: int = 300) -> bytes:
+    """Encode a figure as "png" or "svg"."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=dpi, facecolor="white")
+    return buffer.getvalue()
+
+
+def draw_chart(axes: Axes, *layers: Layer, **options: Any) -> None:
+    """Draw layers on matplotlib axes. The options are those of ``Chart.draw``."""
+    _draw_plot(axes, Plot(layers, **options))
+
+
+def chart_figure(plot: Plot) -> Figure:
+    figure, (axes,) = panels(width=6, height=4.2)
+    _draw_plot(axes, plot)
+    return figure
+
+
+def _draw_plot(axes: Axes, plot: Plot) -> None:
+    frame = plot.frame(axes.bbox.width, axes.bbox.height)
+    _draw_layers(axes, plot.layers, frame)
+    for axis, ticks in ((axes.xaxis, plot.x_ticks), (axes.yaxis, plot.y_ticks)):
+        if ticks:
+            axis.set_ticks(list(ticks), [plain(text) for text in ticks.values()])
+    axes.set(xlim=frame.x, ylim=frame.y, xlabel=plain(plot.x_label), ylabel=plain(plot.y_label))
+    axes.set_title(plain(plot.title), fontsize=11)
+    handles = _handles(*legend_entries(plot.layers))
+    for layer in plot.layers:
+        if isinstance(layer, Heat):
+            _colour_bar(axes, layer.scale)
+            handles += _handles(layer.scale.entries())
+    if handles:
+        axes.legend(handles=handles, fontsize=8, framealpha=0.85, edgecolor="none")
+
+
+def _draw_layers(axes: Axes, layers: Sequence[Layer], frame: Frame) -> None:
+    parts = [part for layer in layers for part in layer.parts(frame)]
+    for order, part in enumerate(parts):
+        x, y = (np.atleast_1d(np.asarray(values, dtype=float)) for values in part.extent())
+        look: dict[str, Any] = {"alpha": part.opacity, "zorder": 1.5 + order / (len(parts) + 1)}
+        if isinstance(part, Heat):
+            look |= {"alpha": None, "aspect": "auto", "interpolation": "nearest"}
+            axes.imshow(part.image(), extent=(x[0], x[1], y[0], y[1]), **look)
+        elif isinstance(part, Points) and len(x):
+            area = (np.asarray(part.size) * _POINTS_PER_PIXEL) ** 2
+            look |= {"edgecolors": part.outline or "none", "rasterized": len(x) > 20_000}
+            colours = rgb(part.colour).reshape(-1, 3) / 255
+            axes.scatter(x, y, s=area, c=colours, linewidths=0.7, **look)
+        elif isinstance(part, Line):
+            look |= {"linewidth": part.width * _POINTS_PER_PIXEL, "solid_capstyle": "butt"}
+            axes.plot(x, y, "--" if part.dashed else "-", color=part.colour, **look)
+        elif isinstance(part, Fill):
+            pieces = np.split(np.column_stack([x, y]), np.flatnonzero(np.isnan(x + y)))
+            rings = [piece[np.isfinite(piece).all(axis=1)] for piece in pieces]
+            axes.add_collection(PolyCollection(rings, facecolors=part.colour, linewidths=0, **look))
+        elif isinstance(part, Text):
+            look |= {"ha": "center", "va": "center", "clip_on": True, "color": part.colour}
+            for at in np.flatnonzero(np.isfinite(x + y)):
+                axes.text(x[at], y[at], plain(part.texts[at]), size=part.size * 0.75, **look)
+
+
+def _handles(entries: Sequence[tuple[str, str]], shapes: Sequence[str] = ()) -> list[Any]:
+    looks: dict[str, dict[str, Any]] = {
+        "line": {},
+        "dash": {"linestyle": "--"},
+        "dot": {"linestyle": "", "marker": "o"},
+    }
+    return [
+        Patch(facecolor=colour, edgecolor="#999999", linewidth=0.4, label=plain(label))
+        if shape == "box"
+        else Line2D([], [], color=colour, label=plain(label), **looks[shape])
+        for (label, colour), shape in zip(entries, shapes or ["box"] * len(entries), strict=True)
+    ]
+
+
+def _colour_bar(axes: Axes, scale: Scale, location: str = "right") -> None:
+    if scale.kind == "continuous":
+        ramp = ScalarMappable(Normalize(*scale.edges[[0, -1]]), ListedColormap(scale.colours))
+        look = {"location": location, "shrink": 0.7, "pad": 0.02, "extend": _EXTEND[scale.cut]}
+        bar = axes.figure.colorbar(ramp, ax=axes, **look)
+        bar.set_label(plain(scale.title), fontsize=9)
+        bar.ax.tick_params(labelsize=8)
+
+
+def draw_map(
+    axes: Axes,
+    areas: gpd.GeoDataFrame | gpd.GeoSeries | Shapes,
+    values: Any = None,
+    scale: Scale | None = None,
+    *layers: Layer,
+    title: str = "",
+    muted: Any = None,
+    muted_label: str = "Not significant",
+    legend: bool = True,
+) -> None:
+    """Draw a map as ``AreaMap`` would. ``values`` is one per row, or a function of x and y.
+
+    For several maps of the same areas, pass ``Shapes(areas)``, which is projected once.
+    """
+    shapes = areas if isinstance(areas, Shapes) else Shapes(areas)
+    shading: Shading | Surface = Shading.plain(len(shapes))
+    if scale is not None and callable(values):
+        shading = Surface(values, scale)
+    elif scale is not None:
+        shading = Shading.of(values, scale, muted, muted_label, rows=len(shapes))
+    span = np.maximum(shapes.bounds[2:] - shapes.bounds[:2], 1e-12)
+    frame = fitted(shapes.bounds, *np.maximum(400 * span / span.max(), 40))
+    projected = [project_layer(layer, shapes.projection) for layer in layers]
+    _draw_map(axes, shapes, frame, shading, projected, legend)
+    axes.set_title(plain(title), fontsize=11)
+
+
+def map_figure(
+    shapes: Shapes,
+    frame: Frame,
+    shading: Shading | Surface,
+    layers: Sequence[Layer],
+    selected: np.ndarray,
+) -> Figure:
+    figure, (axes,) = panels(width=6.5, height=6.5 * frame.height / frame.width + 1)
+    _draw_map(axes, shapes, frame, shading, layers, legend=True)
+    rings = _rings(shapes, selected[shapes.ring_rows])
+    axes.add_collection(PathCollection(rings, facecolors="none", edgecolors=INK, linewidths=0.7))
+    return figure
+
+
+def _rings(shapes: Shapes, wanted: Any = slice(None)) -> list[Path]:
+    spans = np.column_stack([shapes.ring_starts[:-1], shapes.ring_starts[1:]])[wanted]
+    return [Path(shapes.vertices[start:end]) for start, end in spans.tolist()]
+
+
+def _draw_map(
+    axes: Axes,
+    shapes: Shapes,
+    frame: Frame,
+    shading: Shading | Surface,
+    layers: Sequence[Layer],
+    legend: bool,
+) -> None:
+    rings = _rings(shapes)
+    if isinstance(shading, Surface):
+        codes = shading.grid(shapes.index_image(frame) > 0, frame, shapes.projection, 2)
+        image = np.dstack([rgb(shading.scale.colours)[codes], 255 * (codes >= 0)]).astype(np.uint8)
+        axes.imshow(image, extent=(*frame.x, *frame.y))
+        fills: Any = "none"
+    else:
+        colours = rgb(shading.colours)[shading.codes] / 255
+        fills = np.where(shapes.holes[:, None], 1.0, colours[shapes.ring_rows])
+        if len(shapes.dots):
+            area = (shapes.dot_radius * 1.2) ** 2
+            axes.scatter(*shapes.sites[shapes.dots].T, s=area, c=colours[shapes.dots], linewidths=0)
+    crowded = len(rings) > 1500
+    edges = fills if crowded else "#6e7781"
+    axes.add_collection(PathCollection(rings, facecolors=fills, edgecolors=edges, linewidths=0.2))
+    _draw_layers(axes, layers, frame)
+    axes.set(xlim=frame.x, ylim=frame.y, aspect="equal")
+    axes.set_axis_off()
+    if legend:
+        _map_legend(axes, shading, layers)
+
+
+def _map_legend(axes: Axes, shading: Shading | Surface, layers: Sequence[Layer]) -> None:
+    scale, handles = shading.scale, _handles(*legend_entries(layers))
+    if scale is not None:
+        _colour_bar(axes, scale)
+        handles = _handles([*scale.entries()[:24], *shading.extra]) + handles
+    if handles:
+        title = plain(scale.title) if scale is not None and scale.kind != "continuous" else None
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2, "frameon": False}
+        axes.legend(handles=handles, title=title, fontsize=8, title_fontsize=9, **place)

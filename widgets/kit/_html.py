@@ -1,0 +1,148 @@
+"""Text on the page. Everything is escaped here, so users' names and values stay text."""
+
+import functools
+import html
+import logging
+import numbers
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import ipywidgets
+import pandas as pd
+
+from spatnb.core._checks import quietly
+from spatnb.core._errors import InputError
+
+_log = logging.getLogger("spatnb")
+_log.addHandler(logging.NullHandler())
+
+
+def escape(value: Any) -> str:
+    """Return any value as HTML text."""
+    return html.escape(str(value))
+
+
+def number(value: Any) -> str:
+    """Format a value for reading: three significant digits, whole numbers in full."""
+    if value is None or value is pd.NA or (isinstance(value, numbers.Real) and value != value):
+        return "–"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return str(value)
+    amount = float(value)
+    if abs(amount) < 1e12 and (abs(amount) >= 999.5 or amount == round(amount)):
+        return f"{amount + 0:,.0f}" if abs(amount) >= 9999.5 else f"{amount + 0:.0f}"
+    return f"{amount:.3g}"
+
+
+def table_html(frame: pd.DataFrame, *, index: bool = True, most: int = 200) -> str:
+    """Return a table that scrolls within its box, cut to its first rows."""
+    shown = frame.head(most).astype(object).map(number)
+    body = shown.to_html(index=index, border=0, escape=True)
+    more = f"<p>The first {most:,} of {len(frame):,} rows.</p>" if len(frame) > most else ""
+    return f'<div class="spatnb-table mathjax_ignore" tabindex="0">{body}{more}</div>'
+
+
+def reading_html(sentence: str, caveats: Iterable[str] = ()) -> str:
+    """Return a sentence with its caveats beneath."""
+    items = "".join(f"<li>{escape(caveat)}</li>" for caveat in caveats)
+    listing = f'<ul class="spatnb-caveats" tabindex="0">{items}</ul>' if items else ""
+    return f'<p class="spatnb-sentence" role="status">{escape(sentence)}</p>{listing}'
+
+
+def styled(widget: Any, *classes: str) -> Any:
+    """Add CSS classes to a widget and return it."""
+    for name in classes:
+        widget.add_class(name)
+    return widget
+
+
+def set_visible(widget: ipywidgets.DOMWidget, visible: bool) -> None:
+    """Show or hide a widget."""
+    widget.layout.display = None if visible else "none"
+
+
+def row(*children: ipywidgets.Widget) -> ipywidgets.Box:
+    """Put charts, maps or tables side by side; they stack on a narrow screen."""
+    return styled(ipywidgets.Box(children), "spatnb-row")
+
+
+def bar(*children: ipywidgets.Widget) -> ipywidgets.Box:
+    """Put controls and buttons in a line that wraps."""
+    return styled(ipywidgets.Box(children), "spatnb-bar")
+
+
+def heading(text: str) -> ipywidgets.HTML:
+    """Return a small title for a group of controls."""
+    return styled(ipywidgets.HTML(escape(text)), "spatnb-heading")
+
+
+@functools.cache
+def _css() -> str:
+    return Path(__file__).with_name("kit.css").read_text(encoding="utf-8")
+
+
+def stylesheet() -> ipywidgets.HTML:
+    """Return an invisible widget that carries the kit's look."""
+    return ipywidgets.HTML(f"<style>{_css()}</style>", layout={"display": "none"})
+
+
+class Note(ipywidgets.HTML):
+    """A paragraph of plain text, with optional caveats."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__()
+        self.add_class("spatnb-note")
+        self.say(text)
+
+    def say(self, text: str, caveats: Iterable[str] = ()) -> None:
+        self.value = reading_html(text, caveats) if text else ""
+
+
+class Table(ipywidgets.HTML):
+    """A table of a data frame."""
+
+    def show(self, frame: pd.DataFrame | None, *, index: bool = True, most: int = 200) -> None:
+        self.value = "" if frame is None else table_html(frame, index=index, most=most)
+
+
+def plain_words(error: BaseException) -> str:
+    """Describe a failure without a traceback."""
+    if isinstance(error, InputError) or type(error).__module__.startswith("spatnb."):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The memory ran out. Use fewer areas or smaller settings."
+    _log.error("Unexpected failure", exc_info=error)
+    return (
+        f"This step failed unexpectedly ({type(error).__name__}: {error}). "
+        "Try other settings; “Show code” gives the call to report."
+    )
+
+
+class Banner(ipywidgets.HTML):
+    """A place for an error message. It takes no room while empty."""
+
+    def __init__(self) -> None:
+        super().__init__(layout={"display": "none"})
+        self.add_class("spatnb-error")
+        self.text = ""
+
+    def show(self, problem: BaseException | str) -> None:
+        self.text = problem if isinstance(problem, str) else plain_words(problem)
+        self.value = f'<div role="alert">{escape(self.text)}</div>' if self.text else ""
+        set_visible(self, bool(self.text))
+
+    def clear(self) -> None:
+        self.show("")
+
+    def guard(self, callback: Callable[..., Any]) -> Callable[..., None]:
+        """Wrap a callback so that its failure shows here. Jupyter would swallow it."""
+
+        def guarded(*args: Any, **kwargs: Any) -> None:
+            try:
+                with quietly():
+                    callback(*args, **kwargs)
+            except Exception as error:
+                self.show(error)
+
+        return guarded

@@ -1,0 +1,80 @@
+"""Between the data's coordinates and the map's.
+
+The map's are Web Mercator on the unit square, north up; times ``256 * 2**zoom`` they are pixels.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyproj
+
+from spatnb.core._errors import InputError
+from spatnb.core._sites import transformer
+
+from ._layers import Frame
+
+_MAX_LATITUDE = 85.05
+_PLANAR_SPAN = 2.0**-10
+
+
+def mercator(longitude: Any, latitude: Any) -> tuple[Any, Any]:
+    angle = np.radians(np.clip(latitude, -_MAX_LATITUDE, _MAX_LATITUDE))
+    return np.add(longitude, 180) / 360, 0.5 + np.arcsinh(np.tan(angle)) / (2 * np.pi)
+
+
+def degrees(x: Any, y: Any) -> tuple[Any, Any]:
+    latitude = np.degrees(np.arctan(np.sinh(2 * np.pi * np.subtract(y, 0.5))))
+    return np.multiply(x, 360) - 180, latitude
+
+
+def corners(frame: Frame) -> list[list[float]]:
+    """Return Leaflet's bounds of a frame: south-west and north-east, latitude first."""
+    longitude, latitude = degrees(frame.x, frame.y)
+    return np.column_stack([latitude, longitude]).tolist()
+
+
+def fitted(bounds: Any, width: float, height: float) -> Frame:
+    """Return the frame of that size which holds the bounds with a margin."""
+    west, south, east, north = bounds
+    pixel = 1.06 * max((east - west) / width, (north - south) / height, 1e-10)
+    x, y = (west + east) / 2, (south + north) / 2
+    half_x, half_y = pixel * width / 2, pixel * height / 2
+    return Frame((x - half_x, x + half_x), (y - half_y, y + half_y), width, height)
+
+
+class Projection:
+    """Places data on the map. Data without a coordinate system keep their own shape."""
+
+    def __init__(self, crs: pyproj.CRS | None, points: np.ndarray) -> None:
+        self.crs = crs if crs is not None and crs.geodetic_crs is not None else None
+        points = points[np.isfinite(points).all(axis=1)]
+        if not len(points):
+            raise InputError("No row has a geometry to draw. Check the file that made the data.")
+        low, high = points.min(axis=0), points.max(axis=0)
+        self._middle, self._scale = (low + high) / 2, _PLANAR_SPAN / ((high - low).max() or 1)
+        self._west = -180.0
+        if self.crs is not None:
+            sample = points[:: len(points) // 2000 + 1]
+            longitude = transformer(self.crs, "EPSG:4326").transform(*sample.T)[0]
+            if np.ptp(longitude % 360) < min(np.ptp(longitude) - 1, 200):  # across the date line
+                self._west = 0.0
+
+    def to_map(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        if self.crs is None:
+            x, y = x - self._middle[0], y - self._middle[1]
+            return 0.5 + x * self._scale, 0.5 + y * self._scale
+        longitude, latitude = transformer(self.crs, "EPSG:4326").transform(x, y)
+        longitude = np.where(np.isfinite(longitude), longitude, np.nan)
+        return mercator(
+            np.where(longitude < self._west - 1e-6, longitude + 360, longitude), latitude
+        )
+
+    def to_data(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        if self.crs is None:
+            return (x - 0.5) / self._scale + self._middle[0], (
+                y - 0.5
+            ) / self._scale + self._middle[1]
+        longitude, latitude = degrees(x, y)
+        return transformer("EPSG:4326", self.crs).transform((longitude + 180) % 360 - 180, latitude)

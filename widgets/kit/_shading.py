@@ -1,0 +1,102 @@
+"""What a map shows: a colour per row, or a surface."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ._html import number
+from ._layers import Arrows, Frame, Layer
+from ._projection import Projection
+from ._scales import MAX_COLOURS, MISSING, MUTED, Scale
+
+AnyLayer = TypeVar("AnyLayer", bound=Layer)
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """Row i has the colour ``colours[codes[i]]``; ``extra`` are legend entries off the scale."""
+
+    codes: np.ndarray
+    colours: list[str]
+    scale: Scale | None = None
+    values: Any = None
+    extra: tuple[tuple[str, str], ...] = ()
+
+    @classmethod
+    def plain(cls, rows: int) -> "Shading":
+        return cls(np.zeros(rows, dtype=int), [MUTED])
+
+    @classmethod
+    def of(cls, values: Any, scale: Scale, muted: Any, muted_label: str, *, rows: int) -> "Shading":
+        if len(values) != rows:
+            raise ValueError(f"The map has {rows} rows, but {len(values)} values were given.")
+        codes, colours = scale.codes(values), list(scale.colours)
+        if len(colours) > MAX_COLOURS:  # many categories repeat a few colours
+            distinct, which = np.unique(colours, return_inverse=True)
+            codes, colours = np.where(codes < 0, -1, which[codes]), distinct.tolist()
+        extra = []
+        if muted is not None:
+            codes = np.where(np.asarray(muted, dtype=bool) & (codes >= 0), len(colours), codes)
+            extra.append((muted_label, MUTED))
+        if (codes < 0).any():
+            codes = np.where(codes < 0, len(colours) + 1, codes)
+            extra.append(("No data", MISSING))
+        return cls(codes, [*colours, MUTED, MISSING], scale, np.asarray(values), tuple(extra))
+
+    def text(self, x: float, y: float, row: int) -> str:
+        if self.scale is None:
+            return ""
+        value = self.values[row]
+        return f"{self.scale.title}: {'no data' if pd.isna(value) else number(value)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A function of the data's coordinates, and its colours."""
+
+    values_at: Callable[[np.ndarray, np.ndarray], Any]
+    scale: Scale
+    extra: tuple[tuple[str, str], ...] = ()
+
+    def grid(self, land: np.ndarray, frame: Frame, projection: Projection, step: int) -> np.ndarray:
+        """Return colour codes for blocks of pixels, each taken at one of its pixels on land."""
+        height, width = land.shape
+        padded = np.pad(land, [(0, -height % step), (0, -width % step)])
+        blocks = padded.reshape(len(padded) // step, step, -1, step).swapaxes(1, 2)
+        blocks = blocks.reshape(*blocks.shape[:2], step * step)
+        rows, columns = np.nonzero(blocks.any(axis=2))
+        down, across = np.divmod(np.arange(step * step), step)
+        central_first = np.argsort(np.hypot(down - step / 2, across - step / 2))
+        pixel = central_first[blocks[rows, columns][:, central_first].argmax(axis=1)]
+        x = np.interp(columns * step + across[pixel] + 0.5, (0, width), frame.x)
+        y = np.interp(rows * step + down[pixel] + 0.5, (0, height), frame.y[::-1])
+        codes = np.full(blocks.shape[:2], -1)
+        if len(rows):
+            codes[rows, columns] = self.scale.codes(self.values_at(*projection.to_data(x, y)))
+        return codes
+
+    def text(self, x: float, y: float, row: int) -> str:
+        value = np.asarray(self.values_at(np.array([x]), np.array([y])))[0]
+        return f"{self.scale.title}: {number(value)}"
+
+
+def area_names(data: gpd.GeoDataFrame | gpd.GeoSeries, names: Any = None) -> list[str]:
+    """Return hover names: those given, a column called "name", or the index."""
+    if names is None and isinstance(data, pd.DataFrame):
+        named = [i for i, label in enumerate(data.columns) if str(label).lower() == "name"]
+        names = data.iloc[:, named[0]] if named else None
+    pairs = zip(list(data.index if names is None else names), list(data.index), strict=True)
+    return [str(label if pd.isna(name) is True else name) for name, label in pairs]
+
+
+def project_layer(layer: AnyLayer, projection: Projection) -> AnyLayer:
+    """Move a layer from the data's coordinates to the map's."""
+    pairs = [("x0", "y0"), ("x1", "y1")] if isinstance(layer, Arrows) else [("x", "y")]
+    moved: dict[str, Any] = {}
+    for x, y in pairs:
+        moved[x], moved[y] = projection.to_map(getattr(layer, x), getattr(layer, y))
+    return replace(layer, **moved)

@@ -1,0 +1,75 @@
+"""The bar above every explorer, and the drawers that its buttons open."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import ipywidgets
+
+from ._download import DownloadButton
+from ._html import Banner, Note, bar, escape, set_visible, styled
+
+
+class Drawers(ipywidgets.VBox):
+    """Toggle buttons that each open a panel, built when first wanted. One is open at a time."""
+
+    def __init__(self, builders: Mapping[str, Callable[[], Any]], banner: Banner) -> None:
+        super().__init__(layout={"display": "none"})
+        self.add_class("spatnb-drawer")
+        self._builders, self._panels = builders, dict[str, Any]()
+        self.buttons = {label: ipywidgets.ToggleButton(description=label) for label in builders}
+        for button in self.buttons.values():
+            button.observe(banner.guard(self._toggled), "value")
+
+    def panel(self, label: str) -> Any:
+        if label not in self._panels:
+            self._panels[label] = self._builders[label]()
+        return self._panels[label]
+
+    def _toggled(self, change: Any) -> None:
+        if change["new"]:
+            for button in self.buttons.values():
+                button.value = button is change["owner"]
+            self.panel(change["owner"].description)
+            self.children = list(self._panels.values())
+        for label, panel in self._panels.items():
+            set_visible(panel, self.buttons[label].value)
+        set_visible(self, any(button.value for button in self.buttons.values()))
+
+
+def code_html(code: str) -> str:
+    return f'<pre class="spatnb-code mathjax_ignore" tabindex="0">{escape(code)}</pre>'
+
+
+def download_panel(
+    stem: str,
+    table: Callable[[], Any],
+    settings: Callable[[], dict[str, Any]],
+    figures: Mapping[str, Any],
+) -> ipywidgets.Widget:
+    """Return buttons for the result as CSV and GeoPackage, and for a figure as PNG and SVG."""
+    choice = styled(ipywidgets.Dropdown(description="Figure", options=list(figures)), "spatnb-menu")
+
+    def csv() -> tuple[str, bytes]:
+        from spatnb.io import export_csv
+
+        return f"{stem}.csv", export_csv(table(), settings())
+
+    def geopackage() -> tuple[str, bytes]:
+        from spatnb.io import export_geopackage
+
+        return f"{stem}.gpkg", export_geopackage(table(), settings())
+
+    def picture(kind: str) -> tuple[str, bytes]:
+        from ._figures import figure_bytes
+
+        name = "-".join(choice.value.lower().split())
+        return f"{stem}-{name}.{kind}", figure_bytes(figures[choice.value].figure(), kind)
+
+    return bar(
+        Note("The result, with its settings:"),
+        DownloadButton("CSV", csv),
+        DownloadButton("GeoPackage", geopackage),
+        choice,
+        DownloadButton("PNG", lambda: picture("png")),
+        DownloadButton("SVG", lambda: picture("svg")),
+    )

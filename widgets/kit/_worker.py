@@ -1,0 +1,198 @@
+"""Background work: off the kernel's thread, newest request first, with progress and cancel."""
+
+import asyncio
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import ipywidgets
+
+from spatnb.core._checks import quietly
+from spatnb.core._errors import Cancelled
+from spatnb.core._replicates import Progress
+
+from ._html import Banner, escape, set_visible, styled
+
+_QUICK_SECONDS = 0.3  # quicker work shows no progress bar
+_REPORT_SECONDS = 0.15
+
+PAGE_LOCK = threading.RLock()
+"""Held while a result is drawn: JupyterLab may send widget events on a thread of their own."""
+
+
+@dataclass
+class _Job:
+    work: Callable[[Progress], Any]
+    done: Callable[[Any], None]
+    label: str
+    follow: bool
+    loop: asyncio.AbstractEventLoop | None
+    superseded: bool = False
+    dropped: bool = False
+    ended: bool = False
+    outcome: Any = None
+    error: Exception | None = None
+    started: float = field(default_factory=time.monotonic)
+    reported: float = 0.0
+
+
+def _running_loop() -> asyncio.AbstractEventLoop | None:
+    try:
+        return asyncio.get_running_loop()
+    except RuntimeError:
+        return None
+
+
+class Worker(ipywidgets.VBox):
+    """Runs one job at a time. As a widget it shows the progress and any failure.
+
+    Outside a kernel, where no event loop runs, a job is done before ``submit`` returns.
+
+    Attributes
+    ----------
+    status, banner : ipywidgets.Widget
+        The progress bar with its cancel button, and the error message, to place apart.
+    on_failure : callable or None
+        Called with the error, or with ``Cancelled`` when the user pressed Cancel.
+    inline : bool
+        While true, jobs run at once and raise their errors.
+    """
+
+    def __init__(self) -> None:
+        self._label = ipywidgets.HTML()
+        self._bar = ipywidgets.FloatProgress(min=0, max=1)
+        self._cancel = ipywidgets.Button(description="Cancel")
+        self._cancel.on_click(self._cancel_pressed)
+        self.status = styled(ipywidgets.HBox([self._label, self._bar, self._cancel]), "spatnb-busy")
+        set_visible(self.status, False)
+        self.banner = Banner()
+        super().__init__([self.status, self.banner])
+        self.on_failure: Callable[[Exception], None] | None = None
+        self.inline = False
+        self._waiting: _Job | None = None
+        self._running: _Job | None = None
+        self._thread: threading.Thread | None = None
+
+    @property
+    def busy(self) -> bool:
+        """Whether a result is still to come."""
+        return self._waiting is not None or not (self._running is None or self._running.dropped)
+
+    def submit(
+        self,
+        work: Callable[[Progress], Any],
+        done: Callable[[Any], None],
+        *,
+        label: str = "Working",
+        follow: bool = False,
+    ) -> None:
+        """Run ``work(progress)`` in the background, then ``done(result)`` on the kernel's thread.
+
+        An earlier job is stopped at its next call of ``progress``. With ``follow``, this job is
+        still shown if it ends quickly after a newer one was asked for, so that a map keeps up
+        with a dragged slider. ``work`` must read no trait: bind the values before.
+        """
+        if self.inline:
+            with quietly():
+                done(work(lambda done, total: None))
+            return
+        with PAGE_LOCK:
+            self._waiting = _Job(work, done, label, follow, _running_loop())
+            if self._running is None:
+                self._start_next()
+            else:
+                self._running.superseded = True
+                self._running.dropped |= not (follow and self._running.follow)
+                if self._waiting.loop is not None:
+                    self._waiting.loop.call_later(_QUICK_SECONDS, self._reveal, self._waiting)
+
+    def cancel(self) -> None:
+        """Stop the work and drop its result."""
+        with PAGE_LOCK:
+            self._waiting = None
+            if self._running is not None:
+                self._running.dropped = True
+            set_visible(self.status, False)
+
+    def wait(self) -> None:
+        """Block until the newest job is done and shown."""
+        while self.busy and (job := self._running) is not None:
+            if self._thread is threading.current_thread() or (job.loop is None and not job.ended):
+                return
+            if self._thread is not None:
+                self._thread.join()
+            self._deliver(job)
+
+    def _start_next(self) -> None:
+        job = self._running = self._waiting
+        self._waiting = None
+        if job is None:
+            set_visible(self.status, False)
+        elif job.loop is None:
+            self._execute(job)
+            self._deliver(job)
+        else:
+            job.started = time.monotonic()
+            job.loop.call_later(_QUICK_SECONDS, self._reveal, job)
+            self._thread = threading.Thread(target=self._execute, args=(job,), daemon=True)
+            self._thread.start()
+
+    def _reveal(self, job: _Job) -> None:
+        if not job.dropped and (job is self._running or job is self._waiting):
+            self._label.value = f"{escape(job.label)}…"
+            if not job.reported:
+                self._bar.value = 0
+            set_visible(self.status, True)
+
+    def _execute(self, job: _Job) -> None:
+        def progress(done: int, total: int) -> None:
+            now = time.monotonic()
+            slow = now - job.started > _QUICK_SECONDS
+            if job.dropped or (job.superseded and slow):
+                raise Cancelled
+            if slow and now - job.reported > _REPORT_SECONDS:
+                job.reported = now
+                self._bar.value = done / max(total, 1)
+
+        try:
+            with quietly():
+                job.outcome = job.work(progress)
+        except Exception as error:
+            job.error = error
+        job.ended = True
+        if job.loop is not None:
+            with contextlib.suppress(RuntimeError):  # the kernel is shutting down
+                job.loop.call_soon_threadsafe(self._deliver, job)
+
+    def _deliver(self, job: _Job) -> None:
+        with PAGE_LOCK:
+            if job is not self._running:
+                return
+            self._running = None
+            if not (job.dropped or (job.superseded and job.error is not None)):
+                self._show(job)
+            if self._running is None:
+                self._start_next()
+
+    def _show(self, job: _Job) -> None:
+        try:
+            if job.error is not None:
+                raise job.error
+            self.banner.clear()
+            with quietly():
+                job.done(job.outcome)
+        except Exception as error:
+            self._fail(error)
+
+    def _cancel_pressed(self, _: object) -> None:
+        with PAGE_LOCK:
+            self.cancel()
+            self._fail(Cancelled("Cancelled. What you see is from before that request."))
+
+    def _fail(self, error: Exception) -> None:
+        self.banner.show(error)
+        if self.on_failure is not None:
+            self.on_failure(error)
