@@ -79,17 +79,22 @@ class LocalCorrelation(Result):
             raise InputError(f"level={level!r} cannot be used. Choose one between 0 and 1.")
         return (getattr(self, _P_COLUMNS[correction]) < level).rename("significant")
 
-    def summary(self) -> str:
+    def summary(self, level: float = 0.05, *, correction: str = "fdr") -> str:
         """Give the span of the coefficients and how many are significant."""
         windows = self._windows.describe()
         if self.r.isna().all():
             return f"None of the {windows} has a correlation of {self.x} and {self.y}."
         kind = "rank correlation" if self.method == "spearman" else "correlation"
-        found = int(self.significant().sum())
+        found = int(self.significant(level, correction=correction).sum())
+        rule = {
+            "fdr": f"a false discovery rate of {100 * level:g}%",
+            "bonferroni": f"the {100 * level:g}% level with Bonferroni's correction",
+            "none": f"the {100 * level:g}% level without correction",
+        }[correction]
         return (
             f"In {windows}, the {kind} of {self.x} and {self.y} runs from {self.r.min():.2f} to "
             f"{self.r.max():.2f}, against {self.global_r:.2f} overall. It differs from zero in "
-            f"{found:,} of {count(int(self.p.count()), 'area')} at a false discovery rate of 5%."
+            f"{found:,} of {count(int(self.p.count()), 'area')} at {rule}."
         )
 
     def window(self, label: Hashable) -> pd.Series:
@@ -119,7 +124,7 @@ class LocalCorrelation(Result):
         row = rows.item()
         if not keep[row]:
             return np.zeros(int(keep.sum()))
-        return self._windows.around(int(keep[:row].sum())).weights[0]
+        return self._windows.around(int(keep[:row].sum()))
 
 
 def local_correlation(

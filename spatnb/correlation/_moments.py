@@ -36,10 +36,10 @@ def correlate(
         if block.columns is not columns:
             columns = block.columns
             everyone = len(columns) == len(x) and columns[0] != columns[-1]
-            gathered = products if everyone else products[columns]
+            gathered = products if everyone else products.take(columns, axis=0)
         weights = block.weights
         sums = weights @ gathered
-        sums /= np.maximum(weights.sum(axis=1), 1)[:, None]
+        sums /= np.maximum(block.totals, 1)[:, None]
         mean_x, mean_y, xx, yy, xy = sums.reshape(len(weights), 5, -1).transpose(1, 0, 2)
         var_x, var_y = xx - mean_x * mean_x, yy - mean_y * mean_y
         cov = xy - mean_x * mean_y
@@ -54,7 +54,7 @@ def correlate(
                 y[columns, pair[:, None]] - y[own, pair][:, None],
             )
         r = ratio(var_x, var_y, cov)
-        r[(weights > 0).sum(axis=1) < MIN_WEIGHTED] = np.nan
+        r[block.members < MIN_WEIGHTED] = np.nan
         yield block, Coefficients(r, var_x == 0, var_y == 0)
 
 

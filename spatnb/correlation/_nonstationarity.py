@@ -37,7 +37,7 @@ class NonstationarityTest(Result):
     p_value : float
         (1 + C) / (1 + R), where C of the R simulated variances are at least as large.
     simulated : numpy.ndarray
-        The R simulated variances.
+        The R simulated variances. A simulation without one is left out, with a caveat.
     simulated_range : numpy.ndarray
         The smallest and the largest coefficient of each simulation, shape (R, 2).
     simulated_mean : numpy.ndarray
@@ -159,12 +159,18 @@ def nonstationarity_test(
         )
     else:
         table = _replay(correlator, values, given, progress)
+    table = table[np.isfinite(table[:, 0])]
     # A variance that differs by rounding alone is a tie, and ties count against rejection.
     smaller = int((table[:, 0] < statistic * (1 - 1e-9) - 1e-24).sum())
 
     rule = "the one with the lower coordinates" if smooth else "the earlier row"
     caveats = [*pair.caveats, *observed.caveats, *tie_caveat(observed.tied, rule)]
-    if total < 19:
+    if len(table) < total:
+        caveats.append(
+            f"{total - len(table):,} of the {total:,} simulations are left out, as fewer than two "
+            "of their windows have a correlation. A wider bandwidth may help."
+        )
+    if len(table) < 19:
         caveats.append("With fewer than 19 simulations p cannot fall to 0.05. Use more.")
     if not smooth and both_autocorrelated(windows, values):
         caveats.append(
@@ -173,7 +179,7 @@ def nonstationarity_test(
         )
     return NonstationarityTest(
         statistic=statistic,
-        p_value=(1 + total - smaller) / (1 + total),
+        p_value=(1 + len(table) - smaller) / (1 + len(table)),
         simulated=table[:, 0],
         simulated_range=table[:, 2:],
         simulated_mean=table[:, 1],

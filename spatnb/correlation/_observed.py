@@ -36,9 +36,9 @@ def observe(
         rows, weights = block.rows, block.weights
         r[rows], flat_x[rows], flat_y[rows] = (part[:, 0] for part in found)
         radius[rows], tied[rows] = block.radius, block.tied
-        members[rows] = (weights > 0).sum(axis=1)
+        members[rows] = block.members
         squares = np.einsum("ij,ij->i", weights, weights)
-        kish[rows] = weights.sum(axis=1) ** 2 / np.maximum(squares, 1)
+        kish[rows] = block.totals**2 / np.maximum(squares, 1)
         done += len(rows)
         if progress is not None and (done - reported >= n / 50 or done == n):
             progress(reported := done, n)
@@ -96,7 +96,7 @@ def both_autocorrelated(windows: Windows, values: np.ndarray) -> bool:
     sites, n = windows.sites, len(values)
     if n < 10:
         return False
-    rows = np.arange(0, n, max(1, n // 1000))
+    rows = np.arange(0, n, max(1, n // 500))
     near = sites.tree.query(sites.coordinates[rows], k=5)[1]
     near = np.where(near[:, 1:] == rows[:, None], near[:, :1], near[:, 1:])
     scores = ranks(values) - (n + 1) / 2

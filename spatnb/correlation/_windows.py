@@ -29,6 +29,8 @@ class Block(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray  # the sites within reach, in row order
     weights: np.ndarray  # rows x columns, 1 at a window's centre
+    totals: np.ndarray
+    members: np.ndarray  # how many weights are positive
     radius: np.ndarray  # 0 where k sites coincide; such a window has no weights
     tied: np.ndarray  # True where row order decided the edge of a boxcar window
 
@@ -50,43 +52,57 @@ class Windows:
 
     def blocks(self, cells: int = _BLOCK_CELLS) -> Iterator[Block]:
         """Yield every site's window once, in blocks of about ``cells`` weights at most."""
-        for group in _groups(self.sites.coordinates):
-            columns = self._within_reach(group)
-            around = self.sites.coordinates[columns]
+        groups = _groups(self.sites.coordinates)
+        for group, columns in zip(groups, self._within_reach(groups), strict=True):
+            around = self.sites.coordinates.take(columns, axis=0)
             step = max(1, cells // len(columns))
             for start in range(0, len(group), step):
                 yield self._block(group[start : start + step], columns, around)
 
-    def around(self, row: int) -> Block:
-        """Return one site's window over all sites."""
-        return self._block(np.array([row]), np.arange(len(self.sites)), self.sites.coordinates)
+    def around(self, row: int) -> np.ndarray:
+        """Return the weights of all sites in one site's window."""
+        block = self._block(np.array([row]), np.arange(len(self.sites)), self.sites.coordinates)
+        weights = np.zeros(len(self.sites))
+        weights[block.columns] = block.weights[0]
+        return weights
 
-    def _within_reach(self, group: np.ndarray) -> np.ndarray:
-        """Find every site that can weigh in a window of the group, by the triangle inequality."""
-        sites, points = self.sites, self.sites.coordinates[group]
-        middle = (points.min(axis=0) + points.max(axis=0)) / 2
-        spread = float(np.linalg.norm(points - middle, axis=1).max())
-        widest = self.bandwidth
+    def _within_reach(self, groups: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """Yield the sites that can weigh in each group's windows, by the triangle inequality."""
+        sites, k = self.sites, int(self.bandwidth)
+        if self.adaptive and 4 * k > len(sites):  # the search would cost more than it saves
+            yield from [np.arange(len(sites))] * len(groups)
+            return
+        sizes = [len(group) for group in groups]
+        starts = np.cumsum([0, *sizes[:-1]])
+        points = sites.coordinates[np.concatenate(groups)]
+        middles = (np.minimum.reduceat(points, starts) + np.maximum.reduceat(points, starts)) / 2
+        offsets = np.linalg.norm(points - middles.repeat(sizes, axis=0), axis=1)
+        spreads = np.maximum.reduceat(offsets, starts)
         if self.adaptive:
-            k = int(self.bandwidth)
-            if 4 * k > len(sites):  # the search would cost more than it saves
-                return np.arange(len(sites))
-            chord = sites.tree.query(middle, k=[k])[0] + spread
-            if chord[0] == 0:
-                return group[:1].repeat(k)
-            widest = float(sites.to_ground(chord)[0])
-        radius = (spread + sites.to_chord(REACH[self.kernel] * widest)) * (1 + 1e-6)
-        return np.sort(np.array(sites.tree.query_ball_point(middle, radius), dtype=np.intp))
+            widest = sites.to_ground(sites.tree.query(middles, k=[k])[0][:, 0] + spreads)
+        else:
+            widest = np.full(len(groups), self.bandwidth)
+        for group, middle, spread, width in zip(groups, middles, spreads, widest, strict=True):
+            if width == 0:  # a pile of coincident sites, whose windows stay empty
+                yield group[:1].repeat(k)
+                continue
+            radius = (spread + sites.to_chord(REACH[self.kernel] * width)) * (1 + 1e-6)
+            yield np.sort(np.array(sites.tree.query_ball_point(middle, radius), dtype=np.intp))
 
     def _block(self, rows: np.ndarray, columns: np.ndarray, around: np.ndarray) -> Block:
         from scipy.spatial.distance import cdist
 
-        u = self.sites.to_ground(cdist(self.sites.coordinates[rows], around))
-        k = int(self.bandwidth)
+        sites, k = self.sites, int(self.bandwidth)
+        squares = cdist(sites.coordinates[rows], around, "sqeuclidean")
         if self.adaptive:
-            radius = np.partition(u, k - 1, axis=1)[:, k - 1].copy()
+            edge = np.partition(squares, k - 1, axis=1)[:, k - 1]
+            radius = sites.to_ground(np.sqrt(edge))
+            if REACH[self.kernel] == 1 and 4 * k < len(columns):
+                used = np.flatnonzero((squares <= edge[:, None] * (1 + 1e-6)).any(axis=0))
+                columns, squares = columns[used], squares.take(used, axis=1)
         else:
             radius = np.full(len(rows), self.bandwidth)
+        u = sites.to_ground(np.sqrt(squares, out=squares))
         u *= 1 / np.where(radius > 0, radius, 1.0)[:, None]
         weights = weigh(u, self.kernel)
         weights[radius == 0] = 0
@@ -94,10 +110,11 @@ class Windows:
         if self.adaptive and self.kernel == "boxcar":
             excess = weights.sum(axis=1) - k
             tied = excess > 0
-            edge = np.abs(u[tied] - 1) <= TIE
-            from_last = np.cumsum(edge[:, ::-1], axis=1)[:, ::-1]
-            weights[tied] -= edge & (from_last <= excess[tied, None])
-        return Block(rows, columns, weights, radius, tied)
+            last = np.abs(u[tied] - 1) <= TIE
+            from_last = np.cumsum(last[:, ::-1], axis=1)[:, ::-1]
+            weights[tied] -= last & (from_last <= excess[tied, None])
+        members = np.count_nonzero(weights, axis=1)
+        return Block(rows, columns, weights, weights.sum(axis=1), members, radius, tied)
 
 
 def make_windows(sites: Sites, bandwidth: float, adaptive: bool, kernel: str) -> Windows:
@@ -121,15 +138,17 @@ def make_windows(sites: Sites, bandwidth: float, adaptive: bool, kernel: str) ->
     return Windows(sites, check_integer("bandwidth", bandwidth, MIN_WINDOW, n), True, kernel)
 
 
-def _groups(points: np.ndarray) -> Iterator[np.ndarray]:
+def _groups(points: np.ndarray) -> list[np.ndarray]:
     """Halve the sites along their longest side until the groups are small."""
-    pending = [np.arange(len(points))]
+    axes = np.ascontiguousarray(points.T)
+    groups, pending = [], [np.arange(len(points))]
     while pending:
         rows = pending.pop()
         if len(rows) <= _BLOCK_SITES:
-            yield rows
+            groups.append(rows)
             continue
-        part = points[rows]
+        part = axes.take(rows, axis=1)
         half = len(rows) // 2
-        order = np.argpartition(part[:, np.ptp(part, axis=0).argmax()], half)
+        order = part[(part.max(axis=1) - part.min(axis=1)).argmax()].argpartition(half)
         pending += [rows[order[:half]], rows[order[half:]]]
+    return groups
