@@ -1,0 +1,11 @@
+from ._monte_carlo import monte_carlo as monte_carlo
+from ._tables import monte_carlo_tables as monte_carlo_tables
+from ._monte_carlo import simulate_pair as simulate_pair
+from ._tables import stored_monte_carlo as stored_monte_carlo
+from ._paper import paper_table as paper_table
+from ._rates import VerdictRates as VerdictRates
+from ._settings import default_blocks as default_blocks
+from ._settings import default_m as default_m
+from ._estimator import spatial_causality as spatial_causality
+from ._map_check import MapCheck as MapCheck
+from ._result import SpatialCausality as SpatialCausality

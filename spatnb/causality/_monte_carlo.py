@@ -1,0 +1,162 @@
+"""One cell of the Monte Carlo study of section 5."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core._checks import check_integer
+from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
+from ._blocks import cut_blocks
+from ._bootstrap import Bootstrap
+from ._designs import DESIGNS, Design, DesignName, Theta
+from ._paper import printed_cells
+from ._rates import VerdictRates, verdict_series
+from ._settings import check_between, check_blocks, check_resamples, resolution_caveats
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+_REPLICATIONS_PER_BATCH = 10
+# Worker processes take a second or two to start, which pays above this many resampled values.
+_WORTH_PROCESSES = 2e8
+
+
+def simulate_pair(
+    design: DesignName = "linear",
+    *,
+    n: int = 800,
+    m: int = 4,
+    rho_y: float = 0.0,
+    rho_x: float = 0.0,
+    r2: float = 0.6,
+    theta: Theta = "printed",
+    seed: Seed = None,
+) -> gpd.GeoDataFrame:
+    """Simulate two variables with a known relation on random points in the unit square.
+
+    Parameters
+    ----------
+    design : {"independent", "linear", "exponential", "same_site", "common_cause"}
+        "independent" is the paper's size design. "linear" is its DGP1,
+        ``y = (I - rho_y W)^-1 (0.5 x + theta W x + e)``, and "exponential" its DGP2, the
+        exponential of that. The last two are not in the paper and have no effect between
+        neighbours: ``y = b x + e``; and ``x = z + 0.3 u``, ``y = z + e`` for a hidden z.
+    n : int
+        Number of sites.
+    m : int
+        W averages over the m - 1 nearest neighbours.
+    rho_y : float
+        Spatial autoregressive coefficient of y; in the last two designs, of its noise e.
+    rho_x : float
+        The same for x, or for z, which is then scaled to unit variance. The paper's DGP1 and
+        DGP2 have 0. The last two designs mislead the test from about 0.5 upwards.
+    r2 : float
+        Share of the variance of y that x explains when both coefficients are 0. It sets theta,
+        or b in the design "same_site".
+    theta : {"printed", "summed"}
+        "printed" follows the paper's formula. "summed" is m - 1 times that, as if W x summed
+        over the neighbours; it comes much closer to the paper's Tables 2 and 3.
+    seed : int, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        Points without a coordinate system, with the columns ``x`` and ``y``.
+    """
+    import geopandas as gpd
+
+    rng = np.random.default_rng(seed_sequence(seed))
+    points, _, x, y = Design(design, n, m, rho_y, rho_x, r2, theta).simulate(rng)
+    frame = gpd.GeoDataFrame({"x": x, "y": y}, geometry=gpd.points_from_xy(*points.T))
+    frame.attrs["title"] = f"Simulated pair {DESIGNS[design]}"
+    return frame
+
+
+def monte_carlo(
+    design: DesignName = "linear",
+    *,
+    n: int = 800,
+    m: int = 4,
+    rho_y: float = 0.0,
+    rho_x: float = 0.0,
+    r2: float = 0.6,
+    theta: Theta = "printed",
+    replications: int = 1000,
+    resamples: int = 399,
+    blocks: int = 8,
+    level: float = 0.05,
+    seed: Seed = None,
+    progress: Progress | None = None,
+    tally: Callable[[VerdictRates], None] | None = None,
+) -> VerdictRates:
+    """Run one cell of the Monte Carlo study: test many simulated pairs, each on a new map.
+
+    Parameters
+    ----------
+    design, n, m, rho_y, rho_x, r2, theta
+        What to simulate; see `simulate_pair`. The test uses the same m.
+    replications : int
+        Number of pairs. The standard error of a percentage is at most 50 / sqrt(replications).
+    resamples, blocks, level
+        Settings of each test; see `spatial_causality`. The defaults are the paper's.
+    seed : int, optional
+        Gives the same verdicts on any number of cores or on a cluster.
+    progress : callable, optional
+        Called as ``progress(done, total)``; it cancels by raising `Cancelled`.
+    tally : callable, optional
+        Given the result so far, every few replications.
+
+    Returns
+    -------
+    VerdictRates
+        ``.percent["x->y"]`` is what the paper calls global size or global power, and ``.paper``
+        the figure that it prints.
+    """
+    plan = Design(design, n, m, rho_y, rho_x, r2, theta)
+    replications = check_integer("replications", replications, 1, 1_000_000)
+    resamples, blocks = check_resamples(resamples), check_blocks(blocks, plan.n)
+    level = check_between("level", level, 0, 1)
+    printed = _printed(plan) if (blocks, level) == (8, 0.05) else None
+    caveats = tuple(resolution_caveats(resamples, level))
+    batches: list[np.ndarray] = []
+
+    def so_far() -> VerdictRates:
+        verdicts = verdict_series(np.concatenate(batches))
+        return VerdictRates(verdicts, plan.truth, DESIGNS[design], printed, caveats=caveats)
+
+    def collect(batch: np.ndarray) -> None:
+        batches.append(batch)
+        if tally is not None:
+            tally(so_far())
+
+    run_replicates(
+        partial(_verdicts, plan, blocks, resamples, level),
+        replications,
+        seed=seed,
+        batch_size=_REPLICATIONS_PER_BATCH,
+        prefer="processes" if replications * resamples * plan.n > _WORTH_PROCESSES else "threads",
+        progress=progress,
+        on_batch=collect,
+    )
+    return so_far()
+
+
+def _verdicts(
+    design: Design, blocks: int, resamples: int, level: float, rngs: list[np.random.Generator]
+) -> np.ndarray:
+    codes = []
+    for rng in rngs:
+        points, neighbours, x, y = design.simulate(rng)
+        bootstrap = Bootstrap(neighbours, cut_blocks(points, blocks))
+        codes.append(bootstrap.verdict(x, y, rng, resamples, level))
+    return np.array(codes, dtype=np.int8)
+
+
+def _printed(design: Design) -> float | None:
+    r2 = None if design.name == "independent" else design.r2
+    return printed_cells().get((design.name, design.n, design.m, design.rho_y, design.rho_x, r2))
