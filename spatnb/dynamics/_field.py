@@ -1,0 +1,345 @@
+"""The random vector field of Fiaschi, Parenti and Ricci (2023)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..core._checks import check_choice, count, warn
+from ..core._replicates import Progress, Seed
+from ..core._results import Result
+from ._attractors import OTHER, ZONES, by_quadrant, detect, sinks_near, zones
+from ._bandwidth import BandwidthSearch, search
+from ._basins import RULES, Basins
+from ._bootstrap import FieldBootstrap, resample
+from ._flow import MOST_STRIDES, Flow
+from ._kernel import Grid
+from ._options import (
+    MOST_PERIODS,
+    check_alpha,
+    check_bandwidth,
+    check_between,
+    check_grid,
+    check_periods,
+)
+from ._transitions import AXES, Transitions, match, positions
+
+Rule = Literal["detected", "quadrant"]
+Method = Literal["auto", "euler", "table"]
+
+_EULER_PERIODS = 10
+_MIN_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VectorField(Result):
+    """The expected move over one period from each point of Moran space.
+
+    A period is the time between the two dates.
+
+    Attributes
+    ----------
+    bandwidth, alpha : float
+        The values used.
+    search : BandwidthSearch or None
+        The cross-validation that chose the bandwidth, if one did.
+    """
+
+    bandwidth: float
+    alpha: float
+    search: BandwidthSearch | None
+    _sample: Transitions
+    _flow: Flow
+
+    @property
+    def n(self) -> int:
+        """The number of units used."""
+        return len(self._sample.rows)
+
+    @property
+    def start(self) -> pd.DataFrame:
+        """Positions at the first date, NaN for the units left out."""
+        return self._sample.frame(self._sample.cloud.points)
+
+    @property
+    def end(self) -> pd.DataFrame:
+        """Positions at the second date, NaN for the units left out."""
+        return self._sample.frame(self._sample.ends)
+
+    @property
+    def pilot(self) -> pd.Series:
+        """The pilot density at each unit's first position."""
+        sample = self._sample
+        return pd.Series(sample.spread(sample.cloud.pilot), index=sample.index, name="pilot")
+
+    @property
+    def factors(self) -> pd.Series:
+        """Each unit's bandwidth factor, lambda."""
+        values = self._sample.spread(self._sample.cloud.factors(self.alpha))
+        return pd.Series(values, index=self._sample.index, name="factor")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per node, ``wy`` varying fastest. Without data the arrow is zero."""
+        density, arrows, _ = self._flow.estimate
+        values = np.dstack([self._flow.grid.nodes, density, arrows]).reshape(-1, 5)
+        return pd.DataFrame(values, columns=[*AXES, "density", "dy", "dwy"])
+
+    def summary(self) -> str:
+        """Say what was fitted and where it leads."""
+        return (
+            f"A field of {count(self.n, 'unit')} with h = {self.bandwidth:.3g} and alpha = "
+            f"{self.alpha:.3g}. {self.basins().summary()}"
+        )
+
+    def refit(self, *, bandwidth: float | None = None, alpha: float | None = None) -> "VectorField":
+        """Return the field at another h or alpha, reusing the pilot. None keeps a value."""
+        return _fit(
+            self._sample,
+            self._flow.grid,
+            self.bandwidth if bandwidth is None else check_bandwidth(bandwidth),
+            self.alpha if alpha is None else check_alpha(alpha),
+        )
+
+    def forecast(self, points: Any, periods: float, *, method: Method = "auto") -> pd.DataFrame:
+        """Follow the arrows from given points (appendix A.3).
+
+        Each point moves alone: its lag is not recomputed from its neighbours' forecasts.
+
+        Parameters
+        ----------
+        points : pandas.DataFrame or array_like
+            A frame with ``y`` and ``wy``, such as `end`, or pairs of numbers.
+        periods : float
+            The horizon. It may be a fraction.
+        method : {"auto", "euler", "table"}
+            ``"euler"`` is the authors' scheme. ``"table"`` solves the equation once from a fine
+            grid of starts and then interpolates, which is far quicker over long horizons.
+            ``"auto"`` takes the first up to 10 periods and the second beyond.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``y, wy`` and ``left_data``, true if the path met a place without data: the arrows
+            fade to zero there, so the position is no forecast. A point off the grid stays put.
+        """
+        index, origin = positions(points, "points")
+        table = self._uses_table(periods, method)
+        grid, known = self._flow.grid, ~np.isnan(origin).any(axis=1)
+        if not known.all() and not self._are_left_out(index[~known]):
+            warn(f"No forecast for {count(int((~known).sum()), 'point')} without a position.")
+        inside = ((origin >= grid.low) & (origin <= grid.high)).all(axis=1)
+        cells = grid.to_cells(origin[inside]).clip(0, grid.size - 1)
+        outside = self._flow.outside(cells)
+        for cells in self._flow.walk(cells, periods, table=table):  # noqa: B020
+            outside |= self._flow.outside(cells)
+        origin[~known], left = np.nan, known.copy()
+        left[inside] = outside
+        if periods:
+            origin[inside] = grid.from_cells(cells)
+        return pd.DataFrame(origin, index=index, columns=AXES).assign(left_data=left)
+
+    def trajectory(
+        self, point: Any, periods: float | None = None, *, method: Method = "auto"
+    ) -> pd.DataFrame:
+        """Return the path from one point: ``y, wy, left_data``, indexed by the period.
+
+        The options are those of `forecast`. Without ``periods`` the path goes on for as long as
+        `basins` follows it. It stops early once the point is at rest.
+        """
+        if periods is None:
+            periods = min(MOST_STRIDES * self._flow.stride, MOST_PERIODS)
+        index, origin = positions(point, "point")
+        check_between("number of points", len(index), 1, 1)
+        table = self._uses_table(periods, method)
+        flow, grid = self._flow, self._flow.grid
+        times, path, left = np.zeros(1), origin, np.array([not np.isnan(origin).any()])
+        if ((origin >= grid.low) & (origin <= grid.high)).all():
+            first = grid.to_cells(origin).clip(0, grid.size - 1)
+            cells = np.hstack([first, *flow.walk(first, periods, table=table)])
+            times = np.minimum(np.arange(cells.shape[1]) * (flow.stride if table else 1.0), periods)
+            path, left = grid.from_cells(cells), np.logical_or.accumulate(flow.outside(cells))
+        frame = pd.DataFrame(path, index=pd.Index(times * 1.0, name="period"), columns=AXES)
+        return frame.assign(left_data=left)
+
+    def attractors(self, *, rule: Rule = "detected", min_share: float = _MIN_SHARE) -> pd.DataFrame:
+        """Find where the units come to rest when they go on from the second date.
+
+        Parameters
+        ----------
+        rule : {"detected", "quadrant"}
+            ``"detected"`` clusters the end points. ``"quadrant"`` is the authors' rule: the right
+            half of Moran space is urban, the upper left suburban and the lower left rural, and
+            each label's attractor is the mean of its end points.
+        min_share : float
+            Clusters with a smaller share of the units are not listed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per basin, with ``y, wy``, the ``share`` of units, the quadrant as ``zone``,
+            and ``kind``: a ``"sink"`` has data around it and arrows that point in from all
+            sides; at a ``"stall"`` the arrows stop because the data do.
+        """
+        return self.basins(rule=rule, min_share=min_share).attractors.copy()
+
+    def basins(self, *, rule: Rule = "detected", min_share: float = _MIN_SHARE) -> Basins:
+        """Give each unit the attractor that draws it. The options are those of `attractors`."""
+        check_choice("rule", rule, RULES)
+        key = (rule, check_between("min_share", min_share, 0.001, 1))
+        if key not in self._basins:
+            self._basins[key] = self._find_basins(*key)
+        return self._basins[key]
+
+    def destinations(self, points: Any, *, rule: Rule = "detected") -> pd.Series:
+        """Return the basin in which a path from each point ends; missing for one without data.
+
+        ``points`` are as in `forecast`, and ``rule`` as in `attractors`.
+        """
+        basins, flow, cloud = self.basins(rule=rule), self._flow, self._sample.cloud
+        index, origin = positions(points, "points")
+        rows = np.flatnonzero(((origin >= flow.grid.low) & (origin <= flow.grid.high)).all(axis=1))
+        cells = flow.grid.to_cells(origin[rows]).clip(0, flow.grid.size - 1)
+        covered = ~flow.outside(cells)
+        cells, restless = flow.settle(cells[:, covered])
+        if rule == "quadrant":
+            names, labels = list(ZONES), zones(flow.grid.from_cells(cells), cloud)
+        else:
+            names = list(basins.units["basin"].cat.categories)
+            labels, _ = sinks_near(flow, cells, restless, basins.attractors[AXES].to_numpy(), cloud)
+        codes = np.full(len(index), -1)
+        codes[rows[covered]] = labels
+        return pd.Series(pd.Categorical.from_codes(codes, names), index=index, name="basin")
+
+    def bootstrap(
+        self,
+        replicates: int = 100,
+        groups: Any = None,
+        seed: Seed = None,
+        *,
+        progress: Progress | None = None,
+    ) -> FieldBootstrap:
+        """Refit the field to resamples of the moves, holding h, alpha and the grid (A.4).
+
+        Parameters
+        ----------
+        replicates : int
+            Number of resamples, from 10 to 2,000.
+        groups : pandas.Series, optional
+            Resample whole groups. Use it when neighbours move together, as in a labour area:
+            resampling units then gives bands that are too narrow.
+        seed : int, optional
+            Makes the result repeatable.
+        progress : callable, optional
+            Called as ``progress(done, total)``.
+        """
+        return resample(self, replicates, groups, seed, progress)
+
+    def _uses_table(self, periods: float, method: str) -> bool:
+        check_choice("method", method, ("auto", "euler", "table"))
+        long = check_periods(periods) > _EULER_PERIODS
+        return method == "table" or (method == "auto" and long)
+
+    def _are_left_out(self, labels: pd.Index) -> bool:
+        """Whether the field's own caveat already counts these units."""
+        return bool(labels.isin(self._sample.index.delete(self._sample.rows)).all())
+
+    @cached_property
+    def _basins(self) -> dict[tuple[str, float], Basins]:
+        return {}
+
+    @cached_property
+    def _settled(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._flow.settle(self._flow.grid.to_cells(self._sample.ends))
+
+    def _find_basins(self, rule: str, min_share: float) -> Basins:
+        sample, flow = self._sample, self._flow
+        cells, restless = self._settled
+        if rule == "quadrant":
+            table, labels = by_quadrant(flow, sample.cloud, cells, restless)
+            names = list(table.index)
+        else:
+            radius = min(max(self.bandwidth, 0.4), 1.0)
+            table, labels = detect(
+                flow, sample.cloud, cells, restless, radius=radius, min_share=min_share
+            )
+            names = [*table.index, OTHER]
+        ends, outside = flow.grid.from_cells(cells), flow.outside(cells)
+        units = sample.frame(ends)
+        units.insert(0, "basin", pd.Categorical.from_codes(sample.spread(labels, -1), names))
+        quadrants = sample.spread(zones(ends, sample.cloud), -1)
+        units["zone"] = pd.Categorical.from_codes(quadrants, list(ZONES))
+        units["left_data"] = sample.spread(outside, False)
+
+        caveats = list(self.caveats)
+        if outside.mean() >= 0.01:
+            caveats.append(
+                f"{outside.mean():.0%} of the paths run out of the data and stop there: they show "
+                "a direction, not an equilibrium."
+            )
+        if restless.mean() >= 0.01:
+            caveats.append(f"{restless.mean():.0%} of the paths circle or drift without settling.")
+        if (lost := np.mean(labels == len(table))) >= 0.05:
+            caveats.append(f"{lost:.0%} of the units end near no attractor.")
+        return Basins(table, units, rule, caveats=tuple(caveats))
+
+
+def vector_field(
+    start: pd.DataFrame,
+    end: pd.DataFrame,
+    *,
+    bandwidth: float | None = None,
+    alpha: float = 0.0,
+    grid: int = 50,
+    groups: Any = None,
+) -> VectorField:
+    """Estimate the expected move from each point of Moran space (appendix A.1).
+
+    The arrow at a point is the mean move of the units that started near it, weighted by an
+    Epanechnikov kernel in Mahalanobis distance.
+
+    Parameters
+    ----------
+    start, end : pandas.DataFrame
+        The two dates, from `moran_space`, matched by index. Their neighbours may differ.
+    bandwidth : float, optional
+        The kernel's radius h, in standard deviations. None chooses it by five-fold
+        cross-validation. The paper reports 0.21, which its code applies as the square root, 0.458.
+    alpha : float
+        From 0 to 1: how much the kernel widens where units are sparse.
+    grid : int
+        Nodes a side, from 5 to 250.
+    groups : pandas.Series, optional
+        With ``bandwidth=None``, hold out whole groups; see `choose_bandwidth`.
+
+    Returns
+    -------
+    VectorField
+    """
+    alpha, size = check_alpha(alpha), check_grid(grid)
+    sample = match(start, end)
+    nodes = Grid.around(np.vstack([sample.cloud.points, sample.ends]), size)
+    if bandwidth is not None:
+        return _fit(sample, nodes, check_bandwidth(bandwidth), alpha)
+    chosen = search(sample, nodes, groups=groups, alphas=(alpha,))
+    return _fit(sample, nodes, chosen.bandwidth, alpha, chosen)
+
+
+def _fit(
+    sample: Transitions,
+    grid: Grid,
+    bandwidth: float,
+    alpha: float,
+    chosen: BandwidthSearch | None = None,
+) -> VectorField:
+    cloud = sample.cloud
+    caveats = list(sample.caveats if chosen is None else chosen.caveats)
+    cell = np.linalg.norm(cloud.whiten(cloud.mean + np.diag(grid.spacing)), axis=1).max()
+    if bandwidth < cell / 2:
+        caveats.append(
+            f"The kernel (h = {bandwidth:.3g}) is narrower than the grid's cells, so some units "
+            f"reach no node. Raise h above {cell / 2:.2g}, or use a finer grid."
+        )
+    flow = Flow(grid, cloud.estimate(grid, bandwidth, alpha))
+    return VectorField(bandwidth, alpha, chosen, sample, flow, caveats=tuple(caveats))

@@ -1,0 +1,176 @@
+"""The adaptive full-covariance kernel estimate of a vector field on a grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ._pilot import gaussian_sums, pilot_bandwidth
+
+MIN_SUPPORT = 5.0
+"""Fewer units than this under the kernel make neither a sink nor a significant arrow."""
+
+_BLOCK = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A square lattice of nodes over Moran space."""
+
+    low: np.ndarray
+    high: np.ndarray
+    size: int
+
+    @classmethod
+    def around(cls, points: np.ndarray, size: int) -> "Grid":
+        """Cover the points and a margin.
+
+        The authors' margin of 1 suits log density. On an axis whose range is under 2 or over 50
+        it would waste or crowd the grid, and a tenth of the range is used.
+        """
+        low, high = points.min(axis=0), points.max(axis=0)
+        span = high - low
+        margin = np.where((span >= 2) & (span <= 50), 1.0, span / 10)
+        return cls(low - margin, high + margin, size)
+
+    @cached_property
+    def spacing(self) -> np.ndarray:
+        """The sides of a cell."""
+        return (self.high - self.low) / (self.size - 1)
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """The positions of the nodes, with shape (size, size, 2)."""
+        axes = np.linspace(self.low, self.high, self.size).T
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+
+    def to_cells(self, points: np.ndarray) -> np.ndarray:
+        """Turn (n, 2) positions into (2, n) positions counted in cells."""
+        return np.ascontiguousarray(((points - self.low) / self.spacing).T)
+
+    def from_cells(self, cells: np.ndarray) -> np.ndarray:
+        """Undo `to_cells`, keeping any leading axes."""
+        return np.swapaxes(cells, -1, -2) * self.spacing + self.low
+
+
+class Estimate(NamedTuple):
+    """Values at the nodes. ``support`` is about the number of units under the kernel."""
+
+    density: np.ndarray
+    arrows: np.ndarray
+    support: np.ndarray
+
+
+class Cloud:
+    """Starting points and their moves, with all that does not depend on h or alpha.
+
+    Rows come in `compact_order`, so that each block of rows reaches few nodes. ``weights`` says
+    how often each row counts.
+    """
+
+    def __init__(self, points: np.ndarray, moves: np.ndarray, weights: np.ndarray) -> None:
+        self.points, self.moves, self.weights = points, moves, weights
+        self.size = float(weights.sum())
+        self.mean = weights @ points / max(self.size, 1)
+        centred = points - self.mean
+        self.covariance = (centred.T * weights) @ centred / max(self.size - 1, 1)
+
+    def reweighted(self, weights: np.ndarray) -> "Cloud":
+        """Return a resample or a training fold."""
+        rows = np.flatnonzero(weights)
+        return Cloud(
+            self.points.take(rows, axis=0), self.moves.take(rows, axis=0), weights[rows] * 1.0
+        )
+
+    @property
+    def singular(self) -> bool:
+        """Whether the points lie on one straight line, to rounding error."""
+        variances = np.diag(self.covariance)
+        if (variances <= (1e-12 * self.mean) ** 2).any():
+            return True
+        return bool(1 - self.covariance[0, 1] ** 2 / variances.prod() < 1e-10)
+
+    @cached_property
+    def _whitener(self) -> np.ndarray:
+        return np.linalg.inv(np.linalg.cholesky(self.covariance)).T
+
+    def whiten(self, points: np.ndarray) -> np.ndarray:
+        """Return coordinates in which plain distance is Mahalanobis distance."""
+        return (points - self.mean) @ self._whitener
+
+    @cached_property
+    def pilot(self) -> np.ndarray:
+        """The Gaussian pilot density at each point."""
+        width = pilot_bandwidth(self.size)
+        sums = gaussian_sums(self.whiten(self.points), self.weights, width)
+        return sums * np.linalg.det(self._whitener) / (2 * np.pi * self.size * width**2)
+
+    @cached_property
+    def _log_ratio(self) -> np.ndarray:
+        logarithm = np.log(self.pilot)
+        return logarithm - self.weights @ logarithm / self.size
+
+    def factors(self, alpha: float) -> np.ndarray:
+        """Return the local bandwidth factors, lambda."""
+        return np.exp(-alpha * self._log_ratio) if alpha else np.ones(len(self.points))
+
+    @cached_property
+    def _blocks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """First row and centre of each block, and terms of each row's squared distance."""
+        starts = np.arange(0, len(self.points), _BLOCK)
+        white = self.whiten(self.points)
+        centres = white[starts]
+        first, second = (white - centres.repeat(_BLOCK, axis=0)[: len(white)]).T
+        ones = np.ones(len(white))
+        return starts, centres, np.array([first**2 + second**2, -2 * first, -2 * second, ones])
+
+    def estimate(self, grid: Grid, bandwidth: float, alpha: float) -> Estimate:
+        """Return the density and the mean move at every node.
+
+        Within its support the Epanechnikov kernel is a quadratic, so the weights of a block of
+        rows at the nodes that it can reach are one matrix product, clipped at zero.
+        """
+        starts, centres, distance_terms = self._blocks
+        radius = bandwidth * self.factors(alpha)
+        inverse = 1 / radius**2
+        terms = distance_terms * -inverse
+        terms[0] += 1
+        height = self.weights * inverse
+        values = np.array([height, *(self.moves.T * height), self.weights]).T
+
+        cells = grid.to_cells(self.points)
+        reach = np.outer(np.sqrt(np.diag(self.covariance)) / grid.spacing, radius)
+        lows = np.ceil(np.minimum.reduceat(cells - reach, starts, axis=1))
+        highs = np.floor(np.maximum.reduceat(cells + reach, starts, axis=1)) + 1
+        boxes = np.vstack([lows, highs]).clip(0, grid.size).astype(int).T.tolist()
+
+        nodes = np.moveaxis(self.whiten(grid.nodes), -1, 0).copy()
+        sums = np.zeros((grid.size, grid.size, 4))
+        for start, centre, (left, bottom, right, top) in zip(starts, centres, boxes, strict=True):
+            if left >= right or bottom >= top:
+                continue
+            powers = np.ones((4, right - left, top - bottom))
+            np.subtract(nodes[:, left:right, bottom:top], centre[:, None, None], out=powers[1:3])
+            np.add(powers[1] ** 2, powers[2] ** 2, out=powers[3])
+            kernel = powers.reshape(4, -1).T @ terms[:, start : start + _BLOCK]
+            # A row of zeros is several times faster here than the scalar.
+            np.maximum(kernel, _ZEROS[: kernel.shape[1]], out=kernel)
+            block = kernel @ values[start : start + _BLOCK]
+            sums[left:right, bottom:top] += block.reshape(right - left, top - bottom, 4)
+
+        total = sums[..., :1]
+        arrows = np.divide(sums[..., 1:3], total, out=np.zeros_like(grid.nodes), where=total > 0)
+        density = total[..., 0] * (2 / np.pi * np.linalg.det(self._whitener) / self.size)
+        return Estimate(density, arrows, 2 * sums[..., 3])
+
+
+_ZEROS = np.zeros(_BLOCK)
+
+
+def compact_order(points: np.ndarray) -> np.ndarray:
+    """Order points up and down strips of equal counts, so that runs of rows lie close."""
+    per_strip = _BLOCK * max(1, round((len(points) / _BLOCK) ** 0.5))
+    strip = np.empty(len(points), dtype=np.intp)
+    strip[np.lexsort(points.T[::-1])] = np.arange(len(points)) // per_strip
+    return np.lexsort((points[:, 0], np.where(strip % 2, -points[:, 1], points[:, 1]), strip))

@@ -1,0 +1,70 @@
+"""From a long panel to one row per unit."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..core._checks import column, count, listed
+from ..core._errors import InputError
+
+_MOST_DATES = 500
+
+
+def widen_panel(
+    data: pd.DataFrame, columns: Sequence[Hashable], *, entity: Hashable, time: Hashable
+) -> pd.DataFrame:
+    """Turn a row per unit and date into a row per unit, with a column per date.
+
+    Parameters
+    ----------
+    data : geopandas.GeoDataFrame or pandas.DataFrame
+        The long panel. It may have gaps.
+    columns : sequence of str
+        The columns to spread: ``"income"`` becomes ``"income_2001"``, ``"income_2011"``, ...
+    entity, time : str
+        The columns of ids and of dates.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame or pandas.DataFrame
+        Indexed by id. It keeps each unit's first geometry, and the other columns that do not
+        change over time.
+    """
+    columns = list(dict.fromkeys([columns] if isinstance(columns, str) else columns))
+    units, ids = pd.factorize(column(data, entity))
+    periods, dates = pd.factorize(column(data, time), sort=True)
+    if lost := int(((units < 0) | (periods < 0)).sum()):
+        raise InputError(
+            f"{entity!r} or {time!r} is missing in {count(lost, 'row')}. Fill or remove those rows."
+        )
+    if not 2 <= len(dates) <= _MOST_DATES:
+        raise InputError(
+            f"Column {time!r} holds {count(len(dates), 'date')}, and from 2 to {_MOST_DATES} are "
+            "needed. Choose the column that says when each value was observed."
+        )
+    if (repeated := data.duplicated([entity, time]).to_numpy()).any():
+        pairs = zip(ids[units[repeated]], dates[periods[repeated]], strict=True)
+        raise InputError(
+            f"Some units have several rows for a date ({listed(f'{u} in {d}' for u, d in pairs)}). "
+            "Keep one row per unit and date."
+        )
+
+    index = pd.Index(ids, name=entity)
+    wide = data.iloc[np.unique(units, return_index=True)[1]].set_axis(index)
+    wide = wide.drop(columns=[name for name in (entity, time, *columns) if name in wide])
+    for name in [name for name, kind in wide.dtypes.items() if kind.name != "geometry"]:
+        first, known = data[name].groupby(units).first(), data[name].notna().to_numpy()
+        if (data[name].to_numpy()[known] == first.to_numpy()[units[known]]).all():
+            wide[name] = first.set_axis(index)
+        else:
+            del wide[name]
+    spread = {}
+    for name in columns:
+        values = column(data, name).set_axis(index[units])
+        for period, date in enumerate(dates):
+            label = f"{date:.10g}" if isinstance(date, float) else date
+            spread[f"{name}_{label}"] = values[periods == period].reindex(index)
+    if taken := [name for name in spread if name in wide]:
+        raise InputError(f"The data already have a column {listed(taken)}. Rename it.")
+    return wide.join(pd.DataFrame(spread, index=index))

@@ -1,0 +1,147 @@
+"""Two dates of Moran space, matched by unit and checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core._checks import check_area_count, count, listed, numeric_column, warn
+from ..core._errors import InputError
+from ._kernel import Cloud, compact_order
+
+AXES = ["y", "wy"]
+MIN_UNITS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """The units with a position at both dates.
+
+    ``index`` labels every unit of either date. ``rows`` holds the place in it of each row of
+    ``cloud`` and ``ends``.
+    """
+
+    index: pd.Index
+    rows: np.ndarray
+    cloud: Cloud
+    ends: np.ndarray
+    caveats: tuple[str, ...]
+
+    def spread(self, values: np.ndarray, fill: Any = np.nan) -> np.ndarray:
+        """Put one value per used unit back among all units."""
+        full = np.full((len(self.index), *values.shape[1:]), fill)
+        full[self.rows] = values
+        return full
+
+    def frame(self, points: np.ndarray) -> pd.DataFrame:
+        """Label one position per used unit."""
+        return pd.DataFrame(self.spread(points), index=self.index, columns=AXES)
+
+    def group_codes(self, groups: Any, *, at_least: int) -> np.ndarray:
+        """Number the group of each used unit from 0, in order of first appearance."""
+        labels = per_unit(groups, self.index, "groups").iloc[self.rows]
+        missing = labels.index[labels.isna()]
+        if len(missing):
+            raise InputError(
+                f"The group is missing for {count(len(missing), 'unit')} ({listed(missing)}). "
+                "Give every unit a group, or leave those units out."
+            )
+        codes, names = pd.factorize(labels)
+        if len(names) < at_least:
+            raise InputError(
+                f"The units form {count(len(names), 'group')} and at least {at_least} are needed. "
+                "Use smaller groups, or work by unit."
+            )
+        return codes
+
+
+def per_unit(values: Any, index: pd.Index, name: str) -> pd.Series:
+    """Match a Series to the units by label, or any other sequence by position."""
+    if isinstance(values, pd.Series):
+        if values.index.equals(index):
+            return values
+        check_unique(values.index, name)
+        if not index.isin(values.index).any():
+            raise InputError(
+                f"The labels of {name} ({listed(values.index, 3)}) match none of the units' "
+                f"({listed(index, 3)}). Index both by the same ids."
+            )
+        return values.reindex(index)
+    if np.ndim(values) != 1 or len(values) != len(index):
+        raise InputError(
+            f"{name} needs one value for each of the {count(len(index), 'unit')}. "
+            "Pass a column of the data, such as data['name of the column']."
+        )
+    return pd.Series(list(values), index=index)
+
+
+def check_unique(index: pd.Index, name: str) -> None:
+    """Refuse labels that repeat."""
+    if not index.is_unique:
+        raise InputError(
+            f"Units are matched by their labels, and some repeat in {name} "
+            f"({listed(index[index.duplicated()].unique())}). Keep one row per unit."
+        )
+
+
+def positions(points: Any, name: str) -> tuple[pd.Index, np.ndarray]:
+    """Read a frame with ``y`` and ``wy``, one pair, or an array of pairs."""
+    if isinstance(points, pd.Series) and set(AXES) <= set(points.index):
+        points = points.to_frame().T
+    if not isinstance(points, pd.DataFrame):
+        try:
+            points = pd.DataFrame(np.atleast_2d(np.asarray(points, dtype=float)), columns=AXES)
+        except (TypeError, ValueError):
+            points = pd.DataFrame()
+    if not set(AXES) <= set(points.columns):
+        raise InputError(
+            f"{name} must hold positions in Moran space. Pass a frame with the columns 'y' and "
+            "'wy', as moran_space returns, or pairs of numbers."
+        )
+    return points.index, np.column_stack([numeric_column(points, axis) for axis in AXES])
+
+
+def match(start: Any, end: Any) -> Transitions:
+    """Pair the two dates by label, and count the units that cannot be used."""
+    (index, first), (end_index, second) = positions(start, "start"), positions(end, "end")
+    check_unique(index, "start")
+    check_unique(end_index, "end")
+    if not index.equals(end_index):
+        everyone = index.append(end_index[~end_index.isin(index)])
+        first = pd.DataFrame(first, index=index).reindex(everyone).to_numpy()
+        second = pd.DataFrame(second, index=end_index).reindex(everyone).to_numpy()
+        index = everyone
+    check_area_count(len(index))
+
+    has_first, has_second = ~np.isnan(first[:, 0]), ~np.isnan(second[:, 0])
+    has_lags = ~np.isnan(first[:, 1] + second[:, 1])
+    keep = has_first & has_second & has_lags
+    reasons = {
+        "at the first date only": has_first & ~has_second,
+        "at the second date only": ~has_first & has_second,
+        "with no value at either date": ~has_first & ~has_second,
+        "without neighbours at one date or both": has_first & has_second & ~has_lags,
+    }
+    causes = "; ".join(f"{rows.sum():,} {why}" for why, rows in reasons.items() if rows.any())
+    if keep.sum() < MIN_UNITS:
+        raise InputError(
+            f"A field needs at least {MIN_UNITS} units with a position at both dates, and there "
+            f"are {keep.sum()}{f' (others: {causes})' if causes else ''}. Add units, and check "
+            "that both dates are indexed by the same ids."
+        )
+    left_out = len(keep) - int(keep.sum())
+    verb = "is" if left_out == 1 else "are"
+    caveats = (warn(f"{count(left_out, 'unit')} {verb} left out: {causes}."),) if left_out else ()
+
+    rows = np.flatnonzero(keep)
+    rows = rows[compact_order(first[rows])]
+    first, second = first[rows], second[rows]
+    cloud = Cloud(first, second - first, np.ones(len(rows)))
+    if cloud.singular:
+        raise InputError(
+            "The covariance of y and wy at the first date is singular: the units lie on one "
+            "straight line in Moran space, as when the column is constant, all units form one "
+            "group, or each has its neighbours' value. Choose another column or other neighbours."
+        )
+    return Transitions(index, rows, cloud, second, caveats)
