@@ -13,6 +13,7 @@ from .core import local_getis_ord as local_getis_ord
 from .core import local_moran as local_moran
 from .core import moran as moran
 from .core import read_weights as read_weights
+from .core import spatial_lag as spatial_lag
 from .core import spatial_weights as spatial_weights
 from .core import write_weights as write_weights
 from .core._errors import Cancelled as Cancelled

@@ -56,4 +56,7 @@ from ._shapes import Shapes as Shapes
 from ._sources import Dataset as Dataset
 from ._sources import call_code as call_code
 from ._sources import numeric_names as numeric_names
+from ._weights_panel import WEIGHT_SETTINGS as WEIGHT_SETTINGS
+from ._weights_panel import WeightedExplorer as WeightedExplorer
+from ._weights_panel import WeightsRule as WeightsRule
 from ._worker import Worker as Worker

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-import bqplot
 import ipywidgets
 import numpy as np
 
@@ -13,6 +12,7 @@ from ._layers import Fill, Frame, Heat, Layer, Line, Points, Text, legend_entrie
 from ._paint import dot_cloud, png
 from ._pointer import Gesture, Pointer
 from ._scales import legend_html, swatches
+from ._worker import PAGE_LOCK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,46 +72,28 @@ class Chart(ipywidgets.VBox):
         left: int = 58,
     ) -> None:
         self._clicked, self._brushed, self._hovered = on_click, on_brush, on_hover
-        self._scales = {
-            axis: bqplot.LinearScale(min=0, max=1, allow_padding=False) for axis in "xy"
-        }
-        look = {"grid_color": "#eceff2", "color": "#57606a", "tick_style": {"font-size": 11}}
-        axes = [
-            bqplot.Axis(scale=self._scales["x"], label_offset="32px", **look),
-            bqplot.Axis(
-                scale=self._scales["y"],
-                label_offset=f"{left - 14}px",
-                orientation="vertical",
-                **look,
-            ),
-        ]
-        margin = {"top": 8, "right": 16, "bottom": 40, "left": left}
-        self.bqplot = bqplot.Figure(
-            axes=axes,
-            fig_margin=margin,
-            padding_y=0,
-            display_toolbar=False,
-            layout={"height": f"{height}px", "width": "100%"},
-        )
+        self._margin = {"top": 8, "right": 16, "bottom": 40, "left": left}
+        self._figure: Any = None
         self.banner = Banner()
         self._pointer = Pointer(
             self._gesture,
             self._hover_text,
             self.banner,
             tool=brush if on_brush else "point" if on_click else "move",
-            margin=list(margin.values()),
+            margin=list(self._margin.values()),
             hovers=on_hover is not None,
         )
         self._title = styled(ipywidgets.HTML(), "spatnb-title")
         self._legend = styled(ipywidgets.HTML(), "spatnb-legend")
-        sheet = styled(ipywidgets.Box([self.bqplot, self._pointer]), "spatnb-sheet")
-        super().__init__([self._title, sheet, self._legend, self.banner])
+        self._sheet = ipywidgets.Box([self._pointer], layout={"height": f"{height}px"})
+        self._sheet.add_class("spatnb-sheet")
+        super().__init__([self._title, self._sheet, self._legend, self.banner])
         self.add_class("spatnb-chart")
         self._marks: dict[tuple[str, int], Any] = {}
         self._size = (360.0, height - 48.0)
         self.plot = Plot(title=title)
         self._render()
-        self._pointer.observe(self.banner.guard(self._resized), "size")
+        self._pointer.observe(self.banner.guard(self._resized), ["size", "shown", "drawn"])
 
     def draw(self, *layers: Layer, title: str | None = None, **axes: Any) -> None:
         """Replace what the chart shows. ``axes`` are the labels, limits and ticks of ``Plot``."""
@@ -130,27 +112,38 @@ class Chart(ipywidgets.VBox):
 
         return chart_figure(self.plot)
 
-    def _resized(self, change: Any) -> None:
-        if min(change["new"]) > 0:
-            self._size = tuple(change["new"])
-            self._render()
+    def _resized(self, _: object) -> None:
+        if min(self._pointer.size, default=0) > 0:
+            with PAGE_LOCK:
+                self._size = tuple(self._pointer.size)
+                self._render()
 
     def _render(self) -> None:
         plot = self.plot
         self.frame = plot.frame(*self._size)
-        self._set_axis(0, self.frame.x, plot.x_label, plot.x_ticks, self.frame.width / 70)
-        self._set_axis(1, self.frame.y, plot.y_label, plot.y_ticks, self.frame.height / 36)
-        parts = [part for layer in plot.layers for part in layer.parts(self.frame)]
-        drawn = [part for part in parts if np.size(part.extent()[0])]
-        self.bqplot.marks = [self._mark(position, part) for position, part in enumerate(drawn)]
         scales = [legend_html(layer.scale) for layer in plot.layers if isinstance(layer, Heat)]
         self._legend.value = "".join(scales) + swatches(*legend_entries(plot.layers))
         self._title.value, self._pointer.label = escape(plot.title), plot.title
+        if not self._pointer.shown:  # bqplot fails in a box without size, and the work can wait
+            return
+        if self._figure is not None and not self._pointer.drawn:  # it would miss new marks
+            return
+        self._figure = self._figure or _empty_figure(self._margin)
+        self._set_axis(0, self.frame.x, plot.x_label, plot.x_ticks, self.frame.width / 55)
+        self._set_axis(1, self.frame.y, plot.y_label, plot.y_ticks, self.frame.height / 30)
+        parts = [part for layer in plot.layers for part in layer.parts(self.frame)]
+        drawn = [
+            part
+            for part in parts
+            if np.isfinite(np.asarray(part.extent(), dtype=float).sum(0)).any()
+        ]
+        self._figure.marks = [self._mark(position, part) for position, part in enumerate(drawn)]
+        self._sheet.children = [self._pointer, self._figure]
 
     def _set_axis(
         self, which: int, limits: Limits, label: str, ticks: Mapping[float, str], room: float
     ) -> None:
-        axis = self.bqplot.axes[which]
+        axis = self._figure.axes[which]
         ticks = ticks or _round_ticks(limits, room)
         with axis.scale.hold_sync():
             axis.scale.min, axis.scale.max = float(limits[0]), float(limits[1])
@@ -171,7 +164,10 @@ class Chart(ipywidgets.VBox):
         if mark is None:
             if picture is not None:
                 state["image"] = ipywidgets.Image(value=picture, format="png")
-            mark = getattr(bqplot, kind)(scales=self._scales, **state)
+            import bqplot
+
+            scales = {name: axis.scale for name, axis in zip("xy", self._figure.axes, strict=True)}
+            mark = getattr(bqplot, kind)(scales=scales, **state)
             self._marks[kind, position] = mark
             return mark
         if picture is not None:
@@ -199,11 +195,30 @@ class Chart(ipywidgets.VBox):
             self._clicked(float(x[0]), float(y[0]))
 
 
+def _empty_figure(margin: dict[str, int]) -> Any:
+    import bqplot
+
+    look = {"grid_color": "#eceff2", "color": "#57606a", "tick_style": {"font-size": 11}}
+    axes = [
+        bqplot.Axis(
+            scale=bqplot.LinearScale(min=0, max=1, allow_padding=False),
+            side=side,
+            label_offset=f"{offset}px",
+            **look,
+        )
+        for side, offset in (("bottom", 32), ("left", margin["left"] - 14))
+    ]
+    size = {"height": "100%", "width": "100%"}
+    return bqplot.Figure(
+        axes=axes, fig_margin=margin, padding_y=0, display_toolbar=False, layout=size
+    )
+
+
 def _round_ticks(limits: Limits, room: float) -> dict[float, str]:
     from matplotlib.ticker import MaxNLocator
 
     low, high = sorted(limits)
-    ticks = MaxNLocator(int(np.clip(room, 3, 9)), steps=[1, 2, 5, 10]).tick_values(low, high)
+    ticks = MaxNLocator(int(np.clip(room, 4, 9)), steps=[1, 2, 5, 10]).tick_values(low, high)
     step, largest = ticks[1] - ticks[0], max(abs(low), abs(high))
     ticks = np.round(ticks[(ticks >= low) & (ticks <= high)], 2 - int(np.floor(np.log10(step)))) + 0
     unit, suffix = next(
@@ -226,6 +241,9 @@ def _mark_state(part: Layer, frame: Frame) -> tuple[str, dict[str, Any]]:
     if isinstance(part, Points) and len(x) > _MAX_VECTOR_DOTS:
         x, y, picture = np.array(frame.x), np.array(frame.y), png(dot_cloud(part, frame))
         return "Image", {"x": x, "y": y, "picture": picture, "pixelated": False}
+    if isinstance(part, Line | Fill):  # bqplot puts a hidden label at the last point
+        end = np.flatnonzero(np.isfinite(x + y))[-1] + 1
+        x, y = x[:end], y[:end]
     state: dict[str, Any] = {"x": x, "y": y, "colors": [part.colour], "opacities": [part.opacity]}
     if isinstance(part, Line):
         style = "dashed" if part.dashed else "solid"

@@ -29,9 +29,9 @@ class Pointer(anywidget.AnyWidget):
 
     tool = traitlets.Unicode("move").tag(sync=True)  # move, rectangle, lasso, range or point
     tools = traitlets.List(traitlets.Unicode()).tag(sync=True)
-    margin = traitlets.List(traitlets.Int(), [0, 0, 0, 0]).tag(
-        sync=True
-    )  # top, right, bottom, left
+    margin = traitlets.List(traitlets.Int(), [0] * 4).tag(sync=True)  # clockwise from the top
+    shown = traitlets.Bool(False).tag(sync=True)  # not while in a closed tab
+    drawn = traitlets.Bool(False).tag(sync=True)  # a chart beneath has finished its first drawing
     size = traitlets.List(traitlets.Float()).tag(sync=True)  # inside the margin
     hovers = traitlets.Bool(False).tag(sync=True)
     basemap = traitlets.Bool(False).tag(sync=True)

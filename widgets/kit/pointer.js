@@ -120,16 +120,28 @@ function render({ model, el }) {
       if (event.key === "Escape") send("clear");
     });
     showState();
+    arrival.observe(host, { childList: true });
   }
 
+  // bqplot makes its toolbar last of all.
+  function awaitChart(tries) {
+    if (host.querySelector(".toolbar_div") || !tries) save("drawn", true);
+    else setTimeout(() => awaitChart(tries - 1), 30);
+  }
+  const arrival = new MutationObserver(() => { arrival.disconnect(); awaitChart(200); });
+
   const observer = new ResizeObserver(() => {
-    if (!el.clientWidth || !el.clientHeight) return;
-    const first = !host;
-    if (first) attach();
     clearTimeout(resizing);
+    if (!el.clientWidth || !el.clientHeight) {
+      if (host && el.isConnected) save("shown", false);
+      return;
+    }
+    const first = !host || !model.get("shown");
+    if (!host) attach();
     resizing = setTimeout(() => {
       window.dispatchEvent(new Event("resize")); // a map or chart in a tab has no other cue
-      save("size", [plot().width, plot().height]);
+      model.set("size", [plot().width, plot().height]);
+      save("shown", true);
     }, first ? 0 : 100);
   });
   observer.observe(el);
