@@ -1,0 +1,101 @@
+"""A fitted model's parts, taken together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..core._checks import check_positive, listed
+from ..core._errors import InputError
+from ._criteria import Gcv, Reml
+from ._domain import Domain
+from ._observations import Observations
+from ._parts import Options, Part, pooled_scale
+from ._places import distinct
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Model:
+    """Everything a fit needs in order to predict, refit and report.
+
+    ``owner`` gives, for each polygon of the domain, its place in ``parts`` or -1.
+    ``dropped`` counts, by polygon, the grid knots that were too near the boundary.
+    """
+
+    method: str
+    domain: Domain
+    observations: Observations
+    options: Options
+    parts: list[Part]
+    owner: Index
+    notes: tuple[str, ...]
+    rejected_knots: pd.DataFrame
+    dropped: Mapping[int, int]
+    bounded: bool = True
+
+    def __post_init__(self) -> None:
+        names = list(dict.fromkeys(name for part in self.parts for name in part.problem.names))
+        unknown = [name for name in self.options.fixed(names) if name not in names]
+        if unknown:
+            raise InputError(
+                f"lambdas names {listed(map(repr, unknown))}, but this model's penalties are "
+                f"{listed(map(repr, names), 12)}. Use those names."
+            )
+
+    def rescaled(self, smoothness: float) -> Model:
+        """Refit every part with its chosen smoothing parameters multiplied by one number."""
+        smoothness = check_positive("smoothness", smoothness)
+        if not 1e-8 <= smoothness <= 1e12:
+            raise InputError(f"smoothness={smoothness:g} is extreme. Choose from 1e-8 to 1e12.")
+        if smoothness == self.parts[0].smoothness:
+            return self
+        large = [part.rescaled(smoothness, None) for part in self.parts if not part.is_islet]
+        scale = pooled_scale(large)
+        islets = [part.rescaled(smoothness, scale) for part in self.parts if part.is_islet]
+        return replace(self, parts=large + islets)
+
+    def score(self) -> float:
+        """Return the criterion, summed over the parts that have a surface."""
+        kind = Gcv if self.options.criterion == "gcv" else Reml
+        return sum(kind(part.problem).value(part.mode) for part in self.parts if not part.is_islet)
+
+    def by_part(self, xy: Array) -> Iterator[tuple[Part, Index]]:
+        """Yield each part with the points that it covers. Points are in the data's system."""
+        known = np.flatnonzero(np.isfinite(xy).all(axis=1))
+        sites, site = distinct(xy[known])
+        if self.bounded:
+            owner = np.append(self.owner, -1)[self.domain.part_of(sites)][site]
+        else:
+            owner = np.zeros(len(known), np.intp)
+        for place in np.unique(owner[owner >= 0]):
+            yield self.parts[place], known[owner == place]
+
+    def predict(self, xy: Array, times: Array) -> tuple[Array, Array]:
+        """Return the linear predictor and its standard error; NaN where there is no fit."""
+        eta, se = np.full((2, len(xy)), np.nan)
+        for part, rows in self.by_part(np.where(np.isnan(times)[:, None], np.nan, xy)):
+            sites, site = distinct(xy[rows])
+            eta[rows], se[rows] = part.predict(self.domain.plane.flatten(sites)[site], times[rows])
+        return eta, se
+
+    def residuals(self) -> Array:
+        """Return each observation's deviance residual, divided by the root of the scale."""
+        family = self.options.family
+        residuals = np.full(len(self.observations.y), np.nan)
+        for part in self.parts:
+            y, eta = part.problem.y, part.fit.eta
+            size = part.problem.weights * family.unit_deviance(y, eta) / max(part.fit.scale, 1e-200)
+            residuals[part.members] = np.sign(y - family.mean(eta)) * np.sqrt(size)
+        return residuals
+
+    def null_deviance(self, members: Index) -> float:
+        """Return the deviance of one common mean on some observations."""
+        y, weights = self.observations.y[members], self.observations.weights[members]
+        return self.options.family.null_deviance(y, weights)

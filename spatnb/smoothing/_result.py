@@ -1,0 +1,329 @@
+"""The result of smoothing in space and time."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from ..core._checks import check_choice, check_integer, count
+from ..core._errors import InputError
+from ..core._replicates import Progress
+from ..core._results import Result
+from . import _trend
+from ._families import Family
+from ._film import Film
+from ._model import Model
+from ._observations import time_column, time_values
+from ._parts import pooled_scale
+from ._places import coordinates
+from ._report import fit_caveats, parts_table
+
+Array = NDArray[np.float64]
+
+_MOST_TREND_TIMES = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurfaceFit(Result):
+    """A smooth surface, changing over time if the data have times.
+
+    Attributes
+    ----------
+    method, family, criterion : str
+        "soap film" or "thin plate", and the settings of the fit.
+    n : int
+        Rows fitted.
+    edf : float
+        Effective degrees of freedom, summed over the parts.
+    scale : float
+        The dispersion; with several parts, their average by residual degrees of freedom.
+    deviance, deviance_explained : float
+        The deviance, and the share of a common mean's deviance that the fit removes.
+    converged : bool
+        Whether every part converged.
+    parts : pandas.DataFrame
+        Size, treatment, fit and convergence of each part, the one with most sites first.
+        The index is the polygon's position in ``boundary``.
+    lambdas : pandas.DataFrame
+        Smoothing parameters, by part and penalty.
+    knots : numpy.ndarray
+        The interior knots used, in the data's coordinate system.
+    rejected_knots : pandas.DataFrame
+        ``x``, ``y`` and ``reason`` of the given knots that were left out.
+    boundary : geopandas.GeoSeries
+        The polygons of the boundary.
+    """
+
+    method: str
+    family: str
+    criterion: str
+    n: int
+    edf: float
+    scale: float
+    deviance: float
+    deviance_explained: float
+    converged: bool
+    parts: pd.DataFrame
+    lambdas: pd.DataFrame
+    knots: Array
+    rejected_knots: pd.DataFrame
+    boundary: gpd.GeoSeries
+    _model: Model = field(kw_only=True)
+
+    @property
+    def times(self) -> list[Any]:
+        """The distinct times of the fitted rows, in order; empty without a time column."""
+        observations = self._model.observations
+        return [] if observations.time_name is None else observations.time_labels().tolist()
+
+    def summary(self) -> str:
+        """Say how much the surface explains, and with how much freedom."""
+        name = self._model.observations.response
+        return (
+            f"A {self.method} with {self.edf:.1f} effective degrees of freedom explains "
+            f"{self.deviance_explained:.1%} of the deviance of {name} in {count(self.n, 'row')}"
+            + (f" on {len(self.parts)} separate parts." if len(self.parts) > 1 else ".")
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the columns of ``predict`` for every input row, and its ``residual``.
+
+        The residual is the deviance residual divided by the root of the scale, so it is
+        roughly standard normal under the model. Rows left out are NaN.
+        """
+        return self._frame.copy()
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
+        model, observations = self._model, self._model.observations
+        eta, se, residual = np.full((3, len(observations.data)), np.nan)
+        rows = observations.rows
+        eta[rows], se[rows] = model.predict(observations.xy[observations.site], observations.time)
+        residual[rows] = model.residuals()
+        frame = interval_frame(eta, se, model.options.family, 0.95, observations.data.index)
+        return frame.assign(residual=residual)
+
+    def predict(self, points: Any, *, time: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """Evaluate the surface, with Bayesian intervals.
+
+        Parameters
+        ----------
+        points : geopandas.GeoDataFrame, geopandas.GeoSeries or array of shape (n, 2)
+            Where to predict. An array is in the data's coordinate system.
+        time : number, date or one per point, optional
+            When to predict, if ``points`` does not carry the time column. Beyond the
+            outer time knots the surface continues in a straight line on the link scale.
+        level : float
+            Coverage of the interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``eta`` and ``se`` on the link scale; ``mean``, ``lower`` and ``upper`` on the
+            response's. Points outside the boundary are NaN.
+        """
+        model, name = self._model, self._model.observations.time_name
+        xy = coordinates(points, "points", model.domain.plane.crs)
+        if name is None:
+            times = np.zeros(len(xy))
+        elif time is not None:
+            times = time_values(time, "time")
+            if len(times) not in (1, len(xy)):
+                raise InputError(
+                    f"time has {len(times):,} values for {count(len(xy), 'point')}. "
+                    "Give one time, or one per point."
+                )
+        elif isinstance(points, pd.DataFrame) and name in points.columns:
+            times = time_column(points, name)
+        else:
+            raise InputError(
+                f"The surface changes over time, but the points have no column {name!r}. "
+                "Add it, or pass time=."
+            )
+        eta, se = model.predict(xy, np.broadcast_to(times, len(xy)))
+        index = points.index if isinstance(points, pd.DataFrame | pd.Series) else None
+        return interval_frame(eta, se, model.options.family, level, index)
+
+    def trend(
+        self,
+        region: Any = None,
+        *,
+        weights: Hashable | None = None,
+        over: str = "sites",
+        times: Any = None,
+        draws: int = 1000,
+        level: float = 0.95,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Average the surface over a region at each time, with a band. Nothing is refitted.
+
+        Parameters
+        ----------
+        region : polygon, GeoSeries, boolean mask of the data's rows, or dict of these
+            The area; by default everywhere. A dict compares named regions.
+        weights : str, optional
+            A column of the data, such as population. The paper's mean is unweighted.
+        over : {"sites", "area"}
+            Average over the observed sites in the region, or evenly over its land.
+        times : sequence, optional
+            By default the observed times, or 40 of them if there are more.
+        draws : int
+            Coefficient vectors drawn from the posterior.
+        level : float
+            Coverage of the band at each time.
+        seed : int, optional
+            Makes the band repeatable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``time``; ``mean``, from the fitted coefficients; ``median``, ``lower`` and
+            ``upper``, from the draws; and ``sites``, the number of points averaged.
+            With a dict, the first column is ``region``.
+        """
+        check_choice("over", over, ("sites", "area"))
+        if over == "area" and weights is not None:
+            raise InputError("Weights belong to observed sites. Drop them, or use over='sites'.")
+        draws, tail = check_integer("draws", draws, 20, 20_000), _tail(level)
+        seeds = np.random.SeedSequence(None if seed is None else check_integer("seed", seed, 0))
+        model, labels = self._model, self._trend_times(times)
+        moments = labels.index.to_numpy(float)
+
+        def one(area: Any) -> pd.DataFrame:
+            if over == "area":
+                xy, shares = _trend.region_lattice(model, area, moments)
+            else:
+                xy, shares = _trend.region_sites(model, area, weights, moments)
+            mean, drawn, used = _trend.simulate(model, xy, shares, moments, draws, seeds)
+            median, lower, upper = np.quantile(drawn, [0.5, tail, 1 - tail], axis=1)
+            band = {"mean": mean, "median": median, "lower": lower, "upper": upper}
+            return pd.DataFrame({"time": labels.array, **band, "sites": used})
+
+        if not isinstance(region, Mapping) or isinstance(region.get("type"), str):
+            return one(region)
+        if not region:
+            raise InputError("region is an empty dict. Name at least one region.")
+        frames = [one(area).assign(region=name) for name, area in region.items()]
+        return pd.concat(frames, ignore_index=True)[["region", *frames[0].columns[:-1]]]
+
+    def _trend_times(self, times: Any) -> pd.Series:
+        observations = self._model.observations
+        if times is not None and observations.time_name is not None:
+            given = list(times) if pd.api.types.is_list_like(times) else [times]
+            return pd.Series(given, index=time_values(given, "times"))
+        labels = observations.time_labels()
+        shown = np.linspace(0, len(labels) - 1, min(len(labels), _MOST_TREND_TIMES))
+        return labels.iloc[shown.round().astype(int)]
+
+    def with_smoothness(self, smoothness: float) -> SurfaceFit:
+        """Return the fit at another ``smoothness``, without a new basis or search."""
+        return surface_fit(self._model.rescaled(smoothness))
+
+    def smoothness_profile(
+        self, values: Iterable[float] | None = None, *, progress: Progress | None = None
+    ) -> pd.DataFrame:
+        """Refit at several values of ``smoothness``, by default from 0.001 to 1,000.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by smoothness: ``edf``, ``deviance_explained``, and ``score``, the fit's
+            criterion less its value at smoothness 1, in units of log-likelihood. Lower is
+            better. Islets count in the first two columns only.
+        """
+        wanted = list(np.logspace(-3, 3, 13) if values is None else values)
+        model, rows = self._model, []
+        chosen = model.rescaled(1).score()
+        null = model.null_deviance(np.concatenate([part.members for part in model.parts]))
+        for done, smoothness in enumerate(wanted):
+            if progress is not None:
+                progress(done, len(wanted))
+            other = model.rescaled(smoothness)
+            edf = sum(part.fit.edf for part in other.parts)
+            deviance = sum(part.fit.deviance for part in other.parts)
+            rows.append((edf, 1 - deviance / null, other.score() - chosen))
+        index = pd.Index(wanted, name="smoothness")
+        return pd.DataFrame(rows, index, ["edf", "deviance_explained", "score"])
+
+    def basis_knots(self) -> pd.DataFrame:
+        """List the spatial basis functions: ``part``, ``kind`` and the knot's ``x``, ``y``."""
+        frames = [pd.DataFrame({"part": 0, "kind": "", "x": np.empty(0), "y": np.empty(0)})]
+        for part in self._model.parts:
+            if isinstance(film := part.margins.basis, Film):
+                x, y = self._model.domain.plane.restore(film.anchors()).T
+                kinds = [block.term for block in film.blocks for _ in block.penalty]
+                frames.append(pd.DataFrame({"part": part.number, "kind": kinds, "x": x, "y": y}))
+        return pd.concat(frames, ignore_index=True)
+
+    def basis_function(self, number: int, points: Any) -> Array:
+        """Evaluate one function of ``basis_knots``: zero on other parts, NaN outside them all."""
+        model, listing = self._model, self.basis_knots()
+        if listing.empty:
+            raise InputError("Only a soap film has a basis function for each knot.")
+        number = check_integer("number", number, 0, len(listing) - 1)
+        home = listing["part"].iloc[number]
+        position = number - int((listing["part"] == home).argmax())
+        xy = coordinates(points, "points", model.domain.plane.crs)
+        values = np.full(len(xy), np.nan)
+        for part, rows in model.by_part(xy):
+            values[rows] = 0
+            if part.number == home and isinstance(film := part.margins.basis, Film):
+                values[rows] = film(model.domain.plane.flatten(xy[rows]), [position])[:, 0]
+        return values
+
+
+def surface_fit(model: Model) -> SurfaceFit:
+    """Summarise a model for its user."""
+    parts, plane = model.parts, model.domain.plane
+    members = np.concatenate([part.members for part in parts])
+    deviance, null = sum(part.fit.deviance for part in parts), model.null_deviance(members)
+    films = [part.margins.basis for part in parts if isinstance(part.margins.basis, Film)]
+    table = parts_table(model)
+    lambdas = [
+        {name: value * part.smoothness for name, value in part.search.lambdas.items()}
+        for part in parts
+    ]
+    return SurfaceFit(
+        method=model.method,
+        family=model.options.family.name,
+        criterion=model.options.criterion,
+        n=len(members),
+        edf=float(table["edf"].sum()),
+        scale=pooled_scale(parts),
+        deviance=deviance,
+        deviance_explained=1 - deviance / null if null else np.nan,
+        converged=bool(table["converged"].all()),
+        parts=table,
+        lambdas=pd.DataFrame(lambdas, index=table.index),
+        knots=plane.restore(np.concatenate([np.empty((0, 2)), *(film.knots for film in films)])),
+        rejected_knots=model.rejected_knots.copy(),
+        boundary=gpd.GeoSeries(model.domain.polygons.copy(), crs=plane.crs),
+        caveats=(*fit_caveats(model), *model.notes),
+        _model=model,
+    )
+
+
+def interval_frame(
+    eta: Array, se: Array, family: Family, level: float, index: pd.Index | None
+) -> pd.DataFrame:
+    """Return a linear predictor with its mean and interval on the response's scale."""
+    reach = -special.ndtri(_tail(level)) * se
+    with np.errstate(over="ignore"):
+        mean, lower, upper = family.mean(np.array([eta, eta - reach, eta + reach]))
+    columns = {"eta": eta, "se": se, "mean": mean, "lower": lower, "upper": upper}
+    return pd.DataFrame(columns, index=index)
+
+
+def _tail(level: float) -> float:
+    if not (isinstance(level, numbers.Real) and 0 < level < 1):
+        raise InputError(f"level={level!r} cannot be used. Choose a share such as 0.95.")
+    return (1 - float(level)) / 2

@@ -1,0 +1,176 @@
+"""Penalised cubic regression splines of one variable."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from ..core._checks import (
+    check_integer,
+    check_positive,
+    complete_rows,
+    count,
+    numeric_column,
+    spread,
+    warn,
+)
+from ..core._errors import InputError
+from ..core._results import Result
+from ._cubic import CubicSpline, spread_knots
+from ._design import Block, Design, Margin
+from ._families import Family
+from ._observations import check_response, weight_column
+from ._parts import Options
+from ._penalised import Problem
+from ._result import interval_frame
+from ._search import Posterior, choose_lambdas, posterior
+
+Array = NDArray[np.float64]
+
+_MOST_KNOTS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SplineFit(Result):
+    """A smooth curve.
+
+    Attributes
+    ----------
+    edf, scale, deviance, deviance_explained, converged
+        As in `SurfaceFit`.
+    penalty : float
+        The smoothing parameter: it multiplies the integral of the squared second
+        derivative, in the units of x.
+    knots : numpy.ndarray
+    """
+
+    edf: float
+    scale: float
+    deviance: float
+    deviance_explained: float
+    converged: bool
+    penalty: float
+    knots: Array
+    _x: pd.Series = field(kw_only=True)
+    _spline: CubicSpline = field(kw_only=True)
+    _margin: Margin = field(kw_only=True)
+    _family: Family = field(kw_only=True)
+    _fit: Posterior = field(kw_only=True)
+
+    def summary(self) -> str:
+        """Say how much the curve explains, and with how much freedom."""
+        return (
+            f"A spline with {self.edf:.1f} effective degrees of freedom explains "
+            f"{self.deviance_explained:.1%} of the deviance."
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the columns of ``predict`` for every input row; NaN for those left out."""
+        return self.predict(self._x)
+
+    def predict(self, x: ArrayLike, *, level: float = 0.95) -> pd.DataFrame:
+        """Return ``eta`` and ``se`` on the link scale, and ``mean``, ``lower`` and ``upper``."""
+        at = numeric_column(pd.DataFrame({"x": np.ravel(x)}), "x")
+        known = ~np.isnan(at)
+        basis = self._spline(at[known]) @ self._margin.transform
+        eta, se = basis @ self._fit.beta, np.linalg.norm(basis @ self._fit.root, axis=1)
+        index = x.index if isinstance(x, pd.Series) else None
+        return interval_frame(spread(eta, known), spread(se, known), self._family, level, index)
+
+
+def spline(
+    data: pd.DataFrame,
+    x: Hashable,
+    response: Hashable,
+    *,
+    knots: Any = None,
+    cyclic: bool = False,
+    family: str = "gaussian",
+    criterion: str = "reml",
+    power: float = 1.2,
+    weights: Hashable | None = None,
+    penalty: float | None = None,
+    max_iterations: int = 100,
+) -> SplineFit:
+    """Smooth one column against another with a cubic regression spline.
+
+    ``family``, ``criterion``, ``power``, ``weights`` and ``max_iterations`` are those of
+    `soap_film`.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+    x, response : str
+        Names of two numeric columns.
+    knots : int or sequence, optional
+        A count (up to 10 by default), spread over the quantiles of x, or the positions.
+    cyclic : bool
+        Join the last knot to the first, as for a time of year (mgcv's "cc"; else "cr").
+    penalty : float, optional
+        A fixed smoothing parameter.
+
+    Returns
+    -------
+    SplineFit
+    """
+    fixed = None if penalty is None else check_positive("penalty", penalty)
+    options = Options.read(family, power, criterion, fixed, max_iterations)
+    at, y = numeric_column(data, x), numeric_column(data, response)
+    prior = weight_column(data, weights)
+    keep, caveats = complete_rows({x: at, response: y, weights: prior})
+    if weightless := int((prior[keep] == 0).sum()):
+        caveats += (warn(f"A weight of zero leaves out {count(weightless, 'row')}."),)
+    keep &= prior > 0
+    values, site = np.unique(at[keep], return_inverse=True)
+    if len(values) < 4:
+        raise InputError(f"A curve needs 4 distinct values of {x!r}, and there are {len(values)}.")
+    y, prior = y[keep], prior[keep]
+    check_response(y, response, options.family)
+
+    basis = CubicSpline(_positions(knots, values, 4 if cyclic else 3), cyclic=cyclic)
+    margin = Margin.of([Block("curve", basis.penalty, basis.null_dimension, "curve")])
+    design = Design(basis(values) @ margin.transform, np.ones((1, 1)), site, np.zeros_like(site))
+    problem = Problem(design, y, prior, options.family, margin.penalties)
+    search = choose_lambdas(
+        problem,
+        criterion,
+        options.fixed(problem.names),
+        tolerance=1e-7,
+        max_iterations=options.max_iterations,
+    )
+    fit = posterior(problem, search.mode)
+    # The search aims far below what matters, and may stop at rounding error on the way.
+    converged = search.gradient < 1e-3 and fit.converged
+    if not converged:
+        caveats += (warn("The fit did not converge. Raise max_iterations or use fewer knots."),)
+    return SplineFit(
+        edf=fit.edf,
+        scale=fit.scale,
+        deviance=fit.deviance,
+        deviance_explained=1 - fit.deviance / options.family.null_deviance(y, prior),
+        converged=converged,
+        penalty=search.lambdas["curve"],
+        knots=basis.knots.copy(),
+        caveats=caveats,
+        _x=pd.Series(np.where(keep, at, np.nan), index=data.index),
+        _spline=basis,
+        _margin=margin,
+        _family=options.family,
+        _fit=fit,
+    )
+
+
+def _positions(knots: Any, values: Array, fewest: int) -> Array:
+    most = min(len(values), _MOST_KNOTS)
+    if not pd.api.types.is_list_like(knots):
+        wanted = min(10, most) if knots is None else knots
+        return spread_knots(values, check_integer("knots", wanted, fewest, most))
+    positions = np.sort(numeric_column(pd.DataFrame({"knots": list(knots)}), "knots"))
+    if not (fewest <= len(positions) <= most and (np.diff(positions) > 0).all()):
+        raise InputError(f"knots needs from {fewest} to {most} positions, all different.")
+    return positions
