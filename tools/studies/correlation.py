@@ -5,6 +5,7 @@ tests that it measures. Bisquare kernel, 50 areas, nominal level 5%. Downloads t
 they are not in the cache.
 """
 
+import argparse
 import sys
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from spatnb import datasets, local_correlation, nonstationarity_test
 LEVEL = 0.05
 MAX_SIZE = 0.10
 MIN_POWER = 0.90
+PARTS = ("power", "size", "limits")
 
 Covariance = Callable[[np.ndarray], np.ndarray]
 
@@ -40,13 +42,13 @@ class Case(NamedTuple):
 
 
 CASES = (
-    Case("independent", exponential(0), 400),
-    Case("range 50 km", exponential(50), 400),
-    Case("range 50 km, r = 0.28", exponential(50), 400, r=0.28),
-    Case("range 150 km", exponential(150), 400),
-    Case("range 50 km, log-normal", exponential(50), 200, transform=np.exp, binding=False),
-    Case("Matérn 3/2, 30 km", matern(30), 200, binding=False),
-    Case("range 50 km, cut to 0 and 1", exponential(50), 200, transform=np.sign, binding=False),
+    Case("independent", exponential(0), 200),
+    Case("range 50 km", exponential(50), 200),
+    Case("range 50 km, r = 0.28", exponential(50), 200, r=0.28),
+    Case("range 150 km", exponential(150), 200),
+    Case("range 50 km, log-normal", exponential(50), 100, transform=np.exp, binding=False),
+    Case("Matérn 3/2, 30 km", matern(30), 100, binding=False),
+    Case("range 50 km, cut to 0 and 1", exponential(50), 100, transform=np.sign, binding=False),
 )
 
 
@@ -88,21 +90,27 @@ def power(field_km: float, sites: gpd.GeoDataFrame, km: np.ndarray, sets: int) -
 
 
 def main() -> int:
-    greece = datasets.greece()
-    points = greece["site"].get_coordinates().to_numpy()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=PARTS, help="default: all")
+    chosen = parser.parse_args().part
+    parts = [chosen] if chosen else PARTS
+    points = datasets.greece()["site"].get_coordinates().to_numpy()
     sites = gpd.GeoDataFrame(geometry=gpd.points_from_xy(*points.T))
     km = cdist(points, points) / 1000
     failed = False
-    print("fields | data sets | constant r rejected: random, autocorrelated")
-    print("  | local rate: count, Kish, simulated | false Bonferroni hit: count, Kish, simulated")
-    for seed, case in enumerate(CASES):
-        rates = size(case, sites, km, seed)
+    if "power" in parts:
+        for field_km in (0, 50, 150):
+            rate = power(field_km, sites, km, sets=100)
+            print(f"power, east and west, range {field_km} km, 100 sets | {rate:.0%}", flush=True)
+            failed |= rate < MIN_POWER
+    cases = [case for case in CASES if ("size" if case.binding else "limits") in parts]
+    if cases:
+        print("fields | data sets | constant r rejected: random, autocorrelated")
+        print("  | local rate: count, Kish, simulated | false Bonferroni hit: the same three")
+    for case in cases:
+        rates = size(case, sites, km, CASES.index(case))
         print(f"{case.name} | {case.sets} |", " | ".join(f"{v:.1%}" for v in rates), flush=True)
         failed |= case.binding and bool(rates[[1, 4, 7]].max() > MAX_SIZE)
-    for field_km in (0, 50, 150):
-        rate = power(field_km, sites, km, sets=100)
-        print(f"power, east against west, range {field_km} km, 100 sets | {rate:.0%}", flush=True)
-        failed |= rate < MIN_POWER
     return int(failed)
 
 

@@ -1,0 +1,173 @@
+"""The lab: simulated maps whose true correlation is known."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import ipywidgets
+import numpy as np
+import pandas as pd
+import traitlets
+
+from spatnb import datasets
+from spatnb.core._checks import count
+from spatnb.core._replicates import Progress
+from spatnb.core._results import format_p
+from spatnb.core._sites import ground_sites
+from spatnb.correlation import (
+    LocalCorrelation,
+    NonstationarityTest,
+    local_correlation,
+    nonstationarity_test,
+)
+
+from ... import kit
+from ...kit._controls import Controlled
+from .._step import Step
+from ._common import NULLS, RULES, counts, r_scale, shared_legend
+
+_TRUTHS = {
+    "unrelated": "Unrelated: r = 0",
+    "constant": "Constant: r = 0.5",
+    "east-west": "−0.3 west, 0.7 east",
+}
+_LEVEL = 0.05
+
+
+class _Draw(NamedTuple):
+    fields: gpd.GeoDataFrame
+    local: dict[str, LocalCorrelation]
+    tests: dict[str, NonstationarityTest]
+
+
+def _draw(areas: gpd.GeoDataFrame, km: float, truth: str, seed: int) -> _Draw:
+    """Simulate one pair of maps, and analyse it in every way."""
+    r: Any = 0.5 if truth == "constant" else 0.0
+    if truth == "east-west":
+        east = ground_sites(areas).planar()[:, 0]
+        r = np.where(east > np.median(east), 0.7, -0.3)
+    fields = datasets.correlated_fields(areas, range=1000 * km, correlation=r, seed=seed)
+    fields["site"] = areas.get("site", areas.centroid)
+    options: dict[str, Any] = {"permutations": 99, "seed": seed}
+    return _Draw(
+        fields,
+        {df: local_correlation(fields, "x", "y", df=df, **options) for df in RULES},
+        {null: nonstationarity_test(fields, "x", "y", null=null, **options) for null in NULLS},
+    )
+
+
+class Lab(Controlled):
+    """Simulates two maps on some areas, and shows what each rule and each test finds in them.
+
+    Attributes
+    ----------
+    km : int
+        The range of the maps' autocorrelation; 0 makes the areas independent.
+    truth : {"unrelated", "constant", "east-west"}
+        The true correlation.
+    seed : int
+        Which maps are drawn.
+    """
+
+    km = traitlets.Int(100).tag(setting=True)
+    truth = traitlets.Enum(list(_TRUTHS), "unrelated").tag(setting=True)
+    seed = traitlets.Int(1).tag(setting=True)
+
+    def __init__(self, areas: gpd.GeoDataFrame) -> None:
+        super().__init__(kit.Banner())
+        self._areas = areas
+        self._step = Step(self._make, None)
+        controls = kit.bar(
+            self._slider("km", "Smoothness (range in km)", 0, 200, 10, live=False),
+            self._dropdown("truth", "True correlation", _TRUTHS),
+            self._button("Draw new maps", self._next, primary=True),
+        )
+        self.children = [ipywidgets.VBox([controls, self._banner]), self._step]
+        kit.styled(self, "spatnb", "spatnb-lab")
+        self._held = None
+
+    def _next(self) -> None:
+        self.seed += 1
+
+    def _update(self, changed: set[str]) -> None:
+        self._step._run()
+
+    def _make(self) -> list[Any]:
+        km, truth, seed = self.km, self.truth, self.seed
+        draw = _draw(self._areas, km, truth, seed)
+        figure, axes = kit.panels(3, 2, width=8, height=5.4)
+        shapes, r = kit.Shapes(self._areas), draw.local["kish"].r
+        values = kit.numeric_scale([0], "", limits=(-2.5, 2.5))
+        for panel, name in zip(axes, "xy", strict=False):
+            title = f"Simulated {name}\n(bright is high)"
+            kit.draw_map(panel, shapes, draw.fields[name], values, title=title, legend=False)
+        kit.draw_map(axes[2], shapes, r, r_scale(), title="Their local correlation", legend=False)
+        for panel, (rule, result) in zip(axes[3:], draw.local.items(), strict=True):
+            found = result.significant(_LEVEL, correction="none")
+            title = f"{RULES[rule]}:\n{count(int(found.sum()), 'area')} with p < {_LEVEL}"
+            kit.draw_map(panel, shapes, r, r_scale(), title=title, muted=~found, legend=False)
+        shared_legend(figure, axes, r_scale())
+        return [
+            f"**Simulated pair {seed}, range {km} km.** {_expectation(truth, len(r))}",
+            figure,
+            counts(draw.local),
+            _verdicts(draw, truth),
+        ]
+
+
+def _expectation(truth: str, areas: int) -> str:
+    if truth != "unrelated":
+        return "The true correlation is nowhere zero, so every grey area is a miss."
+    return (
+        "The maps are unrelated, so every coloured area in the lower row is a false alarm. An "
+        f"honest rule colours {_LEVEL * areas:.0f} of the {areas} on average."
+    )
+
+
+def _verdicts(draw: _Draw, truth: str) -> str:
+    varies = truth == "east-west"
+    lines = [f"**Does the correlation vary?** In truth it {'does' if varies else 'does not'}.\n"]
+    for null, test in draw.tests.items():
+        found = test.p_value <= _LEVEL
+        mark = "right" if found == varies else "a false alarm" if found else "a miss"
+        finding = "finds variation" if found else "finds none"
+        lines.append(f"- {NULLS[null]} {finding} ({format_p(test.p_value)}): **{mark}**.")
+    return "\n".join(lines)
+
+
+def many_draws(
+    areas: gpd.GeoDataFrame,
+    *,
+    ranges: tuple[float, ...] = (0, 100),
+    draws: int = 20,
+    progress: Progress | None = None,
+) -> tuple[str, pd.DataFrame]:
+    """Measure how often each rule and each test raises a false alarm on unrelated maps.
+
+    ``ranges`` are the ranges of autocorrelation to try, in kilometres.
+    """
+    columns = {}
+    for number, km in enumerate(ranges):
+        rows = []
+        for seed in range(draws):
+            draw = _draw(areas, km, "unrelated", seed)
+            areas_found = {
+                f"Areas with p < {_LEVEL}: {RULES[rule]}": (result.p < _LEVEL).mean()
+                for rule, result in draw.local.items()
+            }
+            maps_found = {
+                f"Maps said to vary: {NULLS[null]}": test.p_value <= _LEVEL
+                for null, test in draw.tests.items()
+            }
+            rows.append(areas_found | maps_found)
+            if progress is not None:
+                progress(number * draws + seed + 1, len(ranges) * draws)
+        rates = pd.DataFrame(rows).mean()
+        columns[f"Range {km:g} km" if km else "Independent areas"] = rates.map("{:.0%}".format)
+    return (
+        f"**False alarms in {draws} simulated pairs of unrelated maps per column.** An honest "
+        f"method is near {_LEVEL:.0%}; one map more or less moves the last rows by "
+        f"{100 / draws:.0f} points.",
+        pd.DataFrame(columns),
+    )
