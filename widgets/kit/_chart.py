@@ -34,6 +34,7 @@ class Plot:
     y_limits: Limits | None = None
     x_ticks: Mapping[float, str] = field(default_factory=dict)
     y_ticks: Mapping[float, str] = field(default_factory=dict)
+    axes: bool = True  # off for a diagram
 
     def frame(self, width: float, height: float) -> Frame:
         x = self.x_limits or limits_of(self.layers, 0)
@@ -148,7 +149,7 @@ class Chart(ipywidgets.VBox):
         with axis.scale.hold_sync():
             axis.scale.min, axis.scale.max = float(limits[0]), float(limits[1])
         with axis.hold_sync():
-            axis.label = label
+            axis.label, axis.visible = label, self.plot.axes
             # The page looks labels up by its own spelling of the number, which has no ".0".
             axis.tick_labels = {
                 int(at) if at == int(at) else float(at): str(text) for at, text in ticks.items()
@@ -238,7 +239,7 @@ def _mark_state(part: Layer, frame: Frame) -> tuple[str, dict[str, Any]]:
         x, y = (np.array(edges) for edges in part.extent())
         return "Image", {"x": x, "y": y, "picture": png(part.image()), "pixelated": True}
     x, y = (np.atleast_1d(np.asarray(values, dtype=float)) for values in part.extent())
-    if isinstance(part, Points) and len(x) > _MAX_VECTOR_DOTS:
+    if isinstance(part, Points) and (len(x) > _MAX_VECTOR_DOTS or np.ndim(part.size)):
         x, y, picture = np.array(frame.x), np.array(frame.y), png(dot_cloud(part, frame))
         return "Image", {"x": x, "y": y, "picture": picture, "pixelated": False}
     if isinstance(part, Line | Fill):  # bqplot puts a hidden label at the last point

@@ -27,7 +27,7 @@ class DownloadButton(ipywidgets.HBox):
         styled(self, "spatnb-download")
 
     def _pressed(self, *_: object) -> None:
-        self._worker.submit(lambda _: self.make(), self._send, label="Preparing the file")
+        self._worker.submit(lambda _: self.make(), self._save, label="Preparing the file")
 
-    def _send(self, file: tuple[str, bytes]) -> None:
+    def _save(self, file: tuple[str, bytes]) -> None:
         self._saver.send({"name": file[0]}, [file[1]])

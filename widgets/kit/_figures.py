@@ -57,7 +57,7 @@ def figure_bytes(figure: Figure, kind: str, *, dpi: int = 300) -> bytes:
     return buffer.getvalue()
 
 
-def draw_chart(axes: Axes, *layers: Layer, **options: Any) -> None:
+def draw_chart(axes: Axes, /, *layers: Layer, **options: Any) -> None:
     """Draw layers on matplotlib axes. The options are those of ``Chart.draw``."""
     _draw_plot(axes, Plot(layers, **options))
 
@@ -76,6 +76,8 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
             axis.set_ticks(list(ticks), [plain(text) for text in ticks.values()])
     axes.set(xlim=frame.x, ylim=frame.y, xlabel=plain(plot.x_label), ylabel=plain(plot.y_label))
     axes.set_title(plain(plot.title), fontsize=11)
+    if not plot.axes:
+        axes.set_axis_off()
     handles = _handles(*legend_entries(plot.layers))
     for layer in plot.layers:
         if isinstance(layer, Heat):
@@ -201,7 +203,7 @@ def _draw_map(
         if len(shapes.dots):
             area = (shapes.dot_radius * 1.2) ** 2
             axes.scatter(*shapes.sites[shapes.dots].T, s=area, c=colours[shapes.dots], linewidths=0)
-    crowded = len(rings) > 1500
+    crowded = len(shapes) > 1500
     edges = fills if crowded else "#6e7781"
     axes.add_collection(PathCollection(rings, facecolors=fills, edgecolors=edges, linewidths=0.2))
     _draw_layers(axes, layers, frame)

@@ -56,7 +56,7 @@ class _Located(Layer):
 
 @dataclass(frozen=True, eq=False)
 class Points(_Located):
-    """Dots. ``colour``, and on maps ``size`` (the diameter), may have one value per dot."""
+    """Dots. ``colour`` and ``size`` (the diameter) may have one value per dot."""
 
     size: Any = 6.0
     outline: str | None = None

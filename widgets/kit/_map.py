@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _SURFACE_STEP = 4  # image pixels per value of a surface
 _TOOLS = ("move", "rectangle", "lasso", "clear", "fit")
+_TOOLS_HEIGHT = 26
 
 
 class AreaMap(ipywidgets.VBox):
@@ -160,7 +161,9 @@ class AreaMap(ipywidgets.VBox):
 
     def fit(self) -> None:
         """Show the whole map."""
-        self._look_at(fitted(self.shapes.bounds, self._frame.width, self._frame.height))
+        self._look_at(
+            fitted(self.shapes.bounds, self._frame.width, self._frame.height, _TOOLS_HEIGHT)
+        )
 
     def follow(self, other: "AreaMap") -> None:
         """Pan and zoom together with another map of the same areas."""
@@ -184,7 +187,7 @@ class AreaMap(ipywidgets.VBox):
     def _resized(self, change: Any) -> None:
         if self._shapes is not None and min(change["new"]) > 0:
             with PAGE_LOCK:
-                self._look_at(fitted(self.shapes.bounds, *change["new"]))
+                self._look_at(fitted(self.shapes.bounds, *change["new"], top=_TOOLS_HEIGHT))
 
     def _moved(self, _: object) -> None:
         view = self.leaflet

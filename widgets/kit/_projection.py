@@ -33,11 +33,11 @@ def corners(frame: Frame) -> list[list[float]]:
     return np.column_stack([latitude, longitude]).tolist()
 
 
-def fitted(bounds: Any, width: float, height: float) -> Frame:
-    """Return the frame of that size which holds the bounds with a margin."""
+def fitted(bounds: Any, width: float, height: float, top: float = 0) -> Frame:
+    """Return the frame of that size which holds the bounds, with ``top`` more pixels above."""
     west, south, east, north = bounds
-    pixel = 1.06 * max((east - west) / width, (north - south) / height, 1e-10)
-    x, y = (west + east) / 2, (south + north) / 2
+    pixel = 1.04 * max((east - west) / width, (north - south) / max(height - top, 1), 1e-10)
+    x, y = (west + east) / 2, (south + north + top * pixel) / 2
     half_x, half_y = pixel * width / 2, pixel * height / 2
     return Frame((x - half_x, x + half_x), (y - half_y, y + half_y), width, height)
 
