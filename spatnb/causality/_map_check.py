@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _PILOT_VALUES = 40_000
 _WIDENINGS = 4
 _POOR_MATCH = 0.1
+_OFTEN = 10  # per cent
 _LIKENESS = ["moran_x", "moran_y", "correlation"]
 
 
@@ -51,18 +52,22 @@ class MapCheck(VerdictRates):
 
     def summary(self) -> str:
         """Say how often each verdict came up, and what follows for the verdict on the data."""
+        return f"{super().summary()} {self.reading()}"
+
+    def reading(self) -> str:
+        """Say what the check means for the verdict on the data."""
         table = self.to_frame()
         if self.observed == "neither":
-            return f"{super().summary()} The data's verdict, neither, is consistent with that."
-        share, error = table.loc[self.observed, ["percent", "se"]]
-        if share > 10:
+            return "The data's verdict, neither, claims no effect, so it is not a false alarm."
+        share, upper = table.loc[self.observed, ["percent", "upper"]]
+        if share > _OFTEN:
             reading = "arises easily without such an effect, so do not rely on it"
-        elif share + 2 * max(error, 100 / len(self.verdicts)) <= 10:
+        elif upper <= _OFTEN:
             reading = "is rare in these pairs, though a common cause could still explain it"
         else:
             reading = "is uncommon in these pairs, but they are too few to call it rare"
         name = self.observed.replace("->", " → ")
-        return f"{super().summary()} The data's verdict, {name}, {reading}."
+        return f"The data's verdict, {name}, {reading}."
 
 
 @dataclass(frozen=True, eq=False)

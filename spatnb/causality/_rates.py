@@ -38,22 +38,31 @@ class VerdictRates(Result):
         return self.to_frame()["percent"]
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the count, percentage and Monte Carlo standard error of each verdict."""
+        """Return the count, percentage and Monte Carlo standard error of each verdict.
+
+        ``lower`` and ``upper`` are Wilson's 95% interval, which unlike the standard error does
+        not vanish at a count of 0.
+        """
         counts = self.verdicts.value_counts().reindex(list(VERDICTS), fill_value=0)
-        share = counts / len(self.verdicts)
-        error = np.sqrt(share * (1 - share) / len(self.verdicts))
-        table = pd.DataFrame({"count": counts, "percent": 100 * share, "se": 100 * error})
+        n, z = len(self.verdicts), 1.959964
+        share = counts / n
+        error = np.sqrt(share * (1 - share) / n)
+        centre = (counts + z**2 / 2) / (n + z**2)
+        half = z * np.hypot(n * error, z / 2) / (n + z**2)
+        shares = {"percent": share, "se": error, "lower": centre - half, "upper": centre + half}
+        table = 100 * pd.DataFrame(shares).clip(0, 1)
+        table.insert(0, "count", counts)
         return table.rename_axis("verdict")
 
     def summary(self) -> str:
         """Say how often each verdict came up."""
         table = self.to_frame()
-        share, error = table["percent"], table["se"]
+        share, (lower, upper) = table["percent"], table.loc["x->y", ["lower", "upper"]]
         printed = "" if self.paper is None else f"; the paper prints {self.paper:.1f}%"
         return (
             f"In {len(self.verdicts):,} simulated pairs {self.description}, the verdict was x → y "
-            f"in {share['x->y']:.1f}% (standard error {error['x->y']:.1f}{printed}), y → x in "
-            f"{share['y->x']:.1f}%, both in {share['both']:.1f}% and neither in "
+            f"in {share['x->y']:.1f}% (95% interval {lower:.1f} to {upper:.1f}{printed}), "
+            f"y → x in {share['y->x']:.1f}%, both in {share['both']:.1f}% and neither in "
             f"{share['neither']:.1f}%."
         )
 

@@ -268,6 +268,7 @@ class SpatialCausality(Result):
     def _repr_html_(self) -> str:
         caveats = "".join(f"<li>{html.escape(caveat)}</li>" for caveat in self.caveats)
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.summary())}</b></p>'
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><b>{html.escape(self.summary())}</b></p>"
             f"<ul>{caveats}</ul>{self.tests().to_html(float_format='{:.4g}'.format)}</div>"
         )

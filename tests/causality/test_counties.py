@@ -54,6 +54,14 @@ def test_table_6(paper_data):
         np.testing.assert_allclose(ours.to_numpy().T.ravel(), printed, atol=0.03)
 
 
+def test_table_8_is_not_reproduced(paper_data):
+    """The lesson and the docs say so."""
+    counties = us_counties(adjust_2006=True)
+    for columns in counties.attrs["periods"].values():
+        result = spatnb.spatial_causality(counties, *columns.values(), m=9, resamples=99, seed=0)
+        assert (result.blocks, result.verdict) == (42, "neither")
+
+
 def test_moran_of_table_7_and_reference_statistics(shared, paper_data):
     expected = json.loads((shared / "reference/causality/county_deltas.json").read_text())[
         "periods"

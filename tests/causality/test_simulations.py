@@ -3,6 +3,7 @@
 import geopandas as gpd
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 import spatnb
 from spatnb.causality import monte_carlo, monte_carlo_tables, simulate_pair, stored_monte_carlo
@@ -46,6 +47,8 @@ def test_power_needs_the_summed_theta_to_reach_the_paper():
     table = summed.to_frame()
     share = table.loc["x->y", "count"] / 100
     assert table.loc["x->y", "se"] == pytest.approx(10 * np.sqrt(share * (1 - share)))
+    wilson = binomtest(int(table.loc["x->y", "count"]), 100).proportion_ci(method="wilson")
+    assert (table.loc["x->y", ["lower", "upper"]] / 100).tolist() == pytest.approx(list(wilson))
     assert "the paper prints 92.0%" in summed.summary()
 
 

@@ -1,0 +1,152 @@
+"""The explorer without a browser."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from spatnb.widgets import CausalityExplorer
+from spatnb.widgets._causality._maps import STAGES
+
+import spatnb
+from spatnb.causality import monte_carlo, simulate_pair
+
+PAIR = simulate_pair("linear", n=320, rho_y=0.5, theta="summed", seed=2).rename(index="s{}".format)
+QUICK = {"resamples": 39, "seed": 3}
+
+
+@pytest.fixture
+def explorer():
+    return CausalityExplorer(PAIR, **QUICK)
+
+
+def run_code(explorer):
+    names = {"data": explorer.data}
+    exec(explorer.code, names)
+    return names
+
+
+def test_settings_reach_the_test_and_the_code_repeats_it(explorer):
+    assert "points from x to y" in explorer._headline.value
+    assert "not proof of causation" in explorer._headline.value
+    assert (explorer._controls["m"].value, explorer._controls["blocks"].value) == (4, 8)
+    explorer.m, explorer.blocks, explorer.level = 3, 6, 0.1
+    expected = spatnb.spatial_causality(PAIR, "x", "y", m=3, blocks=6, **QUICK)
+    assert explorer.result.null.equals(expected.null)
+    assert run_code(explorer)["result"].null.equals(expected.null)
+    table = explorer.to_frame()
+    assert table["symbol_lag_y"].equals(expected.to_frame()["symbol_lag_y"].astype("int64"))
+    assert (table["p_yx"] == expected.p_yx).all()
+
+
+def test_every_stage_draws_another_map(explorer):
+    pictures = set()
+    for stage in STAGES:
+        explorer.stage = stage
+        pictures.add(explorer._maps.of["y"]._images[0].url)
+    explorer._next_resample()
+    pictures.add(explorer._maps.of["y"]._images[0].url)
+    assert (len(pictures), explorer.error) == (len(STAGES) + 1, "")
+    assert "Resample 2 of 39" in explorer._maps.caption.value
+
+
+def test_a_selected_area_explains_its_symbol(explorer):
+    before = explorer.result
+    explorer.selection = ["s17"]
+    symbols = before.to_frame().loc["s17"]
+    assert explorer.result is before
+    assert explorer._area.charts["y"].plot.title == f"Symbol of y: {symbols['symbol_y']:.0f}"
+    assert all(name in explorer._area._table.value for name in before.surrounding(17).index)
+    explorer.stage = "lags"
+    assert explorer._area.charts["x"].plot.title.endswith(f"x: {symbols['symbol_lag_x']:.0f}")
+
+
+def test_a_cell_of_the_joint_table_finds_its_areas(explorer):
+    explorer.direction = "y->x"
+    explorer._joint._click(3 * 4 + 2, 1)
+    wanted = "symbol_lag_x == 3 and symbol_lag_y == 2 and symbol_x == 1"
+    expected = explorer.result.to_frame().eval(wanted)
+    assert expected.any()
+    np.testing.assert_array_equal(explorer._maps.of["x"]._strength, expected)
+    assert explorer._joint._hover(14, 1).startswith(f"Areas: {expected.sum()}\n")
+
+
+def test_a_region_is_tested_alone_and_the_whole_map_gets_its_settings_back(explorer):
+    explorer.m = 5
+    west = PAIR[PAIR.geometry.x < 0.5]
+    explorer.selection = west.index
+    expected = spatnb.spatial_causality(west, "x", "y", **QUICK)
+    assert explorer.result.null.equals(expected.null)
+    assert run_code(explorer)["result"].null.equals(expected.null)
+    assert explorer.to_frame()["p_xy"].dropna().index.equals(west.index)
+    explorer.selection = [PAIR.index.difference(west.index)[0]]
+    assert "is not part of this test" in explorer._area.note.value
+    explorer.selection = []
+    assert (explorer.result.n, explorer.result.m) == (320, 5)
+    explorer.selection = PAIR.index[:5]
+    assert explorer.result.n == 320
+    assert "Only 5 areas" in explorer._maps.caption.value
+
+
+def test_a_failure_keeps_the_last_result(explorer):
+    before = explorer.result
+    explorer.y = "x"
+    assert "same values" in explorer.error
+    assert explorer.result is before
+    explorer.y = "y"
+    assert explorer.error == ""
+    with pytest.raises(spatnb.InputError, match="rows from 0 to 319"):
+        explorer.region = "0:999"
+
+
+def test_the_check_joins_the_caveats_until_the_result_changes(explorer):
+    explorer.check_replications = 20
+    explorer.check_map()
+    assert "Checked on this map: 20 similar pairs" in explorer._headline.value
+    assert run_code(explorer)["check"].likeness.equals(explorer.map_check.likeness)
+    explorer.seed = 4
+    assert explorer.map_check is None
+    assert "Checked" not in explorer._headline.value
+    assert "check_map" not in explorer.code
+
+
+def test_the_lab_runs_a_cell_of_the_paper(explorer):
+    explorer.lab_rho_y, explorer.lab_replications = 0.1 * 7, 20
+    explorer.run_lab()
+    expected = monte_carlo(n=320, rho_y=0.7, replications=20, **QUICK)
+    assert explorer.lab_result.verdicts.equals(expected.verdicts)
+    assert run_code(explorer)["lab"].verdicts.equals(expected.verdicts)
+    assert "the paper prints 92.0%" in explorer._lab.note.value
+
+
+def test_gaps_odd_names_and_repeated_labels():
+    data = PAIR.rename(columns={"x": "<b>$x"}).set_axis(np.arange(320) // 2)
+    data.iloc[5, 0] = np.nan
+    explorer = CausalityExplorer(data, **QUICK)
+    for stage in STAGES:
+        explorer.stage = stage
+    explorer._selected.set([6])
+    assert explorer.error == ""
+    assert "1 row is left out" in explorer._headline.value
+    assert "<b>" not in explorer._headline.value + explorer._area.note.value
+    assert pd.isna(explorer.to_frame()["p_xy"]).tolist() == [row == 5 for row in range(320)]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"data": PAIR.drop(columns="y")}, "two numeric columns"),
+        ({"data": PAIR, "x": "z"}, "no column 'z'"),
+        ({"data": PAIR, "stage": "other"}, "stage='other'"),
+        ({"dataset": "mars"}, "'counties'"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(spatnb.InputError, match=message):
+        CausalityExplorer(**options)
+
+
+def test_the_papers_counties_open_with_its_settings_and_follow_the_period(paper_data):
+    explorer = CausalityExplorer(period="2004-06", **QUICK)
+    result = explorer.result
+    assert (result.x, result.m, result.blocks) == ("unemployment_2004_2006", 9, 42)
+    assert run_code(explorer)["result"].null.equals(result.null)
+    assert explorer.to_frame().loc["01001", "name"] == "Autauga, AL"

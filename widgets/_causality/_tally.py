@@ -1,0 +1,86 @@
+"""A simulation whose verdicts are counted on the page while it runs."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets
+
+from spatnb.causality import VerdictRates
+from spatnb.core._errors import Cancelled
+from spatnb.core._replicates import Progress
+
+from ..kit import Chart, Note, Worker, row, set_visible
+from ..kit._worker import PAGE_LOCK
+from ._plots import tally_plot
+
+_REDRAW_SECONDS = 0.3
+
+
+class Tally(ipywidgets.VBox):
+    """Bars and a sentence that follow a run. Cancelling keeps what was counted.
+
+    Attributes
+    ----------
+    rates : VerdictRates or None
+        The count so far.
+    """
+
+    def __init__(self, worker: Worker, changed: Callable[[], None], *extra: Any) -> None:
+        self._worker, self._changed = worker, changed
+        self.chart, self.note = Chart(height=200), Note()
+        self._output = row(self.chart, ipywidgets.VBox([self.note, *extra]))
+        super().__init__([worker, self._output])
+        worker.on_failure = self._stopped
+        self.rates: Any = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Stop any run and forget its count."""
+        self._worker.cancel()
+        self._worker.banner.clear()
+        self._current: object = None
+        self.rates = None
+        self.chart.draw(title="")
+        set_visible(self._output, False)
+
+    def run(self, simulate: Callable[..., VerdictRates]) -> None:
+        """Start ``simulate(progress=..., tally=...)`` in place of any earlier run."""
+        self.reset()
+        self._current, drawn = simulate, 0.0
+
+        def count(rates: VerdictRates) -> None:
+            nonlocal drawn
+            with PAGE_LOCK:
+                if self._current is simulate:
+                    self.rates = rates
+                    if time.monotonic() - drawn > _REDRAW_SECONDS:
+                        self._draw("Running. ")
+                        drawn = time.monotonic()
+
+        def work(progress: Progress) -> VerdictRates:
+            import joblib
+
+            # Worker processes would each cost a visitor as much memory as the page itself.
+            with joblib.parallel_config(backend="threading"):
+                return simulate(progress=progress, tally=count)
+
+        self._worker.submit(work, lambda _: self._end("Finished. "), label="Simulating")
+
+    def _stopped(self, error: Exception) -> None:
+        if isinstance(error, Cancelled):
+            self._worker.banner.clear()
+        self._end("Stopped early. ")
+
+    def _end(self, state: str) -> None:
+        self._current = None
+        if self.rates is not None:
+            self._draw(state)
+        self._changed()
+
+    def _draw(self, state: str) -> None:
+        layers, axes = tally_plot(self.rates)
+        title = f"Verdicts on {len(self.rates.verdicts):,} simulated pairs"
+        set_visible(self._output, True)
+        self.chart.draw(*layers, title=title, **axes)
+        self.note.say(state + self.rates.summary(), self.rates.caveats)

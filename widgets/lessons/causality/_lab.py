@@ -1,0 +1,114 @@
+"""Simulations: the paper's Tables 1 to 3, and the cases that it leaves out."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from spatnb.causality import MapCheck, VerdictRates
+
+from ... import kit
+from ..._causality._plots import VERDICT_NAMES, tally_plot
+
+_TITLES = {1: "Table 1: size", 2: "Table 2: power, linear", 3: "Table 3: power, exponential"}
+_READINGS = {"printed": ("θ as printed", kit.ORANGE), "summed": ("θ × (m − 1)", kit.BLUE)}
+_COLOURS = {"x->y": kit.BLUE, "y->x": kit.RED, "both": kit.YELLOW, "neither": "#d0d7de"}
+
+
+def study_figure(cells: pd.DataFrame) -> tuple[Figure, str]:
+    """Plot each cell of the stored run against the paper's figure."""
+    figure, axes = kit.panels(3, width=8, height=3.2)
+    for panel, (number, table) in zip(axes, cells.groupby("table"), strict=True):
+        layers: list[kit.Layer] = [kit.Rule(y=0, slope=1, colour=kit.GREY, width=1)]
+        for theta, part in table.groupby(table["theta"].fillna("")):
+            label, colour = _READINGS.get(str(theta), ("", kit.INK))
+            look = {"colour": colour, "label": label if number == 2 else ""}
+            layers.append(kit.Points(part["paper"], part["x->y"], 5, opacity=0.8, **look))
+        limits = (-0.3, 8) if number == 1 else (20, 103)
+        labels = {"x_label": "The paper (%)", "y_label": "Ours (%)" * (number == 1)}
+        kit.draw_chart(
+            panel, *layers, title=_TITLES[number], x_limits=limits, y_limits=limits, **labels
+        )
+    figure.supxlabel("Simulated data. A dot is one cell: its share of verdicts x → y.", fontsize=9)
+    gaps = (cells["x->y"] - cells["paper"]).abs()
+    gap = gaps.groupby([cells["table"], cells["theta"].fillna("")]).mean()
+    runs, se = (cells.groupby("table")[name].max() for name in ("replications", "se"))
+    return figure, (
+        f"**Table 1** is on average {gap[1, '']:.1f} points from the paper, with standard errors "
+        f"of up to {se[1]:.1f}. **Tables 2 and 3** are {gap[2, 'printed']:.1f} and "
+        f"{gap[3, 'printed']:.1f} points away with θ as the paper defines it, and "
+        f"{gap[2, 'summed']:.1f} and {gap[3, 'summed']:.1f} with θ multiplied by m − 1 (standard "
+        f"errors of up to {se[[2, 3]].max():.1f}). That factor is what summing over the neighbours "
+        "instead of averaging would give. It is a guess at the cause, made after seeing the gap."
+        f"\n\nThis is a stored run, with {runs[1]:,} replications a cell in Table 1 and "
+        f"{runs[2]:,} in the others, where the paper has 1,000. It was made by "
+        f"`{cells.attrs['command']}`. The explorer's Lab tab runs any cell afresh."
+    )
+
+
+def study_table(cells: pd.DataFrame, number: int) -> tuple[str, pd.DataFrame]:
+    """List one table's cells, with standard errors in brackets."""
+    cells = cells[cells["table"] == number]
+    ours = cells["x->y"].map("{:.1f}".format) + cells["se"].map(" ({:.1f})".format)
+    keys = {"n": "n", "m": "m", "rho_y": "ρ of y"}
+    keys |= {"rho_x": "ρ of x"} if number == 1 else {"r2": "R²"}
+    names = {key: f"Ours, {label}" for key, (label, _) in _READINGS.items()}
+    cells = cells.assign(ours=ours, reading=cells["theta"].map(names).fillna("Ours"))
+    table = cells.pivot(index=[*keys, "paper"], columns="reading", values="ours").reset_index()
+    table = table.assign(paper=table["paper"].map("{:.1f}".format)).rename_axis(columns=None)
+    title = f"**{_TITLES[number]}.** Verdicts x → y in per cent, with standard errors in brackets."
+    return title, table.rename(columns=keys | {"paper": "The paper"})
+
+
+def _stacked(runs: Mapping[str, VerdictRates]) -> Figure:
+    figure, (panel,) = kit.panels(width=8, height=1.3 + 0.5 * len(runs))
+    shares = pd.DataFrame({name: rates.percent for name, rates in runs.items()}).T
+    left = np.zeros(len(shares))
+    for verdict, colour in _COLOURS.items():
+        share = shares[verdict].to_numpy()
+        bars = panel.barh(list(runs), share, left=left, color=colour, label=VERDICT_NAMES[verdict])
+        texts = [f"{value:.0f}" * (value >= 4) for value in share.tolist()]
+        ink = "white" if "->" in verdict else kit.INK
+        panel.bar_label(bars, texts, label_type="center", color=ink)
+        left += share
+    pairs = len(next(iter(runs.values())).verdicts)
+    panel.set(xlim=(0, 100), xlabel=f"Verdicts on {pairs} simulated pairs in each row (%)")
+    panel.invert_yaxis()
+    figure.legend(loc="outside upper right", ncols=4, frameon=False)
+    return figure
+
+
+def truths_figure(runs: Mapping[str, VerdictRates]) -> tuple[Figure, str]:
+    """Compare the verdicts under several truths."""
+    lines = [
+        f"- {name}: the right verdict, **{VERDICT_NAMES[rates.truth]}**, in "
+        f"{rates.percent[rates.truth]:.0f}%; the arrow y → x, which is never true here, in "
+        f"{rates.percent['y->x']:.0f}%."
+        for name, rates in runs.items()
+    ]
+    return _stacked(runs), "\n".join(lines)
+
+
+def growth_figure(runs: Mapping[int, VerdictRates]) -> tuple[Figure, str]:
+    """Compare the verdicts on maps of several sizes."""
+    small, large = min(runs), max(runs)
+    return _stacked({f"{n:,} areas": rates for n, rates in runs.items()}), (
+        f"The verdict “both” goes from {runs[small].percent['both']:.0f}% with {small:,} areas to "
+        f"{runs[large].percent['both']:.0f}% with {large:,}, though y never acts on x."
+    )
+
+
+def check_figure(checks: Mapping[str, MapCheck]) -> tuple[Figure, str]:
+    """Draw the check of each of several maps."""
+    figure, axes = kit.panels(len(checks), width=8, height=3.3)
+    lines = []
+    for panel, (name, check) in zip(axes, checks.items(), strict=True):
+        layers, options = tally_plot(check)
+        kit.draw_chart(panel, *layers, title=f"Pairs like “{name}”", **options)
+        if (legend := panel.get_legend()) is not None:
+            legend.remove()
+        share = check.percent[check.observed]
+        lines.append(f"- **{name}.** {check.reading()} The check gave it in {share:.0f}% of pairs.")
+    figure.supxlabel("Simulated data. Green is right; lines are 95% intervals.", fontsize=9)
+    return figure, "\n".join(lines)
