@@ -7,6 +7,7 @@ from ._geometry import as_boundary as as_boundary
 from ._join import index_areas as index_areas
 from ._join import join_flows as join_flows
 from ._join import join_table as join_table
+from ._join import number_places as number_places
 from ._read import read_areas as read_areas
 from ._read import read_table as read_table
 from ._reshape import matrix_to_long as matrix_to_long

@@ -224,6 +224,8 @@ def restore(frame: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFrame:
                 frame[name] = frame[name].astype(nullable if frame[name].hasnans else plain)
             except (TypeError, ValueError):
                 continue  # edited since the export: the column keeps the type that it now has
+        elif name in frame and kind == "date" and frame[name].dtype.kind == "M":
+            frame[name] = frame[name].dt.as_unit("us")
     frame.attrs.update(settings=record["settings"], ids=record["ids"])
     return frame
 

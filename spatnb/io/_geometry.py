@@ -64,6 +64,7 @@ def coordinate_columns(frame: pd.DataFrame) -> tuple[str, str, bool] | None:
 def points_layer(frame: pd.DataFrame, x: str | None, y: str | None, reading: Reading) -> Layer:
     """Return a table as points."""
     named = coordinate_columns(frame)
+    reading.found["numeric"] = [name for name, kind in frame.dtypes.items() if kind.kind in "iuf"]
     if x is None or y is None:
         if named is None or x is not None or y is not None:
             raise OptionNeeded(

@@ -77,6 +77,25 @@ def index_areas(
     return report.attach(indexed)
 
 
+def number_places(areas: gpd.GeoDataFrame, *, name: str = "place") -> gpd.GeoDataFrame:
+    """Give the rows that have the same shape or location one id.
+
+    Parameters
+    ----------
+    areas : geopandas.GeoDataFrame
+        Such as a long panel of points that has coordinates and no ids.
+    name : str
+        Name of the new column, which counts from 1.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+    """
+    if name in areas:
+        raise InputError(f"There is already a column {shown(name)}. Choose another name.")
+    return Report().attach(areas.assign(**{name: pd.factorize(areas.geometry.to_wkb())[0] + 1}))
+
+
 def join_table(
     areas: gpd.GeoDataFrame,
     table: pd.DataFrame,
@@ -94,7 +113,8 @@ def join_table(
         Indexed by id, unless `area_key` is given.
     table : pandas.DataFrame
     key : str
-        The table's column of area ids; see `match_keys` for how they match.
+        The table's column of area ids. They match as text, so 1003 meets "1003". Those left
+        over are tried without leading zeros, case, accents and punctuation, with a caveat.
     area_key : str, optional
         The areas' column of ids.
     time : str, optional

@@ -303,7 +303,9 @@ def _names_by_number(head: list[Row], index: int) -> bool:
     below = {cell.lstrip("0") for other in head[index + 1 :] for cell in other[:2]}
     shared = len(below.intersection(row)) > min(len(row), len(head) - index - 1) / 2
     steps = {int(b) - int(a) for a, b in itertools.pairwise(row) if a.isdecimal() and b.isdecimal()}
-    return not head[index][0] or shared or (len(row) > 3 and len(steps) == 1)
+    labels = [other[0] for other in head[index + 1 :] if _size(other) > 1]
+    titled = _is_word(head[index][0]) and len(labels) > 1 and all(map(_is_number, labels))
+    return not head[index][0] or shared or titled or (len(row) > 3 and len(steps) == 1)
 
 
 def _given_header(header: int, lines: np.ndarray) -> int | None:

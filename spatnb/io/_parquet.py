@@ -35,7 +35,9 @@ def read_parquet(file: File, reading: Reading, *, spatial: bool) -> Layer:
         frame: pd.DataFrame = table.to_pandas(ignore_metadata=True, date_as_object=False)
     except (pa.ArrowException, OSError, json.JSONDecodeError, KeyError, TypeError) as error:
         raise damaged(file.name, "a Parquet file") from error
-    return Layer(frame, geometry, json.dumps(crs) if isinstance(crs, dict) else crs)
+    return Layer(
+        frame, geometry, json.dumps(crs, ensure_ascii=False) if isinstance(crs, dict) else crs
+    )
 
 
 def _table(file: File, reading: Reading) -> tuple[pa.Table, bytes | None]:

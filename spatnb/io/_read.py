@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -93,7 +94,8 @@ def read_table(
         missing=_several(missing),
         text=_several(text),
     )
-    frame = _read_layer(path, reading, spatial=False).frame
+    with _telling(reading):
+        frame = _read_layer(path, reading, spatial=False).frame
     return reading.attach(_finished(frame, index, reading))
 
 
@@ -160,16 +162,27 @@ def read_areas(
         missing=_several(missing),
         text=_several(text),
     )
-    found = _read_layer(path, reading, spatial=True)
-    attrs = dict(found.frame.attrs)
-    if "geometry" in found.frame:
-        name = free_name("geometry_column", found.frame.columns)
-        found.frame = found.frame.rename(columns={"geometry": name})
-    if found.geometry is None or x is not None or y is not None:
-        found = points_layer(found.frame, x, y, reading)
-    areas = to_areas(found, crs, reading)
+    with _telling(reading):
+        found = _read_layer(path, reading, spatial=True)
+        attrs = dict(found.frame.attrs)
+        if "geometry" in found.frame:
+            name = free_name("geometry_column", found.frame.columns)
+            found.frame = found.frame.rename(columns={"geometry": name})
+        if found.geometry is None or x is not None or y is not None:
+            found = points_layer(found.frame, x, y, reading)
+        areas = to_areas(found, crs, reading)
     areas.attrs.update(attrs)
     return reading.attach(_finished(areas, index, reading))
+
+
+@contextmanager
+def _telling(reading: Reading) -> Iterator[None]:
+    """Let a refusal carry what was found so far, such as the sheets to choose from."""
+    try:
+        yield
+    except InputError as error:
+        vars(error)["found"] = reading.found
+        raise
 
 
 def _several(values: Sequence) -> tuple:

@@ -70,8 +70,7 @@ def open_source(source: Source, reading: Reading, *, spatial: bool) -> File:
     with open_archive(file) as archive:
         if _is_workbook(archive):
             return File(file.name, "xlsx", file.content)
-        heads = {name: unpack(archive, name, _HEAD) for name in archive.namelist() if _wanted(name)}
-        inner = _pick(heads, lambda name: unpack(archive, name), reading, spatial)
+        inner = _pick(_heads(archive), lambda name: unpack(archive, name), reading, spatial)
     if inner.kind == "zip":
         with open_archive(inner, spent=len(inner.content)) as archive:
             if not _is_workbook(archive):
@@ -80,6 +79,17 @@ def open_source(source: Source, reading: Reading, *, spatial: bool) -> File:
                 )
         inner.kind = "xlsx"
     return inner
+
+
+def list_members(name: str, content: bytes) -> dict[str | None, str]:
+    """Return the format of each readable file in an archive, or of a lone file under None."""
+    kind = sniff(content[:_HEAD])
+    if kind != "zip":
+        return {None: _usable({name: content[:_HEAD]})[name]}
+    with open_archive(File(name, kind, content)) as archive:
+        if _is_workbook(archive):
+            return {None: "xlsx"}
+        return dict(_usable(_heads(archive)).items())
 
 
 def check_upload_size(name: str, size: int) -> None:
@@ -142,6 +152,8 @@ def sniff(head: bytes) -> str:
     for magic, kind in (_MAGIC | _REFUSED).items():
         if head.startswith(magic) and not (kind == "parquet" and head[4:5].isalnum()):
             return kind
+    if head.startswith(codecs.BOM_UTF8 + b'"'):  # as every export starts, whatever its names hold
+        return "csv"
     if _is_dbase(head):
         return "dbf"
     wide = utf16_or_32(head)
@@ -225,10 +237,12 @@ def _is_workbook(archive: zipfile.ZipFile) -> bool:
     return False
 
 
-def _pick(
-    heads: Mapping[str, bytes], load: Callable[[str], bytes], reading: Reading, spatial: bool
-) -> File:
-    """Choose among files by their first bytes, and load that one alone."""
+def _heads(archive: zipfile.ZipFile) -> dict[str, bytes]:
+    return {name: unpack(archive, name, _HEAD) for name in archive.namelist() if _wanted(name)}
+
+
+def _usable(heads: Mapping[str, bytes]) -> dict[str, str]:
+    """Return the format of each file that can be read, of which there must be one."""
     parts = {stem_and_suffix(name): name for name in heads}
     kinds = {
         name: sniff(heads[name])
@@ -236,13 +250,22 @@ def _pick(
         if suffix not in SIDECARS or (suffix == ".dbf" and (stem, ".shp") not in parts)
     }
     known = {*_MAGIC.values(), "geojson", "csv", "dbf"}
-    usable = [name for name, kind in kinds.items() if kind in known]
-    if not usable:
-        if not kinds:
-            held = f"There is only {listed(heads)}" if heads else "There is no file to read"
-            raise InputError(f"{held}. A shapefile needs its .shp, .shx, .dbf and .prj together.")
-        name, kind = next(iter(kinds.items()))
-        raise InputError(f"{shown(name)} is {kind}. Save the data as {FORMATS}.")
+    if usable := {name: kind for name, kind in kinds.items() if kind in known}:
+        return usable
+    if not kinds:
+        held = f"There is only {listed(heads)}" if heads else "There is no file to read"
+        raise InputError(f"{held}. A shapefile needs its .shp, .shx, .dbf and .prj together.")
+    name, kind = next(iter(kinds.items()))
+    raise InputError(f"{shown(name)} is {kind}. Save the data as {FORMATS}.")
+
+
+def _pick(
+    heads: Mapping[str, bytes], load: Callable[[str], bytes], reading: Reading, spatial: bool
+) -> File:
+    """Choose among files by their first bytes, and load that one alone."""
+    parts = {stem_and_suffix(name): name for name in heads}
+    kinds = _usable(heads)
+    usable = list(kinds)
     usable.sort(
         key=lambda name: (
             kinds[name] == "csv" and stem_and_suffix(name)[1] not in (".csv", ".tsv"),

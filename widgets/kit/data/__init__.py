@@ -1,5 +1,5 @@
 """The data panel, through which users bring their own files to an explorer."""
 
-from ._needs import DataNeeds, Role, UserData, sample_files
+import lazy_loader
 
-__all__ = ["DataNeeds", "Role", "UserData", "sample_files"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

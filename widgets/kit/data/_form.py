@@ -1,0 +1,143 @@
+"""One pass over a user's files: the questions asked, the steps taken and their code.
+
+A step is run and written down by the same call, so "Show code" cannot drift from the result.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import spatnb.io
+
+from .._sources import call_code
+from ._files import Item
+from ._needs import UserData
+
+Options = list[tuple[str, Any]]
+
+
+@dataclass
+class Field:
+    """A question with its present answer. Without options it is a text box."""
+
+    key: str
+    label: str
+    section: str
+    options: Options | None
+    value: Any
+    many: bool = False
+    hint: str = ""
+    needed: bool = False
+
+
+@dataclass
+class Form:
+    """The state of one pass. ``earlier`` holds the last pass's steps, which are not run again."""
+
+    answers: Mapping[str, Any]
+    earlier: Mapping[Hashable, Any] = field(default_factory=dict)
+    checkpoint: Callable[[], None] = lambda: None
+    steps: dict[Hashable, Any] = field(default_factory=dict)
+    fields: list[Field] = field(default_factory=list)
+    values: dict[str, Any] = field(default_factory=dict)
+    lines: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
+    problem: str = ""
+    result: UserData | None = None
+    drawing: str | None = None  # the key of the answer that a boundary drawn now would be
+    unmatched: list[str] = field(default_factory=list)
+    coordinates: tuple[str, ...] = ()  # the columns that the map's points were made from
+    _origins: dict[str, Hashable] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def ask(
+        self,
+        key: str,
+        label: str,
+        section: str,
+        options: Iterable[Any],
+        default: Any = None,
+        *,
+        none: str | None = None,
+        many: bool = False,
+    ) -> Any:
+        """Offer a menu and return the user's answer, if it is still on offer, or the default."""
+        pairs = [item if isinstance(item, tuple) else (str(item), item) for item in options]
+        offered = [value for _, value in pairs]
+        if none is not None or (default is None and not many):
+            pairs.insert(0, (none or "Choose…", None))
+            offered += [None] * (none is not None)
+        value = self.answers.get(key, default)
+        if many:
+            kept = [item for item in value or () if item in offered]
+            value = kept if kept or not value else list(default or ())
+        elif value not in offered:
+            value = default
+        self.fields.append(Field(key, label, section, pairs, value, many))
+        return value
+
+    def ask_text(self, key: str, label: str, section: str, hint: str = "") -> str:
+        """Offer a text box and return what it holds."""
+        value = str(self.answers.get(key, ""))
+        self.fields.append(Field(key, label, section, None, value, hint=hint))
+        return value.strip()
+
+    def point_at(self, *keys: str) -> None:
+        """Mark the questions whose answer would solve the problem."""
+        for entry in self.fields:
+            entry.needed |= entry.key in keys
+
+    def remember(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """Return a value of this pass or the last, or else compute it."""
+        if key not in self.steps:
+            self.checkpoint()
+            self.steps[key] = self.earlier[key] if key in self.earlier else compute()
+        return self.steps[key]
+
+    def about(self, what: Hashable, names: Iterable[str], compute: Callable[[], Any]) -> Any:
+        """Remember something about variables for as long as they stay the same."""
+        return self.remember((what, *(self._origins[name] for name in names)), compute)
+
+    def assign(self, target: str, code: str, inputs: Iterable[str], run: Callable[[], Any]) -> Any:
+        """Set a variable by ``run``, which does to the inputs what ``code`` says."""
+        key = (code, *(self._origins[name] for name in inputs))
+        return self._set(target, code, key, self.remember(key, run))
+
+    def call(self, target: str, function: str, *inputs: str, **options: Any) -> Any:
+        """Set a variable by a function of `spatnb.io`, and pass on what that reports."""
+        options = {name: value for name, value in options.items() if value is not None}
+        frames = [self.values[name] for name in inputs]
+        code = call_code(f"spatnb.io.{function}", *inputs, **options)
+        run = getattr(spatnb.io, function)
+        return self._reported(self.assign(target, code, inputs, lambda: run(*frames, **options)))
+
+    def peek(self, function: str, item: Item, **options: Any) -> Any:
+        """Read an item without making that a step."""
+        options = _with_member(item, options)
+        run = getattr(spatnb.io, function)
+        key = (function, item.serial, repr(options))
+        return self.remember(key, lambda: run(item.parts, **options))
+
+    def read(self, target: str, function: str, item: Item, options: Mapping[str, Any]) -> Any:
+        """Set a variable by reading an item."""
+        frame = self.peek(function, item, **options)
+        code = call_code(f"spatnb.{function}", repr(item.name), **_with_member(item, options))
+        return self._reported(self._set(target, code, (code, item.serial), frame), item.label)
+
+    def _set(self, target: str, code: str, origin: Hashable, value: Any) -> Any:
+        self.values[target], self._origins[target] = value, origin
+        self.lines.append(f"{target} = {code}")
+        return value
+
+    def _reported(self, frame: Any, source: str = "") -> Any:
+        prefix = f"{source}: " if source else ""
+        self.notes += [prefix + note for note in frame.attrs.get("notes", ())]
+        self.caveats += [prefix + caveat for caveat in frame.attrs.get("caveats", ())]
+        return frame
+
+
+def _with_member(item: Item, options: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(options) if item.member is None else {"member": item.member, **options}
