@@ -1,0 +1,269 @@
+"""Difference and system GMM, in the convention of Stata's xtabond2."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core._checks import check_choice, count
+from ..core._results import Result
+from ._algebra import NotIdentified, Step
+from ._instruments import Lags
+from ._model import Model, build_model
+from ._outcome import Outcome, normal
+
+_FEW_CLUSTERS = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PanelGMM(Result):
+    """A fitted dynamic panel model.
+
+    Attributes
+    ----------
+    params, bse : pandas.Series
+        Coefficients and their cluster-robust standard errors, with Windmeijer's correction after
+        two steps.
+    cov : pandas.DataFrame
+        The covariance behind ``bse``.
+    bse_uncorrected : pandas.Series or None
+        Two-step errors without the correction, which are too small.
+    hansen : Outcome
+        The J test of all overidentifying restrictions.
+    c_tests : dict of Outcome
+        Difference-in-Hansen tests of ``"levels"``, of each ``"gmm(column)"`` and of ``"iv"``.
+    ar1, ar2 : Outcome
+        Arellano-Bond tests on the differenced residuals. AR(1) is expected; AR(2) is a fault.
+    residuals : pandas.Series
+        In levels, with the entity's effect, indexed like the input; NaN where there is no equation.
+    instruments : tuple of str
+        ``"L2.n"`` is a lag for the differenced equation, ``"LD.n"`` a lagged difference for the
+        level equation. Uncollapsed ones end in their period.
+    """
+
+    y: str
+    params: pd.Series
+    bse: pd.Series
+    cov: pd.DataFrame
+    bse_uncorrected: pd.Series | None
+    hansen: Outcome
+    c_tests: dict[str, Outcome]
+    ar1: Outcome
+    ar2: Outcome
+    residuals: pd.Series
+    instruments: tuple[str, ...]
+    n_obs: int
+    n_entities: int
+    n_clusters: int
+    system: bool
+    steps: int
+
+    @property
+    def n_instruments(self) -> int:
+        """The number of instruments, the constant included."""
+        return len(self.instruments)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each term's coefficient, error, z, p-value and 95% interval."""
+        return coefficient_table(self.params, self.bse)
+
+    def tests(self) -> pd.DataFrame:
+        """Return one row per diagnostic test, with the reason for any that is not computed."""
+        tests = {"Hansen J": self.hansen, "AR(1)": self.ar1, "AR(2)": self.ar2}
+        tests |= {f"C, {name}": test for name, test in self.c_tests.items()}
+        return pd.DataFrame([vars(test) for test in tests.values()], index=list(tests))
+
+    def summary(self) -> str:
+        """Name the estimator, the sample and the J test."""
+        return (
+            f"{'Two' if self.steps == 2 else 'One'}-step "
+            f"{'system' if self.system else 'difference'} GMM for {self.y} on "
+            f"{count(self.n_obs, 'observation')} in {count(self.n_clusters, 'cluster')}, with "
+            f"{count(self.n_instruments, 'instrument')}. Hansen's J: {self.hansen}."
+        )
+
+
+def panel_gmm(
+    data: pd.DataFrame,
+    y: str,
+    *,
+    entity: str,
+    time: str,
+    regressors: Iterable[str],
+    gmm: Mapping[str, Lags],
+    iv: Iterable[str] = (),
+    system: bool = True,
+    steps: int = 2,
+    collapse: bool = True,
+    cluster: str | None = None,
+    time_dummies: bool = False,
+    constant: bool = True,
+    exclude: Iterable[str] = (),
+) -> PanelGMM:
+    """Fit a dynamic panel model by difference or system GMM.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        One row per entity and period, in any order. It may be unbalanced and have gaps.
+    y : str
+        The response.
+    entity, time : str
+        The columns that place a row. Times are whole numbers, dates or pandas periods.
+    regressors : list of str
+        Columns, and lags of columns written ``"L1.n"``.
+    gmm : dict
+        The first and last lag of each GMM-style instrument; None takes all. An endogenous variable
+        starts at 2, as in ``{"n": (2, None)}``, and a predetermined one at 1.
+    iv : list of str
+        Variables that instrument themselves. They must be strictly exogenous and, in system GMM,
+        unrelated to the entity's effect.
+    system : bool
+        Add the level equation (Blundell and Bond 1998) to the differenced one (Arellano and Bond
+        1991).
+    steps : {1, 2}
+        Two steps use the efficient weight and Windmeijer's (2005) errors.
+    collapse : bool
+        One instrument per lag instead of one per lag and period. Too many instruments bias the
+        estimates and blunt the J test.
+    cluster : str, optional
+        A column that groups the entities. By default each entity is a cluster.
+    time_dummies : bool
+        Add an effect for each period.
+    constant : bool
+        Add ``const`` to system GMM.
+    exclude : list of str
+        Instruments to leave out, named as in ``instruments`` but without a period.
+
+    Returns
+    -------
+    PanelGMM
+    """
+    check_choice("steps", steps, (1, 2))
+    model = build_model(
+        data,
+        y,
+        entity=entity,
+        time=time,
+        regressors=regressors,
+        gmm=gmm,
+        iv=iv,
+        system=system,
+        collapse=collapse,
+        cluster=cluster,
+        time_dummies=time_dummies,
+        constant=constant,
+        exclude=exclude,
+    )
+    return fit_model(model, steps)
+
+
+def fit_model(model: Model, steps: int) -> PanelGMM:
+    """Estimate a model and run its tests."""
+    sums, names, notes = model.moments, list(model.terms), list(model.notes)
+    step, cov, uncorrected = sums.first, sums.robust(), None
+    if steps == 2:
+        try:
+            step, cov = sums.second, sums.windmeijer()
+            uncorrected = pd.Series(np.sqrt(np.diag(step.bread)), names)
+        except NotIdentified:
+            steps = 1
+            notes.append(
+                "The clusters are too few for a second step: these are one-step estimates."
+            )
+    residuals = model.response.copy()
+    for coefficient, grid in zip(step.params, model.terms.values(), strict=True):
+        residuals -= coefficient * grid
+    residuals[~model.sample.level] = np.nan
+    ar1, ar2 = _serial_tests(model, residuals, step, cov)
+    hansen = sums.hansen()
+    notes += instrument_caveats(len(sums.gram), len(sums.cross), hansen)
+    if ar2.p_value < 0.05 and f"L2.{model.y}" in set(model.columns["name"]):
+        notes.append(
+            f"The differenced residuals have second-order autocorrelation ({ar2}), so the second "
+            "lag is not a valid instrument. Start the lags at 3."
+        )
+    return PanelGMM(
+        y=model.y,
+        params=pd.Series(step.params, names),
+        bse=pd.Series(np.sqrt(np.maximum(np.diag(cov), 0)), names),
+        cov=pd.DataFrame(cov, names, names),
+        bse_uncorrected=uncorrected,
+        hansen=hansen,
+        c_tests={name: sums.difference_test(marks) for name, marks in model.families().items()},
+        ar1=ar1,
+        ar2=ar2,
+        residuals=model.layout.long(residuals, "residual"),
+        instruments=tuple(model.columns.index),
+        n_obs=int(model.sample.used.sum()),
+        n_entities=int(model.sample.used.any(axis=1).sum()),
+        n_clusters=len(sums.cross),
+        system=model.sample.system,
+        steps=steps,
+        caveats=tuple(notes),
+    )
+
+
+def instrument_caveats(instruments: int, clusters: int, hansen: Outcome) -> list[str]:
+    """Warn of too many instruments, too few clusters and a J test that fails or is missing."""
+    notes = []
+    if 2 * instruments > clusters:
+        notes.append(
+            f"Too many instruments: {instruments:,} for {count(clusters, 'cluster')}. They bias "
+            "the estimates and blunt the J test. Collapse them or limit their lags."
+        )
+    if clusters < _FEW_CLUSTERS:
+        notes.append(f"With only {clusters} clusters the standard errors and tests are rough.")
+    if not hansen.computed:
+        notes.append(f"Hansen's J is {hansen}.")
+    elif hansen.p_value < 0.05:
+        notes.append(
+            f"Hansen's J rejects the instruments ({hansen}), so the estimates may be biased."
+        )
+    return notes
+
+
+def coefficient_table(params: pd.Series, bse: pd.Series) -> pd.DataFrame:
+    """Return coefficients with normal tests and 95% intervals."""
+    z, reach = params / bse, special.ndtri(0.975) * bse
+    return pd.DataFrame(
+        {
+            "coefficient": params,
+            "se": bse,
+            "z": z,
+            "p": 2 * special.ndtr(-z.abs()),
+            "lower": params - reach,
+            "upper": params + reach,
+        }
+    )
+
+
+def _serial_tests(
+    model: Model, residuals: np.ndarray, step: Step, cov: np.ndarray
+) -> list[Outcome]:
+    known, used = model.sample.differenced[:, 1:], model.sample.used.any(axis=1)
+    change = np.where(known, np.diff(residuals), 0.0)
+    owners = np.unique(model.clusters[used], return_inverse=True)[1]
+    scores, outcomes = model.moments.scores(step.params), []
+    for order in (1, 2):
+        both = known[:, order:] & known[:, :-order]
+        if not both.any():
+            outcomes.append(Outcome(reason="the series are too short"))
+            continue
+        earlier = np.where(both, change[:, :-order], 0.0)
+        products = np.bincount(owners, (earlier * change[:, order:]).sum(axis=1)[used])
+        slope = np.array(
+            [np.diff(grid)[:, order:][both] @ earlier[both] for grid in model.terms.values()]
+        )
+        variance = (
+            products @ products
+            - 2 * slope @ step.projection @ (products @ scores)
+            + slope @ cov @ slope
+        )
+        if variance > 0:
+            outcomes.append(normal(products.sum() / np.sqrt(variance)))
+        else:
+            outcomes.append(Outcome(reason="its estimated variance is not positive"))
+    return outcomes

@@ -1,0 +1,185 @@
+"""A dynamic panel equation, checked and reduced to its moments."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..core._checks import count, listed
+from ..core._errors import InputError
+from ._algebra import Moments, NotIdentified, independent, inverse
+from ._instruments import Instrument, Lags, Sample, gmm_instruments, mirrored, moments
+from ._layout import Layout, lagged, lay_out, names_of
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The arrays of one equation. ``columns`` describes each instrument in ``moments``."""
+
+    layout: Layout
+    y: str
+    response: np.ndarray
+    terms: dict[str, np.ndarray]
+    sample: Sample
+    clusters: np.ndarray
+    columns: pd.DataFrame
+    moments: Moments
+    notes: tuple[str, ...]
+
+    def keeping(self, kept: np.ndarray) -> "Model":
+        """Return the model with the marked instruments, if they identify it."""
+        model = replace(self, columns=self.columns[kept], moments=self.moments.take(kept))
+        try:
+            model.moments.first  # noqa: B018
+        except NotIdentified:
+            raise InputError(
+                f"{count(int(kept.sum()), 'instrument')} cannot identify "
+                f"{count(len(self.terms), 'coefficient')} ({listed(self.terms, 12)}). "
+                "Name each regressor in gmm or iv, allow more lags, or add periods."
+            ) from None
+        return model
+
+    def families(self) -> dict[str, np.ndarray]:
+        """Mark the sets of instruments that get a C test."""
+        kind, variable = self.columns["kind"].to_numpy(), self.columns["variable"].to_numpy()
+        styled = (kind == "lag") | (kind == "level")
+        sets = {"levels": kind == "level"}
+        sets |= {
+            f"gmm({name})": styled & (variable == name) for name in pd.unique(variable[styled])
+        }
+        sets["iv"] = kind == "iv"
+        return {name: marks for name, marks in sets.items() if marks.any()}
+
+
+def build_model(
+    data: pd.DataFrame,
+    y: str,
+    *,
+    entity: str,
+    time: str,
+    regressors: Iterable[str],
+    gmm: Mapping[str, Lags],
+    iv: Iterable[str],
+    system: bool,
+    collapse: bool,
+    cluster: str | None,
+    time_dummies: bool = False,
+    constant: bool = True,
+    exclude: Iterable[str] = (),
+    implicit: bool = False,
+) -> Model:
+    """Check the arguments of ``panel_gmm`` and compute the moments.
+
+    ``implicit`` leaves missing values and the constant to a caller that built the table itself.
+    """
+    layout = lay_out(data, entity, time)
+    regressors, iv = names_of("regressors", regressors), names_of("iv", iv)
+    if not isinstance(gmm, Mapping):
+        raise InputError(f"gmm={gmm!r} cannot be used. Map columns to lags: {{{y!r}: (2, None)}}.")
+    if not regressors or y in regressors or "const" in regressors:
+        raise InputError(
+            f"regressors={regressors!r} cannot be used. Name at least one, such as 'L1.{y}', "
+            f"and neither {y!r} itself nor 'const', which is added for you."
+        )
+    parsed = {text: layout.term(text) for text in [*regressors, *iv]}
+    used = dict.fromkeys([y, *(name for name, _ in parsed.values()), *gmm])
+    grids = {name: layout.wide(name) for name in used}
+    shifted = {text: lagged(grids[name], lag) for text, (name, lag) in parsed.items()}
+    notes = [] if implicit else list(layout.gaps(grids))
+    sample = Sample.where_known([grids[y], *shifted.values()], system)
+    clusters = layout.clusters(cluster)
+    check_varies(y, grids[y], sample)
+
+    terms = {text: shifted[text] for text in regressors}
+    fixed = fixed_terms(layout, sample, time, time_dummies, constant)
+    if fixed and mirrored([grids[y], *terms.values()], sample, clusters):
+        fixed = {}
+        if not implicit:
+            notes.append(
+                f"Every variable sums to zero within each {cluster}, so the constant "
+                f"{'and the time dummies are' if time_dummies else 'is'} exactly zero and left out."
+            )
+    terms |= fixed
+    check_collinear(terms, sample)
+
+    instruments = gmm_instruments(grids, gmm, sample, collapse)
+    instruments += [Instrument(text, "iv", text, shifted[text]) for text in iv]
+    instruments += [Instrument(text, "fixed", text, grid) for text, grid in fixed.items()]
+    instruments = _without(instruments, names_of("exclude", exclude))
+    sums = moments(instruments, [grids[y], *terms.values()], sample, clusters)
+    if len(sums.cross) < 2:
+        raise InputError(
+            "The data hold one cluster or entity, which gives no standard errors. "
+            "Panel GMM needs many entities: check the entity and cluster columns."
+        )
+    columns = pd.DataFrame(
+        [(item.name, item.kind, item.variable) for item in instruments for _ in range(item.width)],
+        index=[label for item in instruments for label in item.labels(layout.periods)],
+        columns=["name", "kind", "variable"],
+    )
+    kept = independent(sums.gram)
+    if (redundant := ~kept & (np.diag(sums.gram) > 0)).any():
+        notes.append(
+            f"Instruments that repeat others are left out: {listed(columns.index[redundant])}."
+        )
+    model = Model(layout, y, grids[y], terms, sample, clusters, columns, sums, tuple(notes))
+    return model.keeping(kept)
+
+
+def fixed_terms(
+    layout: Layout, sample: Sample, time: str, dummies: bool, constant: bool
+) -> dict[str, np.ndarray]:
+    """Return the time dummies that can be estimated and, for system GMM, the constant."""
+    shape, terms = sample.level.shape, {}
+    if dummies:
+        periods = np.flatnonzero(sample.used.any(axis=0))
+        for at in periods[1:] if sample.system and constant else periods:
+            dummy = (np.arange(shape[1]) == at).astype(float)
+            terms[f"{time}={layout.periods[at]}"] = np.broadcast_to(dummy, shape)
+    if sample.system and constant:
+        terms["const"] = np.broadcast_to(1.0, shape)
+    return terms
+
+
+def check_varies(name: str, grid: np.ndarray, sample: Sample) -> None:
+    """Refuse a response that never changes."""
+    if not np.diff(grid)[sample.differenced[:, 1:]].any():
+        raise InputError(
+            f"{name!r} never changes over time within an entity, so it has no dynamics to "
+            "estimate. Choose a column that varies."
+        )
+
+
+def check_collinear(terms: Mapping[str, np.ndarray], sample: Sample) -> None:
+    """Refuse regressors of which one is a combination of others, and name them."""
+    names, gram = np.array(list(terms), dtype=object), np.zeros((len(terms), len(terms)))
+    for start in range(0, len(sample.level), 10_000):
+        rows = slice(start, start + 10_000)
+        block = np.stack([grid[rows] for grid in terms.values()])
+        if not sample.system:
+            block = block - lagged(block, 1)
+        flat = np.where(sample.used[rows], block, 0.0).reshape(len(terms), -1)
+        gram += flat @ flat.T
+    kept = independent(gram)
+    if kept.all():
+        return
+    at = int(np.argmin(kept))
+    if gram[at, at] == 0:
+        cause = "is always zero" if sample.system else "never changes, so differencing removes it"
+        raise InputError(f"The regressor {names[at]!r} {cause}. Leave it out.")
+    shares = inverse(gram[:at, :at])[0] @ gram[:at, at] * np.sqrt(np.diag(gram)[:at] / gram[at, at])
+    partners = [*names[:at][np.abs(shares) > 1e-5], names[at]]
+    raise InputError(
+        f"The regressors {listed(map(repr, partners), 8)} are collinear: one is a combination "
+        "of the others. Leave one out."
+    )
+
+
+def _without(instruments: list[Instrument], exclude: list[str]) -> list[Instrument]:
+    known = [item.name for item in instruments]
+    if unknown := [name for name in exclude if name not in known]:
+        raise InputError(
+            f"There is no instrument {unknown[0]!r} to exclude. Choose from {listed(known, 20)}."
+        )
+    return [item for item in instruments if item.name not in exclude]
