@@ -1,0 +1,165 @@
+"""Migration models side by side, as in Table 4 of Mitze (2009)."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..core._checks import count, listed, quietly
+from ..core._errors import InputError
+from ..core._replicates import Progress
+from ..core._results import Result
+from ..panel._instruments import Lags
+from ..panel._layout import names_of
+from ._links import FlowLinks
+from ._model import TITLES, MigrationModel, migration_model
+from ._panel import RegressorLinks
+from ._table import Flows
+
+# Each column's model, its links, and the instruments that it searches among.
+_TABLE_4 = {
+    "I": ("aspatial", "distance", "all"),
+    "II": ("filtered", "border", None),
+    "III": ("filtered", "distance", None),
+    "IV": ("spatial_lag", "border", None),
+    "V": ("spatial_lag", "distance", None),
+    "VI": ("spatial_lag", "border", "spatial_lag"),
+    "VII": ("spatial_lag", "distance", "spatial_lag"),
+    "VIII": ("combined", "distance", None),
+    "IX": ("combined", "distance", "all"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelComparison(Result):
+    """Several fitted models, by name."""
+
+    models: dict[str, MigrationModel]
+
+    def coefficients(self) -> pd.DataFrame:
+        """Return the numbers behind the table, by model and term."""
+        frames = {name: model.to_frame() for name, model in self.models.items()}
+        return pd.concat(frames, names=["model", "term"])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table of text with one column per model.
+
+        Errors stand in brackets. One, two and three stars mark p below 0.1, 0.05 and 0.01.
+        """
+        terms = list(self.coefficients().index.unique("term"))
+        terms.sort(key=lambda term: {"L1.nm": 0, "W.nm": 1, "const": 3}.get(term, 2))
+        columns = {name: _column(model, terms) for name, model in self.models.items()}
+        return pd.DataFrame(columns)
+
+    def summary(self) -> str:
+        """Name the models that pass both the instrument and the spatial test."""
+        good = [
+            name
+            for name, model in self.models.items()
+            if model.fit.hansen.p_value >= 0.05 and model.joint_moran.p_value >= 0.05
+        ]
+        return (
+            f"Of {count(len(self.models), 'model')}, {listed(good, 9) or 'none'} "
+            f"{'pass' if len(good) > 1 else 'passes'} both Hansen's J and the joint Moran test."
+        )
+
+
+def compare_models(models: Mapping[str, MigrationModel]) -> ModelComparison:
+    """Lay out fitted models side by side.
+
+    Parameters
+    ----------
+    models : dict
+        Results of `migration_model`, by the name of their column.
+    """
+    if not isinstance(models, Mapping) or not models:
+        raise InputError("There are no models to compare. Pass a dict such as {'I': model}.")
+    owners: dict[str, list[str]] = {}
+    for name, model in models.items():
+        for caveat in model.caveats:
+            owners.setdefault(caveat, []).append(name)
+    caveats = tuple(f"{listed(names, 9)}: {caveat}" for caveat, names in owners.items())
+    return ModelComparison(dict(models), caveats=caveats)
+
+
+def paper_models(
+    flows: Flows,
+    covariates: pd.DataFrame,
+    *,
+    regressors: Iterable[str],
+    border: FlowLinks,
+    distance: FlowLinks,
+    lags: Lags = (2, 4),
+    regressor_instruments: Lags | None = (1, 2),
+    cluster: str = "dyad",
+    regressor_links: RegressorLinks = None,
+    offset: float = 0.0,
+    progress: Progress | None = None,
+) -> ModelComparison:
+    """Fit the nine columns of Table 4.
+
+    Column I is aspatial and searches for its instruments; all others start from the set it found.
+    II and III are filtered, IV to VII have a spatial lag, and VIII and IX are combined. VI and VII
+    go on to search among the instruments of the spatial lag, and IX among all.
+
+    Parameters
+    ----------
+    border, distance : FlowLinks
+        The links of II, IV and VI, and those of the other columns.
+    flows, covariates, regressors, lags, regressor_instruments, cluster, regressor_links, offset
+        As for `migration_model`. The regressors are predetermined by default: the degrees of
+        freedom of the paper's C test imply a level instrument for each.
+    progress : callable, optional
+        Told after each column.
+
+    Returns
+    -------
+    ModelComparison
+    """
+    shared: dict[str, Any] = {
+        "regressors": names_of("regressors", regressors),
+        "lags": lags,
+        "regressor_instruments": regressor_instruments,
+        "cluster": cluster,
+        "regressor_links": regressor_links,
+        "offset": offset,
+    }
+    models = {}
+    for name, (model, source, select) in _TABLE_4.items():
+        links = border if source == "border" else distance
+        with quietly() if models else nullcontext():  # the first column warns for all
+            fitted = migration_model(
+                flows, covariates, model=model, links=links, select=select, **shared
+            )
+        if name == "I" and fitted.selection is not None:
+            shared["exclude"] = fitted.selection.dropped
+        models[name] = fitted
+        if progress is not None:
+            progress(len(models), len(_TABLE_4))
+    return compare_models(models)
+
+
+def _stars(p: float) -> str:
+    return "*" * sum(p < level for level in (0.1, 0.05, 0.01))
+
+
+def _column(model: MigrationModel, terms: list[str]) -> dict[str, str]:
+    links, table = model.links, model.to_frame()
+    cells = {"Model": TITLES[model.model], "Weights": "none"}
+    if links is not None:
+        cells["Weights"] = "border" if links.distance is None else f"within {links.distance:,.6g}"
+        cells["Weights"] += "" if links.kind == "combined" else f", {links.kind}"
+    cells |= dict.fromkeys(terms, "")
+    for term, row in table.iterrows():
+        digits = ".3f" if 5e-4 <= row["se"] < 1e4 else ".2e"
+        cells[term] = f"{row['coefficient']:{digits}}{_stars(row['p'])} ({row['se']:{digits}})"
+    for name, row in model.diagnostics().iterrows():
+        df = "" if pd.isna(row["df"]) else f" [{row['df']}]"
+        text = f"{row['statistic']:.2f}{_stars(row['p'])}{df}"
+        cells[name] = "not computed" if pd.isna(row["passed"]) else text
+    cells["Instruments"] = f"{model.fit.n_instruments:,}"
+    cells["Clusters"] = f"{model.fit.n_clusters:,}"
+    cells["Observations"] = f"{model.fit.n_obs:,}"
+    return cells

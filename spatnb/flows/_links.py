@@ -1,0 +1,233 @@
+"""Which flows are neighbours (eq. 4-9)."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from ..core._checks import check_choice, check_positive, count, listed
+from ..core._errors import InputError
+from ..core._sites import ground_sites
+from ._table import check_regions, check_square, pair_series, refuse_unknown
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+KINDS = ("combined", "origin", "destination")
+_MAX_LINKS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FlowLinks:
+    """Flow weights held as the links between regions, from which they follow.
+
+    The functions of this package apply them without building the matrix over pairs, so their cost
+    does not grow with the number of neighbours.
+
+    Attributes
+    ----------
+    regions : pandas.Index
+    linked : numpy.ndarray
+        True where two regions are linked.
+    kind : str
+    distance : float or None
+        The threshold, if the links come from one.
+    """
+
+    regions: pd.Index
+    linked: np.ndarray
+    kind: str = "combined"
+    distance: float | None = None
+
+    def __repr__(self) -> str:
+        degree = self.degree()
+        return (
+            f"FlowLinks: {self.kind} weights for {count(len(degree), 'flow')}, with "
+            f"{degree.mean():.1f} neighbours on average and {int((degree == 0).sum()):,} isolated."
+        )
+
+    def degree(self) -> pd.Series:
+        """Return the number of neighbours of each flow."""
+        sums = self.neighbour_sums(1.0 - np.eye(len(self.regions)))
+        return pair_series(sums.astype(int), self.regions, "neighbours")
+
+    def neighbours(self, origin: Hashable, destination: Hashable) -> pd.DataFrame:
+        """List the neighbours of one flow, and whether its origin or destination is replaced."""
+        refuse_unknown(pd.Index([origin, destination]), self.regions, "the pair")
+        i, j = self.regions.get_indexer([origin, destination])
+        rows = []
+        if self.kind != "destination":
+            near = self.regions[self.linked[i]]
+            rows += [(other, destination, "origin") for other in near if other != destination]
+        if self.kind != "origin":
+            near = self.regions[self.linked[j]]
+            rows += [(origin, other, "destination") for other in near if other != origin]
+        return pd.DataFrame(rows, columns=["origin", "destination", "kind"])
+
+    def neighbour_sums(self, square: np.ndarray) -> np.ndarray:
+        """Sum an origin-by-destination array over the neighbours of each cell.
+
+        Its diagonal and its missing cells must be zero.
+        """
+        if self.kind == "origin":
+            return self._operator @ square
+        across = (self._operator @ square.T).T
+        return across if self.kind == "destination" else across + self._operator @ square
+
+    def to_sparse(self, *, standardise: bool = False) -> sparse.csr_array:
+        """Return the weights over pairs, ordered by origin and then destination."""
+        size = len(self.regions)
+        entries = int(self.linked.sum()) * (size - 2) * (2 if self.kind == "combined" else 1)
+        if entries > _MAX_LINKS:
+            raise InputError(
+                f"These weights have {entries:,} links and the limit for a matrix is "
+                f"{_MAX_LINKS:,}. Use flow_links, which needs no matrix, or a shorter distance."
+            )
+        links, same = sparse.csr_array(self.linked, dtype=float), sparse.eye_array(size)
+        sides = {"origin": (links, same), "destination": (same, links)}
+        parts = [
+            sparse.kron(*sides[side], "csr") for side in sides if self.kind in (side, "combined")
+        ]
+        pairs = np.flatnonzero(~np.eye(size, dtype=bool))
+        matrix = sparse.csr_array(sum(parts[1:], parts[0]))[pairs][:, pairs]
+        matrix.eliminate_zeros()
+        if standardise:
+            degree = np.diff(matrix.indptr)
+            matrix.data /= np.repeat(degree, degree)
+        return matrix
+
+    def to_graph(self, *, standardise: bool = False) -> "Graph":
+        """Return the weights as a libpysal Graph with ids such as ``"BW → BAY"``."""
+        from ..core._neighbours import SparseWeights
+        from ..core._weights import to_graph
+
+        ids = pair_ids(self.degree().index)
+        return to_graph(SparseWeights(self.to_sparse(standardise=standardise), ids, ()))
+
+    def aligned(self, regions: pd.Index) -> "FlowLinks":
+        """Return the links among some of the regions, in their order."""
+        if regions.equals(self.regions):
+            return self
+        refuse_unknown(regions, self.regions, "the flows")
+        at = self.regions.get_indexer(regions)
+        return replace(self, regions=regions, linked=self.linked[np.ix_(at, at)])
+
+    @cached_property
+    def _operator(self) -> Any:
+        dense = self.linked.astype(float)
+        return sparse.csr_array(dense) if len(dense) > 100 and dense.mean() < 0.05 else dense
+
+
+def flow_links(
+    regions: "gpd.GeoDataFrame | pd.DataFrame | Graph",
+    *,
+    distance: float | None = None,
+    kind: str = "combined",
+) -> FlowLinks:
+    """Say which flows are neighbours, in the compact form that this package works on.
+
+    Parameters
+    ----------
+    regions, distance, kind
+        As for `flow_weights`.
+
+    Returns
+    -------
+    FlowLinks
+    """
+    check_choice("kind", kind, KINDS)
+    if hasattr(regions, "adjacency") and not isinstance(regions, pd.DataFrame):
+        if distance is not None:
+            raise InputError("A Graph already says which regions are linked. Leave distance out.")
+        labels, linked = check_regions(regions.unique_ids), regions.sparse.toarray() != 0
+    elif distance is not None:
+        distance, table = check_positive("distance", distance), region_distances(regions)
+        labels, linked = table.index, table.to_numpy() <= distance
+    elif isinstance(regions, gpd.GeoDataFrame):
+        labels, linked = check_regions(regions.index), _borders(regions)
+    else:
+        raise InputError(
+            "Without a map there are no borders. Give distance= with a table of distances, "
+            "or pass a GeoDataFrame of polygons or a libpysal Graph."
+        )
+    return FlowLinks(labels, (linked | linked.T) & ~np.eye(len(labels), dtype=bool), kind, distance)
+
+
+def flow_weights(
+    regions: "gpd.GeoDataFrame | pd.DataFrame | Graph",
+    *,
+    distance: float | None = None,
+    kind: str = "combined",
+    standardise: bool = False,
+) -> "Graph":
+    """Build weights between flows (Mitze 2009, eq. 4-9).
+
+    Parameters
+    ----------
+    regions : geopandas.GeoDataFrame, pandas.DataFrame or libpysal.graph.Graph
+        A map indexed by region, a square table of distances, or links between regions. A link in
+        either direction counts for both.
+    distance : float, optional
+        Regions at most this far apart are linked: in metres between the centroids of a map, or in
+        the units of a table. Without it, regions that share a border or a corner are linked.
+    kind : {"combined", "origin", "destination"}
+        Origin neighbours of the flow (i, j) reach j from a region linked to i. Destination
+        neighbours leave i for a region linked to j. Combined weights have both.
+    standardise : bool
+        Make each flow's weights sum to one. Otherwise they are binary.
+
+    Returns
+    -------
+    libpysal.graph.Graph
+        Over the ordered pairs of different regions, with ids such as ``"BW → BAY"``.
+    """
+    return flow_links(regions, distance=distance, kind=kind).to_graph(standardise=standardise)
+
+
+def region_distances(regions: gpd.GeoDataFrame | pd.DataFrame) -> pd.DataFrame:
+    """Return the metres on the ground between the regions of a map, or check a table of distances.
+
+    A table may fill only one triangle.
+    """
+    if isinstance(regions, gpd.GeoDataFrame):
+        labels = check_regions(regions.index)
+        values = ground_sites(regions).distances(slice(None))
+    elif isinstance(regions, pd.DataFrame):
+        table = check_square(regions, "table of distances")
+        labels, values = table.index.rename(None), table.to_numpy()
+        if not (np.triu(values, 1).any() and np.tril(values, -1).any()):
+            values = values + values.T
+        values = np.fmin(values, values.T)
+    else:
+        raise InputError(
+            f"The regions are a {type(regions).__name__}. "
+            "Pass a GeoDataFrame or a square DataFrame of distances."
+        )
+    np.fill_diagonal(values, 0)
+    if (bad := ~(values >= 0)).any():
+        worst = labels[bad.sum(axis=1) == bad.sum(axis=1).max()]
+        raise InputError(
+            f"Distances are missing or negative for {listed(worst)}. "
+            "Give those regions a geometry or a distance, or leave them out."
+        )
+    return pd.DataFrame(values, labels, labels)
+
+
+def pair_ids(pairs: pd.MultiIndex) -> pd.Index:
+    """Return the ids that pairs have in a Graph."""
+    return pd.Index([f"{origin} → {destination}" for origin, destination in pairs])
+
+
+def _borders(areas: gpd.GeoDataFrame) -> np.ndarray:
+    shapes = areas.geometry.to_numpy()
+    if (shapely.get_dimensions(shapes) != 2).any():
+        raise InputError("Only polygons have borders. Give a distance instead.")
+    linked = np.zeros((len(shapes), len(shapes)), dtype=bool)
+    linked[tuple(shapely.STRtree(shapes).query(shapes, predicate="intersects"))] = True
+    return linked

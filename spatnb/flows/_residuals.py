@@ -1,0 +1,115 @@
+"""Tests for network autocorrelation in the residuals of a flow model.
+
+With residuals u and weights W, both tests rest on u'Wu. If clusters are independent this is a sum
+of uncorrelated terms, one for each two neighbouring clusters, and the sum of their squares
+estimates its variance. That holds whatever ties together a pair's directions or periods. The
+residuals also carry the error of the coefficients, above all that of rho; the delta method adds it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..panel._outcome import Outcome, chi_squared, normal
+from ._links import FlowLinks
+from ._network import Network
+
+_NO_LINKS = "the residuals have no neighbours or do not vary"
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """The regressors by term, period, origin and destination, and the coefficients' covariance."""
+
+    terms: np.ndarray
+    cov: np.ndarray
+
+    def variances(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return what estimation adds to a statistic's variance, by period and to their sum.
+
+        ``gradient`` is the statistic's derivative by each centred residual, or NaN without one.
+        """
+        centred = np.nan_to_num(gradient - np.nanmean(gradient, axis=(1, 2), keepdims=True))
+        slopes = np.einsum("ktij,tij->tk", self.terms, centred)
+        total = slopes.sum(axis=0)
+        return ((slopes @ self.cov) * slopes).sum(axis=1), float(total @ self.cov @ total)
+
+
+def residual_moran(
+    residuals: np.ndarray, periods: pd.Index, links: FlowLinks, by_dyad: bool, fit: Estimation
+) -> tuple[pd.DataFrame, Outcome]:
+    """Test the residuals of each period, and of all periods together."""
+    network = Network.of_pairs(links)
+    tests = (network.moran(square.ravel()) for square in residuals)
+    rows = [(test.statistic, test.z) for test in tests]
+    frame = pd.DataFrame(rows, periods, columns=["moran", "z_paper"])
+    if by_dyad:
+        centred = np.nan_to_num(residuals - np.nanmean(residuals, axis=(1, 2), keepdims=True))
+        totals, variances, pooled = _quadratic(centred, np.ones(residuals.shape), links, by_dyad)
+        sums = np.array([links.neighbour_sums(square) for square in centred])
+        yearly, overall = fit.variances(2 * sums + 0 * residuals)
+        variances, pooled = variances + yearly, pooled + overall
+        frame["z"] = totals / np.sqrt(np.where(variances > 0, variances, np.nan))
+        joint = totals.sum() / np.sqrt(pooled) if pooled > 0 else np.nan
+    else:
+        frame["z"] = frame["z_paper"]
+        joint = frame["z"].mean() * np.sqrt(frame["z"].count())
+    frame["p"] = 2 * special.ndtr(-frame["z"].abs())
+    return frame, Outcome(reason=_NO_LINKS) if np.isnan(joint) else normal(joint)
+
+
+def wald_gmm(
+    residuals: np.ndarray, links: FlowLinks, by_dyad: bool, fit: Estimation
+) -> tuple[float, Outcome]:
+    """Estimate kappa in u = kappa W u + e from the moment E[e'We] = 0, and test that it is zero."""
+    known = ~np.isnan(residuals)
+    degree = np.array([links.neighbour_sums(mask * 1.0) for mask in known])
+    share = known / np.maximum(degree, 1)
+
+    def lag(values: np.ndarray) -> np.ndarray:
+        return share * np.array([links.neighbour_sums(square) for square in values])
+
+    def transposed_lag(values: np.ndarray) -> np.ndarray:
+        return known * np.array([links.neighbour_sums(square) for square in share * values])
+
+    u = np.nan_to_num(residuals - np.nanmean(residuals, axis=(1, 2), keepdims=True))
+    wu = lag(u)
+    wwu = lag(wu)
+    constant, linear, square = (u * wu).sum(), (wu * wu + u * wwu).sum(), (wu * wwu).sum()
+    if not linear > 0:
+        return np.nan, Outcome(df=1, reason=_NO_LINKS)
+    if (discriminant := linear**2 - 4 * square * constant) <= 0:
+        return np.nan, Outcome(df=1, reason="no value of kappa satisfies the moment condition")
+    kappa = 2 * constant / (linear + np.sqrt(discriminant))
+    e = u - kappa * wu
+    pull = lag(e) + transposed_lag(e)
+    variance = _quadratic(e, share, links, by_dyad)[2]
+    variance += fit.variances(pull - kappa * transposed_lag(pull) + 0 * residuals)[1]
+    if not variance > 0:
+        return np.nan, Outcome(df=1, reason=_NO_LINKS)
+    return float(kappa), chi_squared(kappa**2 * discriminant / variance, 1)
+
+
+def _quadratic(
+    values: np.ndarray, share: np.ndarray, links: FlowLinks, by_dyad: bool
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return u'Wu by period, its variances, and the variance of their sum.
+
+    W has ``share`` in every link of a row.
+    """
+    sides = []
+    if links.kind != "destination":
+        sides.append((values, share))
+    if links.kind != "origin":
+        sides.append((values.transpose(0, 2, 1), share.transpose(0, 2, 1)))
+    totals, variances, pooled = np.zeros(len(values)), np.zeros(len(values)), 0.0
+    for i, row in enumerate(np.triu(links.linked)):
+        near = np.flatnonzero(row)
+        terms = [u[:, [i]] * u[:, near] * (w[:, [i]] + w[:, near]) for u, w in sides]
+        for term in [sum(terms[1:], terms[0])] if by_dyad else terms:
+            totals += term.sum(axis=(1, 2))
+            variances += (term**2).sum(axis=(1, 2))
+            pooled += (term.sum(axis=0) ** 2).sum()
+    return totals, variances, pooled
