@@ -26,6 +26,7 @@ class Pair:
     values: np.ndarray
     keep: np.ndarray
     caveats: tuple[str, ...]
+    words: str  # both variables in a sentence, by their labels if the data have some
 
 
 def read_pair(
@@ -53,7 +54,11 @@ def read_pair(
     if x == y:
         caveats += (f"Both variables are {x}, so every correlation is 1.",)
     values = ranks(raw) if method == "spearman" else raw
-    return Pair(raw, np.ldexp(values, -np.frexp(np.abs(values).max(axis=0))[1]), keep, caveats)
+    values = np.ldexp(values, -np.frexp(np.abs(values).max(axis=0))[1])
+    labels = data.attrs.get("labels")
+    labels = labels if isinstance(labels, dict) else {}
+    words = " and ".join(f"“{labels[name]}”" if name in labels else str(name) for name in (x, y))
+    return Pair(raw, values, keep, caveats, words)
 
 
 def read_located_pair(data: gpd.GeoDataFrame, x: str, y: str, method: str) -> tuple[Pair, Sites]:

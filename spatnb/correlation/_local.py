@@ -80,10 +80,10 @@ class LocalCorrelation(Result):
         return (getattr(self, _P_COLUMNS[correction]) < level).rename("significant")
 
     def summary(self, level: float = 0.05, *, correction: str = "fdr") -> str:
-        """Give the span of the coefficients and how many are significant."""
+        """Give the span of the coefficients, and how many are `significant`."""
         windows = self._windows.describe()
         if self.r.isna().all():
-            return f"None of the {windows} has a correlation of {self.x} and {self.y}."
+            return f"None of the {windows} has a correlation of {self._pair.words}."
         kind = "rank correlation" if self.method == "spearman" else "correlation"
         found = int(self.significant(level, correction=correction).sum())
         rule = {
@@ -92,7 +92,7 @@ class LocalCorrelation(Result):
             "none": f"the {100 * level:g}% level without correction",
         }[correction]
         return (
-            f"In {windows}, the {kind} of {self.x} and {self.y} runs from {self.r.min():.2f} to "
+            f"In {windows}, the {kind} of {self._pair.words} runs from {self.r.min():.2f} to "
             f"{self.r.max():.2f}, against {self.global_r:.2f} overall. It differs from zero in "
             f"{found:,} of {count(int(self.p.count()), 'area')} at {rule}."
         )
@@ -102,29 +102,31 @@ class LocalCorrelation(Result):
 
         The centre weighs 1. Rows outside the window, and rows left out, weigh 0.
         """
-        weights = np.zeros(len(self.r))
-        weights[self._pair.keep] = self._weights(label)
-        return pd.Series(weights, index=self.r.index, name="weight")
+        return pd.Series(self._window_at(self._position(label)), index=self.r.index, name="weight")
 
     def line(self, label: Hashable) -> tuple[float, float]:
         """Return the intercept and slope of the weighted fit of y on x in a row's window.
 
         The line is in the columns' own units whatever the method, and NaN where there is none.
         """
-        return fitted_line(self._pair.raw, self._weights(label))
+        return fitted_line(self._pair.raw, self._window_at(self._position(label))[self._pair.keep])
 
-    def _weights(self, label: Hashable) -> np.ndarray:
-        index, keep = self.r.index, self._pair.keep
+    def _position(self, label: Hashable) -> int:
+        index = self.r.index
         rows = np.arange(len(index))[index.get_loc(label)] if label in index else np.array([])
         if np.size(rows) != 1:
             raise InputError(
                 f"{count(np.size(rows), 'row has', 'rows have')} the index label {label!r}. "
                 f"Pass the label of exactly one row, from an index like {index[:2].tolist()}."
             )
-        row = rows.item()
-        if not keep[row]:
-            return np.zeros(int(keep.sum()))
-        return self._windows.around(int(keep[:row].sum()))
+        return int(rows.item())
+
+    def _window_at(self, row: int) -> np.ndarray:
+        keep = self._pair.keep
+        weights = np.zeros(len(keep))
+        if keep[row]:
+            weights[keep] = self._windows.around(int(keep[:row].sum()))
+        return weights
 
 
 def local_correlation(
@@ -212,7 +214,7 @@ def local_correlation(
         )
     if df != "simulated" and both_autocorrelated(windows, pair.values):
         caveats.append(
-            f"{x} and {y} are both spatially autocorrelated, so these p-values are too small: "
+            "Both variables are spatially autocorrelated, so these p-values are too small: "
             'unrelated smooth maps also show significant patches. df="simulated" allows for that.'
         )
 

@@ -174,7 +174,7 @@ def nonstationarity_test(
         caveats.append("With fewer than 19 simulations p cannot fall to 0.05. Use more.")
     if not smooth and both_autocorrelated(windows, values):
         caveats.append(
-            f"{x} and {y} are both spatially autocorrelated, which alone can reject random "
+            "Both variables are spatially autocorrelated, which alone can reject random "
             'placement. null="autocorrelated" tests whether the correlation is constant.'
         )
     return NonstationarityTest(

@@ -83,7 +83,7 @@ class BandwidthSweep(Result):
             f"from {row['min']:.2f} to {row['max']:.2f} in windows of {row['k']:,.0f} areas"
             for _, row in table.iloc[[0, -1]].drop_duplicates().iterrows()
         ]
-        return f"The local correlation of {self.x} and {self.y} runs {', and '.join(spans)}."
+        return f"The local correlation runs {', and '.join(spans)}."
 
 
 def bandwidth_sweep(

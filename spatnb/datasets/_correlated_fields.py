@@ -31,7 +31,7 @@ def correlated_fields(
     Returns
     -------
     geopandas.GeoDataFrame
-        The areas and their ``name``, if any, with the columns ``x``, ``y`` and ``true_r``.
+        The areas and their ``name`` and ``site``, if any, with ``x``, ``y`` and ``true_r``.
     """
     scale = 0.0 if range == 0 else check_positive("range", range)
     geometry, sites = geometry_of(areas), ground_sites(areas)
@@ -51,5 +51,12 @@ def correlated_fields(
     )
     if "name" in getattr(areas, "columns", ()):
         frame.insert(0, "name", areas["name"].array)
-    frame.attrs = {"title": "Simulated fields", "source": "Simulated by spatnb", "licence": "None"}
+    if isinstance(areas, gpd.GeoDataFrame) and isinstance(areas.get("site"), gpd.GeoSeries):
+        frame["site"] = areas["site"].array.copy()
+    frame.attrs = {
+        "title": "Simulated fields",
+        "source": "Simulated by spatnb",
+        "licence": "None",
+        "labels": {"x": "Simulated x", "y": "Simulated y", "true_r": "True correlation"},
+    }
     return frame

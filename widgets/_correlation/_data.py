@@ -29,11 +29,28 @@ DATASETS = (
         {"x": "PctFB", "y": "PctPov"},
     ),
     Dataset(
+        "us",
+        "US counties, 2009–13",
+        lambda: datasets.us_counties(source="bundled"),
+        'data = spatnb.datasets.us_counties(source="bundled")',
+        {"x": "unemployment", "y": "migration", "bandwidth": 100},
+    ),
+    Dataset(
         "italy",
         "Italian municipalities, 2001–21",
-        lambda: datasets.italy_population(),
-        "data = spatnb.datasets.italy_population()",
+        lambda: datasets.italy_population(source="bundled"),
+        'data = spatnb.datasets.italy_population(source="bundled")',
         {"x": "log_density_2001", "y": "growth_2001_2021"},
+    ),
+    Dataset(
+        "unrelated",
+        "Simulated: two unrelated smooth maps",
+        lambda: datasets.correlated_fields(
+            datasets.us_counties(source="bundled"), range=200_000, seed=1
+        ),
+        'counties = spatnb.datasets.us_counties(source="bundled")\n'
+        "data = spatnb.datasets.correlated_fields(counties, range=200_000, seed=1)",
+        {"x": "x", "y": "y", "bandwidth": 100, "view": "significance"},
     ),
 )
 

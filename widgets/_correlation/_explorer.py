@@ -3,7 +3,6 @@
 from typing import Any
 
 import geopandas as gpd
-import ipywidgets
 import numpy as np
 import pandas as pd
 import traitlets
@@ -12,12 +11,13 @@ from spatnb import correlation
 from spatnb.core._checks import count
 from spatnb.core._errors import InputError
 from spatnb.core._results import format_p
-from spatnb.core._sites import ground_sites
+from spatnb.core._sites import geometry_of, ground_sites
+from spatnb.correlation._inputs import fitted_line
 
 from .. import kit
 from ..kit.data import UserData
 from ._data import DATASETS, NEEDS
-from ._plots import null_layers, sweep_layers
+from ._tabs import SweepTab, TestsTab
 
 _MODEL = ("x", "y", "bandwidth", "adaptive", "kernel", "method")
 _VIEWS = {
@@ -28,17 +28,24 @@ _VIEWS = {
 }
 _METHODS = {"pearson": "Pearson", "spearman": "Spearman (ranks)"}
 _DF = {
-    "kish": "Independent areas",
-    "simulated": "Allow for autocorrelation",
-    "count": "Count all areas (lctools)",
+    "kish": "Kish (independent areas)",
+    "simulated": "Simulated (smooth maps)",
+    "count": "Count (as lctools)",
 }
 _CORRECTIONS = {"fdr": "False discovery rate", "bonferroni": "Bonferroni", "none": "None"}
-_NULLS = {
-    "random": "The paper's test: values placed at random",
-    "autocorrelated": "Allowing for autocorrelation",
-}
 _SWEEP, _TESTS = "Every bandwidth", "Does it really vary?"
-_SWEEP_WINDOWS = 1000
+_WEIGHTS = kit.Scale(
+    "Weight",
+    ("#fdd9a0", "#fdb55e", "#f5872b", "#d35a0a", "#9c3603"),
+    "classes",
+    np.linspace(0, 1, 6),
+)
+_TIPS = {
+    "bandwidth": "The size of each window: small is noisy, large is blurred",
+    "kernel": "How weights fade with distance. Boxcar is the paper's LPCC, bisquare its GWPCC",
+    "correction": "With a test in every area, some pass by chance",
+    "df": "How many independent areas a window is worth. Only Simulated allows for autocorrelation",
+}
 
 
 class CorrelationExplorer(kit.Explorer):
@@ -48,8 +55,8 @@ class CorrelationExplorer(kit.Explorer):
     ----------
     data : geopandas.GeoDataFrame, optional
         One row per area. Without it, a data set of the menu is shown.
-    dataset : {"greece", "georgia", "italy"}, optional
-        By default Greece if it has been downloaded, or else Georgia.
+    dataset : {"greece", "georgia", "us", "italy", "unrelated"}, optional
+        By default Greece if it has been downloaded, or else Georgia. "unrelated" is simulated.
     **settings
         Values for the traits below.
 
@@ -92,31 +99,27 @@ class CorrelationExplorer(kit.Explorer):
         self._scatter = kit.Scatter(self._selected, "The two variables", height=230)
         self._histogram = kit.Histogram(self._selected, "Local correlations", height=140)
         self._reading = kit.Note()
-        self._sweep_chart = kit.Chart("Click to set the bandwidth", on_click=self._sweep_clicked)
-        self._sweep_note, self._sweep_worker = kit.Note(), self._new_worker()
-        self._null_charts = {null: kit.Chart(title, height=200) for null, title in _NULLS.items()}
-        self._null_notes = {null: kit.Note() for null in _NULLS}
-        self._test_worker = self._new_worker()
-        nulls = [
-            ipywidgets.VBox([self._null_charts[null], self._null_notes[null]]) for null in _NULLS
-        ]
-        simulations = self._dropdown("permutations", "Simulations", [99, 199, 499, 999])
-        run = self._button("Run both tests", self._run_tests, primary=True)
+        self._sweep_tab = SweepTab(self._new_worker(), self._count_areas, self._set_code)
+        simulations = self._dropdown("permutations", "Simulations", [99, 199, 499, 999, 4999])
+        run = self._button("Run both tests", self.run_tests, primary=True)
+        self._tests_tab = TestsTab(self._new_worker(), kit.bar(simulations, run), self._set_code)
         self._arrange(
             controls=[
                 self._dropdown("x", "Variable x"),
                 self._dropdown("y", "Variable y"),
-                self._log_slider("bandwidth", "Bandwidth", 4, 100, tip="The size of each window"),
-                self._dropdown("kernel", "Kernel", correlation.KERNELS, tip="How weights fade"),
+                self._log_slider("bandwidth", "Bandwidth", 4, 100, tip=_TIPS["bandwidth"]),
+                self._dropdown("kernel", "Kernel", correlation.KERNELS, tip=_TIPS["kernel"]),
                 self._dropdown("view", "Map", _VIEWS),
                 kit.heading("Significance"),
                 self._dropdown("level", "Level", {0.1: "10%", 0.05: "5%", 0.01: "1%"}),
-                self._dropdown("correction", "Correction for many tests", _CORRECTIONS),
-                self._dropdown("df", "Degrees of freedom", _DF),
+                self._dropdown(
+                    "correction", "Correction for many tests", _CORRECTIONS, tip=_TIPS["correction"]
+                ),
+                self._dropdown("df", "Degrees of freedom", _DF, tip=_TIPS["df"]),
             ],
             more={
                 "More settings": [
-                    self._checkbox("adaptive", "Bandwidth counts areas"),
+                    self._checkbox("adaptive", "Bandwidth in areas, not distance"),
                     self._dropdown("method", "Coefficient", _METHODS),
                     self._dropdown("scheme", "Colours", kit.SCHEMES),
                     self._slider("classes", "Classes", 3, 9),
@@ -125,26 +128,36 @@ class CorrelationExplorer(kit.Explorer):
             },
             main=[self._map],
             side=[self._reading, self._scatter, self._histogram],
-            tabs={
-                _SWEEP: ipywidgets.VBox([self._sweep_worker, self._sweep_note, self._sweep_chart]),
-                _TESTS: ipywidgets.VBox(
-                    [kit.bar(simulations, run), self._test_worker, kit.row(*nulls)]
-                ),
-            },
+            tabs={_SWEEP: self._sweep_tab, _TESTS: self._tests_tab},
             figures={
                 "Map": self._map,
                 "Scatter plot": self._scatter,
                 "Histogram": self._histogram,
-                "Bandwidths": self._sweep_chart,
-                **{f"Null {null}": chart for null, chart in self._null_charts.items()},
+                "Bandwidths": self._sweep_tab.chart,
+                "Paper's test": self._tests_tab.charts["random"],
+                "Test with autocorrelation": self._tests_tab.charts["autocorrelated"],
             },
         )
         self._start(data, dataset, settings)
 
+    def run_tests(self) -> None:
+        """Start both tests of non-stationarity, as the button does; ``tests`` gets the outcome."""
+        options = self._model() | {"permutations": self.permutations, "seed": self.seed}
+        said = () if self._result is None else self._result.caveats
+        self._tests_tab.run(self.data, options, said)
+
+    @property
+    def tests(self) -> dict[str, correlation.NonstationarityTest]:
+        """The tests on screen, by their ``null``; empty until run. Reading it waits for them."""
+        self.wait()
+        return dict(self._tests_tab.tests)
+
     # Data and settings.
 
     def _adopt(self, data: gpd.GeoDataFrame, settings: dict[str, Any]) -> dict[str, Any]:
-        self._map.set_areas(data)
+        geometry_of(data)
+        self._name_column = data.attrs.get("name_column") or "name"
+        self._map.set_areas(data, data.get(self._name_column))
         self._set_rows(data.index, self._map.names)
         names = kit.numeric_names(data)
         if len(names) < 2:
@@ -153,19 +166,21 @@ class CorrelationExplorer(kit.Explorer):
         self._labels = {name: labels.get(name, name) for name in names}
         self._set_options("x", self._labels)
         self._set_options("y", self._labels)
-        self._sweep: Any = None
-        self._sweep_for: dict[str, Any] = {}
+        self._sweep_tab.clear()
+        self._usable = len(data)
         self._span = float(np.hypot(*np.nan_to_num(_extent(ground_sites(data).planar()))))
         adaptive = settings.get("adaptive", True)
         opening = {"x": names[0], "y": names[1], "bandwidth": self._fit_slider(adaptive)}
         return opening | {"adaptive": adaptive} | settings
 
     def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
-        return upload.data, {"x": upload.columns["x"], "y": upload.columns["y"]}
+        data = upload.data.copy(deep=False)
+        data.attrs["name_column"] = upload.columns.get("name")
+        return data, {"x": upload.columns["x"], "y": upload.columns["y"]}
 
     def _fit_slider(self, adaptive: bool) -> float:
         """Give the bandwidth slider its range and unit, and return a bandwidth to start from."""
-        slider, areas = self._controls["bandwidth"], len(self.data)
+        slider, areas = self._controls["bandwidth"], self._usable
         slider.readout_format = ",.0f" if adaptive else ".3s"
         if adaptive:
             slider.description = "Bandwidth (areas per window)"
@@ -192,7 +207,7 @@ class CorrelationExplorer(kit.Explorer):
 
     def _update(self, changed: set[str]) -> None:
         if changed & {*_MODEL, "seed", "permutations"}:
-            self._clear_tests()
+            self._tests_tab.clear()
         if changed & {*_MODEL, "df", "seed"}:
             data, options = self.data, self._model() | {"df": self.df}
             if self.df == "simulated":
@@ -207,6 +222,9 @@ class CorrelationExplorer(kit.Explorer):
 
     def _show(self, result: Any, options: dict[str, Any]) -> None:
         self._publish(result, kit.call_code("result = spatnb.local_correlation", "data", **options))
+        if self._usable != (usable := len(result._pair.raw)):  # the slider ends at complete rows
+            self._usable = usable
+            self._fit_slider(self.adaptive)
         self._draw_map()
         self._on_selection()
         edges = np.linspace(-1, 1, 41)
@@ -226,7 +244,9 @@ class CorrelationExplorer(kit.Explorer):
             scale = kit.numeric_scale(
                 result.r, "Local correlation r", diverging=True, limits=(-1, 1), **colours
             )
-            self._map.show(result.r, scale, muted=~found if self.view == "significance" else None)
+            muted = ~found & result.r.notna() if self.view == "significance" else None
+            rest = f"Not significant ({found.sum():,} left)"
+            self._map.show(result.r, scale, muted=muted, muted_label=rest)
         self._say(result.summary(self.level, correction=self.correction), result.caveats)
 
     def _values(self, name: str) -> np.ndarray:
@@ -236,6 +256,9 @@ class CorrelationExplorer(kit.Explorer):
         result = self._result
         found = result.significant(self.level, correction=self.correction)
         table = result.to_frame().assign(significant=found.to_numpy())
+        for name in (result.y, result.x, self._name_column):
+            if name in self.data and name not in table:
+                table.insert(0, name, self.data[name].array)
         return gpd.GeoDataFrame(table, geometry=self.data.geometry.to_numpy(), crs=self.data.crs)
 
     # The selection feeds the estimator: one area's window, or a region's own correlation.
@@ -243,16 +266,18 @@ class CorrelationExplorer(kit.Explorer):
     def _on_selection(self) -> None:
         result, row = self._result, self._selected.single
         x, y = self._values(result.x), self._values(result.y)
-        overall = correlation.global_correlation(self.data, result.x, result.y)
-        layers: list[kit.Layer] = [_line(overall.intercept, overall.slope, kit.RED, "All areas")]
+        overall = fitted_line(result._pair.raw, np.ones(len(result._pair.raw)))
+        layers: list[kit.Layer] = [_line(*overall, kit.RED, "All areas")]
         weights = None
         if row is not None:
-            label = self._index[row]
-            weights = result.window(label).to_numpy()
-            lit = weights > 0.01
-            size = 2 + (kit.dot_size(len(x)) + 1) * np.sqrt(weights[lit])
-            layers.append(kit.Points(x[lit], y[lit], size, colour=kit.ORANGE, opacity=0.85))
-            layers.append(_line(*result.line(label), kit.INK, "This window"))
+            weights = result._window_at(row)
+            lit = np.argsort(weights)[np.sort(weights) > 0.01]
+            size, shades = kit.dot_size(len(x)) + 1.5, _WEIGHTS.paint(weights[lit])
+            layers.append(kit.Points(x[lit], y[lit], size, colour=shades))
+            key = {"colour": _WEIGHTS.colours[-2], "label": "In the window (darker weighs more)"}
+            layers.append(kit.Points([], [], **key))
+            line = fitted_line(np.column_stack([x, y]), weights)
+            layers.append(_line(*line, kit.INK, "Its line"))
             self._reading.say(self._window_reading(row))
         elif len(self._selected):
             layers += self._region()
@@ -264,6 +289,7 @@ class CorrelationExplorer(kit.Explorer):
             y,
             *layers,
             names=self._map.names,
+            colour=kit.BLUE if row is None else "#b9c6d2",
             x_label=self._labels[result.x],
             y_label=self._labels[result.y],
         )
@@ -294,72 +320,11 @@ class CorrelationExplorer(kit.Explorer):
     # The tabs.
 
     def _on_view(self) -> None:
-        result, data = self._result, self.data
-        wanted = {name: getattr(result, name) for name in ("x", "y", "kernel", "method")}
-        if wanted == self._sweep_for:
-            self._draw_sweep()
-        elif self._showing(_SWEEP):
-            self._sweep_for, self._sweep = wanted, None
-            self._sweep_worker.submit(
-                lambda progress: correlation.bandwidth_sweep(
-                    data, **wanted, sample=_SWEEP_WINDOWS, progress=progress
-                ),
-                self._swept,
-                label="Trying every bandwidth",
-            )
+        self._sweep_tab.follow(self.data, self._result, showing=self._showing(_SWEEP))
 
-    def _swept(self, sweep: Any) -> None:
-        self._sweep = sweep.to_frame()
-        self._sweep_note.say(sweep.summary(), sweep.caveats)
-        self._draw_sweep()
-
-    def _draw_sweep(self) -> None:
-        if self._sweep is not None:
-            result = self._result
-            current = result.bandwidth if result.adaptive else None
-            self._sweep_chart.draw(
-                *sweep_layers(self._sweep, result.global_r, current),
-                x_label="Bandwidth (areas per window)",
-                y_label="Local r",
-                y_limits=(-1, 1),
-            )
-
-    def _sweep_clicked(self, k: float, _: float) -> None:
-        if self._sweep is not None:
-            with self._together():
-                self.adaptive = True
-                self.bandwidth = int(self._sweep["k"].iloc[(self._sweep["k"] - k).abs().argmin()])
-
-    def _clear_tests(self) -> None:
-        self._test_worker.cancel()
-        for null in _NULLS:
-            kit.set_visible(self._null_charts[null], False)
-            self._null_notes[null].say("")
-            self._set_code(null, None)
-        self._null_notes["random"].say(
-            "Local coefficients differ by chance too. The tests simulate how much."
-        )
-
-    def _run_tests(self) -> None:
-        data = self.data
-        options = self._model() | {"permutations": self.permutations, "seed": self.seed}
-
-        def work(progress: Any) -> list[Any]:
-            return [
-                correlation.nonstationarity_test(data, **options, null=null, progress=progress)
-                for null in _NULLS
-            ]
-
-        def done(tests: list[Any]) -> None:
-            for test in tests:
-                chart = self._null_charts[test.null]
-                chart.draw(*null_layers(test), x_label="Variance of local r", y_label="Simulations")
-                kit.set_visible(chart, True)
-                self._null_notes[test.null].say(test.summary(), test.caveats)
-                call = f"{test.null}_test = spatnb.nonstationarity_test"
-                self._set_code(test.null, kit.call_code(call, "data", **options, null=test.null))
-
-        self._test_worker.submit(work, done, label="Simulating")
+    def _count_areas(self, k: int) -> None:
+        with self._together():
+            self.adaptive, self.bandwidth = True, k
 
 
 def _extent(points: np.ndarray) -> np.ndarray:

@@ -48,7 +48,6 @@ def _draw(areas: gpd.GeoDataFrame, km: float, truth: str, seed: int) -> _Draw:
         east = ground_sites(areas).planar()[:, 0]
         r = np.where(east > np.median(east), 0.7, -0.3)
     fields = datasets.correlated_fields(areas, range=1000 * km, correlation=r, seed=seed)
-    fields["site"] = areas.get("site", areas.centroid)
     options: dict[str, Any] = {"permutations": 99, "seed": seed}
     return _Draw(
         fields,

@@ -66,8 +66,9 @@ def about(data: gpd.GeoDataFrame) -> str:
     return (
         f"**The data on this page** are the {len(data)} counties of Georgia, USA, in 1990, where "
         "we ask the same question of the foreign-born share and *poverty*; so a negative r "
-        "means what a positive one does in Greece. The author's public Greek data are a small download: choose them in the "
-        "explorer's Data menu below, or run `spatnb data download greece`, and reload this page. "
+        "means what a positive one does in Greece. The author's public Greek data are a small "
+        "download: choose them in the explorer's Data menu below, or run "
+        "`spatnb data download greece`, and reload this page. "
         "They have 325 municipalities where the paper used 1,033 local authorities, so even they "
         "give different numbers."
     )

@@ -1,0 +1,161 @@
+"""The explorer as a Python object. Outside a kernel its background work runs at once."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+
+import spatnb
+from spatnb import InputError, datasets
+from spatnb.widgets import CorrelationExplorer, kit
+from spatnb.widgets._correlation._data import DATASETS
+from tests.correlation.maps import scattered
+
+pytestmark = pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
+
+
+@pytest.fixture
+def explorer():
+    explorer = CorrelationExplorer()
+    explorer._opened({})  # as when it appears on a page
+    return explorer
+
+
+def run(code, **names):
+    exec(code, names)
+    return names
+
+
+def labelled(chart, label):
+    return next(layer for layer in chart.plot.layers if layer.label.startswith(label))
+
+
+def test_it_opens_on_georgia_offline(explorer):
+    expected = spatnb.local_correlation(datasets.georgia(), "PctFB", "PctPov")
+    assert_frame_equal(explorer.result.to_frame(), expected.to_frame())
+    assert "Born abroad (%)" in explorer._headline.value
+    assert explorer.error == ""
+
+
+def test_it_opens_on_greece_once_downloaded(paper_data):
+    assert CorrelationExplorer().result.global_r == pytest.approx(0.2162, abs=5e-5)
+
+
+@pytest.mark.parametrize("entry", DATASETS[2:], ids=lambda entry: entry.key)
+def test_each_data_set_equals_its_code_and_has_its_variables(entry):
+    data = run(entry.code, spatnb=spatnb)["data"]
+    columns = [entry.settings["x"], entry.settings["y"]]
+    assert_frame_equal(entry.load()[columns], data[columns])
+
+
+def test_the_code_gives_everything_on_screen(explorer):
+    explorer.x, explorer.kernel, explorer.method = "PctBach", "gaussian", "spearman"
+    explorer.df, explorer.seed, explorer.bandwidth, explorer.permutations = "simulated", 7, 20.4, 99
+    explorer.run_tests()
+    names = run(explorer.code)
+    assert names["result"].bandwidth == 20
+    assert_frame_equal(names["result"].to_frame(), explorer.result.to_frame())
+    assert_frame_equal(names["sweep"].to_frame(), explorer._sweep_tab._table)
+    assert list(explorer.tests) == ["random", "autocorrelated"]
+    for null, test in explorer.tests.items():
+        assert_array_equal(names[f"{null}_test"].simulated, test.simulated)
+        assert labelled(explorer._tests_tab.charts[null], "Observed").x == test.statistic
+
+    explorer.level = 0.01
+    assert explorer.tests
+    explorer.bandwidth = 30
+    assert explorer.tests == {}
+    assert "nonstationarity_test" not in explorer.code
+
+
+def test_an_area_shows_its_window_and_a_region_its_own_correlation(explorer):
+    explorer.selection = ["13121"]
+    result, data = explorer.result, explorer.data
+    assert_array_equal(explorer._map._strength, result.window("13121"))
+    line = labelled(explorer._scatter, "Its line")
+    assert_allclose([line.y, line.slope], result.line("13121"))
+    assert f"Around Fulton, r = {result.r['13121']:.2f}" in explorer._reading.value
+
+    north = data[data["site"].y > 3.75e6]
+    explorer.selection = north.index
+    r = north["PctFB"].corr(north["PctPov"])
+    assert f"In the {len(north)} selected areas, r = {r:.2f}" in explorer._reading.value
+    assert explorer._map._strength is None
+    explorer.selection = north.index[:2]
+    assert "no correlation of their own" in explorer._reading.value
+    assert explorer.error == ""
+
+
+def test_the_significance_filter_counts_what_is_left(explorer):
+    explorer.view, explorer.correction, explorer.level = "significance", "none", 0.01
+    left = (explorer.result.p < 0.01).sum()
+    assert left > 0
+    assert f"in {left} of 159 areas" in explorer._headline.value
+    assert f"({left} left)" in explorer._map._legend.value
+    table = explorer.to_frame()
+    assert table["significant"].sum() == left
+    assert list(table)[:4] == ["name", "PctFB", "PctPov", "r"]
+    assert table.crs == explorer.data.crs
+
+
+def test_every_view_and_colour_scheme_draws(explorer):
+    for view, title in (("y", "Below the poverty line"), ("r", "Local correlation r")):
+        explorer.view = view
+        for scheme in ("quantiles", "equalinterval", "continuous"):
+            explorer.scheme = scheme
+            assert title in explorer._map._legend.value
+    explorer.selection = ["13121"]
+    assert kit.figure_bytes(explorer._scatter.figure(), "svg").startswith(b"<?xml")
+    assert explorer.error == ""
+
+
+def test_a_click_on_the_box_plots_sets_an_adaptive_bandwidth(explorer):
+    explorer.adaptive = False
+    assert explorer.result.bandwidth > 10_000
+    assert explorer.result.r.notna().all()
+    explorer._sweep_tab._clicked(79.7, 0)
+    assert (explorer.result.bandwidth, explorer.result.adaptive) == (80, True)
+    assert labelled(explorer._sweep_tab.chart, "On the map").x == 80
+    assert explorer._controls["bandwidth"].value == pytest.approx(80)
+
+
+def test_a_failure_keeps_the_last_result(explorer):
+    before, code = explorer.result, explorer.code
+    explorer.bandwidth = 400
+    assert "more areas per window than the 159" in explorer.error
+    assert explorer.result is before
+    assert explorer.code == code
+    explorer.bandwidth = 40
+    assert explorer.error == ""
+
+
+def test_untidy_data():
+    data = scattered(40).rename(columns={"u": "<b>u", "v": "p"}).rename(index={1: 0})
+    data.iloc[5, 0] = np.nan
+    explorer = CorrelationExplorer(data, x="<b>u", y="p")
+    assert "1 row is left out" in explorer._headline.value
+    assert "<b>u" not in explorer._headline.value
+    slider = explorer._controls["bandwidth"]
+    slider.value = 10**slider.max
+    assert explorer.result.bandwidth == 39
+    explorer._selected.set([5])
+    assert "no local correlation: missing value" in explorer._reading.value
+    explorer._selected.set([1])  # its label repeats
+    assert explorer._map._strength[1] == 1
+    assert_array_equal(explorer.to_frame()["p"], explorer.result.p)
+    assert explorer.error == ""
+
+
+@pytest.mark.parametrize(
+    ("spoil", "settings", "message"),
+    [
+        (lambda data: data.drop(columns="u"), {}, "two numeric columns"),
+        (lambda data: data[["u", "v"]], {}, "without geometry"),
+        (lambda data: data[:3], {}, "needs at least 4"),
+        (lambda data: data, {"x": "w"}, "no column 'w'"),
+        (lambda data: data, {"kernel": "normal"}, "kernel='normal'"),
+    ],
+)
+def test_unusable_data_are_refused(spoil, settings, message):
+    with pytest.raises(InputError, match=message):
+        CorrelationExplorer(spoil(scattered(20)), **settings)
