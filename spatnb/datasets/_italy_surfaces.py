@@ -47,9 +47,9 @@ class ItalyForeigners(SurfaceData):
     ----------
     data : geopandas.GeoDataFrame
         The authors' mean ``incidence`` in cells of 11.6 km, by ``cell`` and ``year`` from 2003 to
-        2008. ``name``, ``region`` and ``macro_area`` are those of the nearest municipality, and
-        ``population_2008`` is that of the municipalities nearest the cell. The values of 2003 are
-        about half the official ones.
+        2008. ``name``, ``province``, ``region`` and ``macro_area`` are those of the nearest
+        municipality, and ``population_2008`` is that of the municipalities nearest the cell. The
+        values of 2003 are about half the official ones.
     boundary : geopandas.GeoSeries
         The mainland, Sicily and Sardinia.
     municipalities : SurfaceData
@@ -57,7 +57,7 @@ class ItalyForeigners(SurfaceData):
         ``macro_area``, ``foreign``, ``population`` and ``incidence``, and the islands they lie on.
     attractiveness : geopandas.GeoDataFrame
         The Index of Spatial Economic Attractiveness, from 0 to 100, as ``attractiveness`` by
-        ``province`` (with its ``code``) and ``year``, at the provincial capitals.
+        ``province`` (with ``code`` and ``macro_area``) and ``year``, at the provincial capitals.
     """
 
     municipalities: SurfaceData = field(kw_only=True)
@@ -106,11 +106,11 @@ def italy_foreigners(*, progress: Progress | None = None) -> ItalyForeigners:
     part = towns.pop("part")
     cells = _cells(folder / "av.full.dat", towns[part < 3])
     cells.attrs = towns.attrs = {"labels": {"incidence": _INCIDENCE}}
-    index = pd.read_csv(folder / "database_index.csv").rename(
-        columns={"provincia": "province", "cod_prov": "code", "index": "attractiveness"}
-    )
+    index = pd.read_csv(folder / "database_index.csv")
+    index = index.rename(columns={"cod_prov": "code", "index": "attractiveness"})
+    provinces = towns[["province", "macro_area"]].groupby(towns["code"].str[:3].astype(int)).first()
     index = gpd.GeoDataFrame(
-        index[["code", "province", "year", "attractiveness"]],
+        index[["code", "year", "attractiveness"]].join(provinces, on="code"),
         geometry=_projected(index["longitude"], index["latitude"]),
         crs=towns.crs,
     )
@@ -210,9 +210,9 @@ def _cells(path: Path, towns: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     points = _ashore(centres[near], 3)[0]
 
     places = shapely.get_coordinates(points), shapely.get_coordinates(towns.geometry)
-    sites = towns.iloc[_nearest(*places)][["name", "region", "macro_area"]]
+    sites = towns.iloc[_nearest(*places)][["name", "province", "region", "macro_area"]]
     sites = sites.set_axis(grid["cell"][near]).assign(
-        name=lambda frame: "Near " + frame["name"],
+        name=lambda frame: "near " + frame["name"],
         population_2008=np.bincount(_nearest(*places[::-1]), towns["population"], len(points)),
         geometry=points,
     )

@@ -125,8 +125,8 @@ def simulate_incidence(
     Returns
     -------
     SimulatedSurface
-        With ``code``, ``name``, ``macro_area``, ``region``, ``population``, ``year``,
-        ``incidence`` and ``truth``.
+        With ``code``, ``name``, ``province``, ``region``, ``macro_area``, ``population``,
+        ``year``, ``incidence`` and ``truth``.
     """
     from ._italy_surfaces import land, municipal_sites
 
@@ -139,7 +139,7 @@ def simulate_incidence(
     sites = check_integer("sites", sites, 30, len(towns))
     random = np.random.default_rng(seed_sequence(seed))
     chosen = np.sort(random.choice(len(towns), sites, replace=False))
-    kept = ["code", "name", "macro_area", "region", "population", "geometry"]
+    kept = ["code", "name", "province", "region", "macro_area", "population", "geometry"]
     data = towns[kept].iloc[np.tile(chosen, len(_YEARS))].reset_index(drop=True)
     data["year"] = np.repeat(_YEARS, sites)
 

@@ -66,8 +66,8 @@ def fit_caveats(model: Model) -> list[str]:
         )
     elif full := [part for part in large if _freedom_used(part) > _SATURATED]:
         notes.append(
-            f"The basis, more than the penalty, limits the detail{_where(model, full)}. "
-            "Check whether a larger one changes the picture."
+            f"The size of the basis limits the detail{_where(model, full)}. "
+            "Check whether more knots change the picture."
         )
     if (persistence := residual_persistence(model)) > _PERSISTENT:
         notes.append(
@@ -99,6 +99,8 @@ def _freedom_used(part: Part) -> float:
 def _where(model: Model, parts: list[Part]) -> str:
     if len(model.parts) == 1:
         return ""
+    if len(parts) == len(model.parts):
+        return " on every part"
     if len(parts) == 1 and parts[0] is model.parts[0]:
         return " on the largest part"
     return f" on part{'s' * (len(parts) > 1)} {listed(part.number for part in parts)}"

@@ -107,7 +107,9 @@ class SurfaceFit(Result):
         model, observations = self._model, self._model.observations
         eta, se, residual = np.full((3, len(observations.data)), np.nan)
         rows = observations.rows
-        eta[rows], se[rows] = model.predict(observations.xy[observations.site], observations.time)
+        for part in model.parts:
+            variance = np.maximum(part.problem.design.quadratic(part.covariance), 0)
+            eta[rows[part.members]], se[rows[part.members]] = part.fit.eta, np.sqrt(variance)
         residual[rows] = model.residuals()
         frame = interval_frame(eta, se, model.options.family, 0.95, observations.data.index)
         return frame.assign(residual=residual)

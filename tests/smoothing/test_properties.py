@@ -113,7 +113,9 @@ def test_degrees_give_the_fit_of_metres(square, fit_square):
     metres = square.set_geometry(square.scale(1e3, 1e3, origin=(0, 0)).translate(5e5, 66e5))
     metres = metres.set_crs(32632)
     box = metres.buffer(500, cap_style="square")
-    fits = [fit_square(metres.to_crs(crs), boundary=box, knots=3, grid=150) for crs in (32632, 4326)]
+    fits = [
+        fit_square(metres.to_crs(crs), boundary=box, knots=3, grid=150) for crs in (32632, 4326)
+    ]
     np.testing.assert_allclose(*(fit.to_frame()["eta"] for fit in fits), atol=0.03)
 
 

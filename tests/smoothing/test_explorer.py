@@ -1,0 +1,157 @@
+"""The explorer without a browser."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from spatnb.widgets import SmoothingExplorer
+
+from spatnb import InputError, datasets
+
+BOX = shapely.box(0, 0, 10, 10)
+
+
+@pytest.fixture
+def explorer(panel):
+    data = panel.assign(
+        id=[f"s{row % 100}" for row in panel.index],
+        side=np.where(panel["x"] < 5, "West", "<b>East</b>"),
+        gain=panel["z"] - 2,
+    )
+    settings = {"response": "z", "group": "side", "knots": 3, "boundary_knots": 6}
+    return SmoothingExplorer(data, boundary=BOX, area="id", **settings)
+
+
+def shown(explorer, x, y):
+    return explorer._map._shading.values_at(np.array([x]), np.array([y]))[0]
+
+
+def open_tab(explorer, position):
+    explorer._opened({})
+    explorer._tabs.selected_index = position
+
+
+def test_the_code_gives_the_result_and_the_trends_on_screen(explorer):
+    explorer.smoothness, explorer.trend_weights = 5, "y"
+    explorer._map.on_region(shapely.Point(3, 3).buffer(2))
+    assert len(explorer.selection) == 12
+    explorer._map.on_region(shapely.box(0.6, 0.6, 1.4, 1.4))  # between the sites
+    explorer.selection = ["s7", "s8"]
+    open_tab(explorer, 1)
+    names = {"data": explorer.data, "boundary": BOX}
+    exec(explorer.code, names)
+    ours = explorer.to_frame()
+    np.testing.assert_allclose(names["result"].to_frame()["mean"], ours["mean"], rtol=1e-6)
+    assert (ours.index[7], ours["t"].iloc[-1]) == ("s7", 9)
+    regions = ["Everywhere", "<b>East</b>", "West", "Region 1", "Region 2", "2 selected sites"]
+    assert list(names["trends"]) == explorer.trends["region"].unique().tolist() == regions
+    np.testing.assert_allclose(
+        pd.concat(names["trends"])["upper"], explorer.trends["upper"], rtol=1e-5
+    )
+    assert "Region 2 holds no site" in explorer._trends._note.value
+    assert "<b>East" not in explorer._trends._table.value + explorer._trends.chart._legend.value
+    gap = explorer._leakage.maps["Difference"]._shading.values_at(np.array([2.0]), np.array([3.0]))
+    plate, film = (names[fit].predict([[2, 3]], time=9)["mean"] for fit in ("plate", "result"))
+    np.testing.assert_allclose(gap, plate - film, atol=1e-4)
+    explorer._map.on_clear()
+    assert explorer.trends["region"].nunique() == 3
+
+
+def test_views_show_the_fit_and_never_refit(explorer, monkeypatch):
+    fit = explorer.result
+    monkeypatch.delattr("spatnb.smoothing._penalised.Problem.mode")
+    first, middle, last = (fit.predict([[2, 8]], time=t).iloc[0] for t in (0, 2, 9))
+    assert shown(explorer, 2, 8) == pytest.approx(last["mean"], rel=1e-5)
+    edges = explorer._map._shading.scale.edges
+    explorer.period = 2
+    assert shown(explorer, 2, 8) == pytest.approx(middle["mean"], rel=1e-5)
+    np.testing.assert_array_equal(explorer._map._shading.scale.edges, edges)
+    explorer.view = "se"
+    assert shown(explorer, 2, 8) == pytest.approx(middle["se"], rel=1e-4)
+    explorer.view = "change"
+    assert shown(explorer, 2, 8) == pytest.approx(middle["mean"] - first["mean"], rel=1e-4)
+    for view, column in (
+        ("observed", explorer.data["z"]),
+        ("residual", fit.to_frame()["residual"]),
+    ):
+        explorer.view = view
+        assert explorer._map.on_hover(0.4, 0.6, 0).endswith(f": {column[200]:.3g}")
+    explorer.view = "basis"
+    explorer._map.on_click(5.2, 4.9, 0)
+    assert shown(explorer, 5, 5) == pytest.approx(1, abs=0.01)
+    explorer._map.on_region(shapely.box(0, 0, 3, 3))
+    assert explorer.trends["sites"].iloc[-1] == 9
+    assert (explorer.error, explorer.result) == ("", fit)
+
+
+def test_a_failure_keeps_the_last_result(explorer):
+    explorer.response = "gain"
+    assert (explorer.family, explorer.result.family, explorer.error) == ("gaussian", "gaussian", "")
+    fit = explorer.result
+    explorer.family = "gamma"
+    assert "negative" in explorer.error
+    explorer.period = 1
+    assert "negative" in explorer.error
+    assert explorer.result is fit
+    assert "family='gaussian'" in explorer.code
+    explorer.family = "gaussian"
+    explorer.period = 3
+    assert "period=3 is not known" in explorer.error
+    explorer.period = 5
+    assert not explorer.error
+    explorer._map.on_region(shapely.box(20, 20, 30, 30))
+    assert "outside the boundary" in explorer.error
+
+
+def test_time_can_be_dropped_and_the_profile_sets_the_smoothness(explorer):
+    explorer.view = "change"
+    explorer.time = None
+    assert (explorer.error, explorer.result.times, explorer.view) == ("", [], "fitted")
+    open_tab(explorer, 2)
+    edf = explorer.result.edf
+    explorer._profile.score._clicked(2.0, 0.0)
+    assert explorer.smoothness == 100
+    assert explorer._profile.freedom.plot.layers[0].y.iloc[10] == pytest.approx(explorer.result.edf)
+    assert explorer.result.edf < edf
+
+
+@pytest.mark.filterwarnings("ignore:1 row is left out")
+def test_polygons_with_dates_gaps_and_no_boundary(panel):
+    data = panel.set_geometry(panel.buffer(0.5, cap_style="square")).drop(index=[0, 150])
+    data["date"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(data.pop("t"), "D")
+    data.loc[5, "geometry"] = None
+    explorer = SmoothingExplorer(data, response="z", knots=3, boundary_knots=6, time_knots=3)
+    explorer.selection = [3]
+    assert (explorer.error, explorer.period) == ("", "2020-01-10")
+    assert explorer.boundary.area.tolist() == [100]
+    names = {"data": data}
+    exec(explorer.code, names)
+    np.testing.assert_allclose(names["trends"]["Site: 3"]["mean"], explorer.trends["mean"][5:])
+
+
+def test_faults_are_marked_and_a_hole_stays_empty(square):
+    boundary = gpd.GeoSeries([shapely.Polygon(BOX.exterior, [shapely.box(4, 4, 6, 6).exterior])])
+    knots = np.array([(2, 2), (8, 8), (5, 5)])
+    explorer = SmoothingExplorer(square, boundary=boundary, response="z", knots=knots)
+    marks = {layer.label: len(layer.x) for layer in explorer._map._layers}
+    assert marks == {"Knot left out": 1, "Site outside the surface": 4}
+    assert "in a hole" in explorer._headline.value
+    assert np.isnan(shown(explorer, 5, 5))
+
+
+def test_a_simulation_shows_its_truth():
+    shoe = datasets.horseshoe(200)
+    explorer = SmoothingExplorer(shoe, view="truth", knots=10)
+    assert shown(explorer, 2, 0.5) == pytest.approx(2 + np.pi / 4)
+    explorer.view = "error"
+    assert 0 < abs(shown(explorer, 2, 0.5)) < 0.3
+
+
+def test_unusable_arguments_are_refused(square):
+    with pytest.raises(InputError, match="without geometry"):
+        SmoothingExplorer(pd.DataFrame({"z": [1]}))
+    with pytest.raises(InputError, match="no column 'value'"):
+        SmoothingExplorer(square, response="value")
+    with pytest.raises(InputError, match="Pass those data"):
+        SmoothingExplorer(boundary=BOX)

@@ -1,0 +1,130 @@
+"""Soap film smoothing against mgcv's bam and gam.
+
+The model is the paper's: Gamma, log link, REML, a soap film times a cubic spline with 6 knots in
+time. The data are simulated at 8,094 random sites of mainland Italy in six years (48,564 rows).
+All three fit the same rows with the same outline, 36 interior knots, 20 boundary knots and 200 grid
+nodes (330 coefficients). Times are wall-clock, on one thread, and include building the basis but
+not starting R or reading the data. Ours is the median of five runs; bam and gam run once.
+"""
+
+import json
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatnb import datasets, soap_film
+
+from ._harness import Row, growth, peak_megabytes, speedup, timed
+
+_SITES = 8_094
+_TARGETS = {"bam": 20, "gam": 75}
+_MGCV = """
+suppressMessages(library(mgcv))
+data <- read.csv("data.csv"); knots <- read.csv("knots.csv")
+xt <- list(list(bnd = list(as.list(read.csv("outline.csv"))), nmax = 200), NULL)
+model <- z ~ te(x, y, t, d = c(2, 1), bs = c("sf", "cr"), k = c(20, 6), xt = xt) +
+  te(x, y, t, d = c(2, 1), bs = c("sw", "cr"), k = c(20, 6), xt = xt)
+name <- commandArgs(TRUE)[1]
+seconds <- system.time(fit <- get(name)(model, family = Gamma("log"), data = data, knots = knots,
+  method = if (name == "bam") "fREML" else "REML"))[["elapsed"]]
+cat(jsonlite::toJSON(list(seconds = seconds, edf = sum(fit$edf), coefficients = length(coef(fit)),
+  eta = as.numeric(fit$linear.predictors)), auto_unbox = TRUE, digits = 6))
+"""
+
+
+def _problem(sites: int, knots: int = 36, boundary_knots: int = 20) -> dict[str, Any]:
+    """Return the arguments of ``soap_film``, in kilometres."""
+    italy, random = datasets.simulate_incidence(30), np.random.default_rng(1)
+    coast = shapely.Polygon(italy.boundary[0].exterior).simplify(8_000)
+    outline = shapely.transform(coast, lambda xy: xy / 1000)
+    corners = np.reshape(outline.bounds, (2, 2))
+    xy = random.uniform(*corners, (8 * sites, 2))
+    xy = xy[shapely.contains_xy(outline.buffer(-1), *xy.T)][:sites]
+    (x, y), t = np.tile(xy, (6, 1)).T, np.repeat(np.arange(2003, 2009), sites)
+    z = italy.truth(1000 * x, 1000 * y, t) * random.gamma(4, 1 / 4, len(t))
+    data = gpd.GeoDataFrame({"x": x, "y": y, "t": t, "z": z}, geometry=shapely.points(x, y))
+
+    inland = outline.buffer(-12)
+    for spacing in np.arange(120, 20, -0.5):
+        lattice = np.stack(np.meshgrid(*(np.arange(*ends, spacing) for ends in corners.T)), -1)
+        lattice = lattice[shapely.contains_xy(inland, lattice[..., 0], lattice[..., 1])]
+        if len(lattice) >= knots:
+            break
+    options = {"knots": lattice[:knots], "boundary_knots": boundary_knots, "time_knots": 6}
+    return {"data": data, "response": "z", "boundary": outline, "time": "t", **options}
+
+
+def _mgcv(function: str, problem: dict[str, Any]) -> dict[str, Any]:
+    tables = {
+        "data": problem["data"][["x", "y", "t", "z"]],
+        "knots": pd.DataFrame(problem["knots"], columns=["x", "y"]),
+        "outline": pd.DataFrame(shapely.get_coordinates(problem["boundary"]), columns=["x", "y"]),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, table in tables.items():
+            table.to_csv(Path(folder, f"{name}.csv"), index=False)
+        Path(folder, "fit.R").write_text(_MGCV)
+        output = subprocess.check_output(
+            ["Rscript", "fit.R", function],
+            cwd=folder,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+        )
+    return json.loads(output)
+
+
+def _fit(sites: int, knots: int = 36, boundary_knots: int = 20) -> None:
+    soap_film(**_problem(sites, knots, boundary_knots))
+
+
+def run(sites: int = _SITES, peers: tuple[str, ...] = ("bam", "gam")) -> Iterator[Row]:
+    problem = _problem(sites)
+    seconds, fit = timed(lambda: soap_film(**problem))
+    coefficients = fit.parts["coefficients"].sum()
+    size = f"{fit.n:,} rows, {coefficients} coefficients"
+    for name in peers:
+        peer = _mgcv(name, problem)
+        if peer["coefficients"] != coefficients:
+            raise RuntimeError(f"{name} fitted {peer['coefficients']} coefficients, for {size}.")
+        yield speedup(
+            f"Soap film, {size}",
+            ours=seconds,
+            peer=peer["seconds"],
+            name=f"mgcv's {name}",
+            at_least=_TARGETS[name],
+        )
+        gap = np.sqrt(np.mean((fit.to_frame()["eta"] - peer["eta"]) ** 2))
+        yield Row(f"Difference from {name} on the link scale", gap, "RMS", at_most=0.03)
+        yield Row(
+            f"Difference from {name} in degrees of freedom",
+            100 * abs(fit.edf / peer["edf"] - 1),
+            "%",
+            at_most=3 if name == "gam" else None,  # bam optimises another criterion
+            detail=f"{fit.edf:.1f} against {peer['edf']:.1f}",
+        )
+    yield Row("Peak memory of that fit", peak_megabytes(_fit, sites), "MB", at_most=500)
+
+    north = problem["data"]["y"] > 4900
+    trend, _ = timed(lambda: fit.trend(north, seed=0))
+    yield Row("Trend of a new region", 1000 * trend, "ms", detail=f"{north.sum() // 6:,} sites")
+    rescaled, _ = timed(lambda: fit.with_smoothness(10))
+    yield Row("Another smoothness", 1000 * rescaled, "ms")
+
+    paper = _problem(sites, 109, 50)
+    took, large = timed(lambda: soap_film(**paper), repeats=1, warm_up=False)
+    if not large.converged:
+        raise RuntimeError("The fit with the paper's basis did not converge.")
+    detail = f"{large.parts['coefficients'].sum()} coefficients"
+    yield Row("The paper's basis (109 knots, boundary 50), all rows", took, "s", detail=detail)
+    yield Row("Peak memory with the paper's basis", peak_megabytes(_fit, sites, 109, 50), "MB")
+
+    tenfold = _problem(10 * sites)
+    took, _ = timed(lambda: soap_film(**tenfold), repeats=3, warm_up=False)
+    yield growth("Soap film, ten times the rows", small=seconds, large=took, at_most=12)
