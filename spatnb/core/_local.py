@@ -95,8 +95,14 @@ def local_caveats(
     tests = np.count_nonzero(~np.isnan(p["p"]))
     sides = 2 if alternative == "two-sided" else 1
     caveats = []
+    by_chance = min(tests, tests * significance * 2 / sides)
+    before, after = (int((p[name] <= significance).sum()) for name in ("p", P_COLUMNS[correction]))
+    if not after and before > 2 * by_chance + 10:
+        caveats.append(
+            f"Before the correction {before:,} areas are significant, against about "
+            f"{by_chance:,.0f} by chance, but none is extreme enough to be singled out."
+        )
     if correction == "none":
-        by_chance = min(tests, tests * significance * 2 / sides)
         caveats.append(
             f"Without a correction, about {by_chance:,.0f} of {tests:,} areas would be significant "
             "on a map with no pattern."
@@ -112,7 +118,7 @@ def local_caveats(
         smallest = sides / (permutations + 1)
         needed = significance if correction == "none" else significance / tests
         capped = correction != "fdr" or np.nanmin(p["p"]) <= smallest
-        if smallest > needed and capped and not (p[P_COLUMNS[correction]] <= significance).any():
+        if smallest > needed and capped and not after:
             caveats.append(
                 f"{permutations:,} permutations cannot give a p-value below {smallest:.2g}, which "
                 f"is too coarse for this test. Use {np.ceil(sides / needed):,.0f} or more."

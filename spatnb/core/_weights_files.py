@@ -56,12 +56,16 @@ def read_weights(
         plain integers, and otherwise text.
     """
     path = Path(path)
+    return to_graph(parse_weights(path.name, read_content(path), data, key=key, binary=binary))
+
+
+def read_content(path: Path) -> bytes:
+    """Return the bytes of a weights file."""
     _format(path.name)
     try:
-        content = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from error
-    return to_graph(parse_weights(path.name, content, data, key=key, binary=binary))
 
 
 def write_weights(weights: Weights, path: str | os.PathLike[str]) -> None:
@@ -196,7 +200,9 @@ def _decoded(content: bytes) -> str:
 
 def _read_header(links: _Links, lines: _Lines) -> None:
     """Read "n", or GeoDa's "0 n layer key", whose layer name may hold spaces."""
-    number, words = next(lines, (1, [""]))
+    number, words = next(lines, (1, []))
+    if not words:
+        raise links.fault("the file is empty")
     size = words[1] if len(words) > 1 and words[0] == "0" else " ".join(words)
     if not size.isdecimal() or len(size) > 12 or int(size) == 0:
         raise links.fault("the file must open with the number of areas, or '0 n name id'", number)

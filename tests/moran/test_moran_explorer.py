@@ -1,0 +1,153 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import spatnb
+from spatnb.widgets import MoranExplorer
+
+pytestmark = pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
+
+
+@pytest.fixture(scope="module")
+def counties(georgia):
+    return georgia.assign(half=np.where(georgia.centroid.y > georgia.centroid.y.median(), "N", "S"))
+
+
+@pytest.fixture
+def explorer(counties):
+    return MoranExplorer(counties, column="PctPov", permutations=999, global_permutations=99)
+
+
+def assert_code_repeats(explorer, **names):
+    exec(explorer.code, names)
+    pd.testing.assert_frame_equal(names["result"].to_frame(), explorer.result.to_frame())
+    np.testing.assert_array_equal(
+        names["global_result"].simulated, explorer.global_result.simulated
+    )
+
+
+def test_every_setting_reaches_the_result_and_the_code(explorer, counties):
+    changes = [
+        ("weights", "rook"),
+        ("weights", "knn"),
+        ("k", 3),
+        ("weights", "distance"),
+        ("distance", 30_000.0),
+        ("weights", "group"),
+        ("weights", "queen"),
+        ("logarithm", True),
+        ("column", "PctEld"),
+        ("correction", "none"),
+        ("significance", 0.01),
+        ("alternative", "directed"),
+        ("seed", 5),
+        ("statistic", "getis_ord"),
+    ]
+    for name, value in changes:
+        before = explorer.result.to_frame()
+        setattr(explorer, name, value)
+        assert not explorer.error and not explorer.result.to_frame().equals(before), name
+        assert_code_repeats(explorer, data=counties.copy())
+    assert explorer.group == "half" and list(explorer.data) == list(counties)
+
+
+def test_views_only_repaint(explorer):
+    result, test, pictures = explorer.result, explorer.global_result, set()
+    for view in ("value", "lag", "z", "neighbours", "clusters"):
+        explorer.view = view
+        pictures.add(explorer._map._images[0].url)
+    assert len(pictures) == 5 and not explorer.error
+    assert explorer.result is result and explorer.global_result is test
+
+
+def test_one_area_shows_its_neighbours(strip):
+    explorer = MoranExplorer(strip, weights="rook")
+    explorer.selection = ["B"]
+    assert "mean of its 2 neighbours is 2" in explorer._reading.value
+    np.testing.assert_array_equal(explorer._map._strength, [1, 1, 1, 0])
+    table = explorer._analysis.neighbour_table(1, explorer._map.names)
+    assert table.to_numpy().tolist() == [["A", 1, 0.5, 0.5], ["C", 3, 0.5, 1.5]]
+    explorer.selection = ["A", "D"]
+    assert "too few" in explorer._reading.value
+
+
+def test_a_brushed_region_gets_its_own_i(explorer, counties):
+    explorer._scatter._brush((20, 100), (0, 100), False)
+    poor = counties[counties["PctPov"] >= 20]
+    assert explorer.selection.equals(poor.index)
+    own = spatnb.moran(poor, "PctPov", spatnb.spatial_weights(poor), permutations=0)
+    assert f"I = {own.statistic:.3f}" in explorer._reading.value
+
+
+def test_isolates_are_counted_and_selected_from_the_histogram(explorer, counties):
+    explorer.weights, explorer.distance = "distance", 25_000
+    isolates = spatnb.spatial_weights(counties, "distance", distance=25_000).isolates
+    assert (
+        len(isolates) > 1 and f"{len(isolates)} areas with none" in explorer._histogram.plot.title
+    )
+    explorer._histogram._click(0, 0)
+    assert set(explorer.selection) == set(isolates)
+    explorer._connect_all()
+    assert explorer.result.table["neighbours"].min() == 1
+
+
+def test_a_failure_keeps_the_last_result(counties):
+    explorer = MoranExplorer(counties.assign(signed=counties["PctPov"] - 20), column="signed")
+    result = explorer.result
+    explorer.logarithm = True
+    assert "no logarithm" in explorer.error and explorer.result is result
+    explorer.logarithm, explorer.statistic = False, "getis_ord"
+    assert not explorer.error and explorer.global_result is None
+    assert "no test of the whole map" in explorer._null_note.value
+    assert "global_result" not in explorer.code
+
+
+def test_the_reach_tab_sets_k(explorer):
+    explorer._shown, explorer._tabs.selected_index = True, 1
+    explorer._reach_clicked(7.8, 0)
+    assert (explorer.weights, explorer.k) == ("knn", 8)
+    assert explorer._reach.loc[8, "statistic"] == pytest.approx(explorer.result.statistic)
+
+
+def test_weights_from_a_file_or_a_graph(explorer, counties, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    three = spatnb.spatial_weights(counties, "knn", k=3)
+    spatnb.write_weights(three, "three.gal")
+    content = (tmp_path / "three.gal").read_bytes()
+    explorer._files_chosen({"three.gal": content}, [])
+    assert explorer.weights == "given" and (explorer.result.table["neighbours"] == 3).all()
+    assert_code_repeats(explorer, data=counties)
+    assert explorer._weights_download("gal")[1].split()[4:] == content.split()[4:]
+
+    with pytest.raises(spatnb.InputError, match=r"cut\.gal"):
+        explorer._files_chosen({"cut.gal": content[:200]}, [])
+    assert (explorer.result.table["neighbours"] == 3).all()
+    explorer.use_weights(spatnb.spatial_weights(counties, "knn", k=5))
+    assert (explorer.result.table["neighbours"] == 5).all()
+    for weights in (three, "three.gal"):
+        shuffled = MoranExplorer(counties[::-1], column="PctPov", weights=weights)
+        assert shuffled.result.statistic == pytest.approx(
+            spatnb.moran(counties, "PctPov", three).statistic
+        )
+
+
+def test_points_open_on_the_nearest_neighbours(strip):
+    explorer = MoranExplorer(strip.set_geometry(strip.centroid).rename(columns={"v": 2021}))
+    assert (explorer.weights, explorer.k, explorer.result.column) == ("knn", 2, 2021)
+    assert "queen" not in explorer._kind_menu._options_values
+    with pytest.raises(spatnb.InputError, match="needs a numeric column"):
+        MoranExplorer(strip.drop(columns="v"))
+
+
+def test_the_menu_and_the_sample_files(explorer):
+    for entry in explorer._datasets:
+        explorer._menu.value = entry.key
+        assert not explorer.error and explorer.result.column == entry.settings["column"]
+    assert_code_repeats(explorer)
+    panel = explorer._drawers.panel("Your data")
+    panel.load_sample()
+    panel.choose("Variable", "PctPov")
+    panel.use()
+    georgia = spatnb.datasets.georgia()
+    expected = spatnb.moran(georgia, "PctPov", spatnb.spatial_weights(georgia))
+    assert explorer.result.statistic == pytest.approx(expected.statistic)

@@ -1,0 +1,131 @@
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from libpysal.graph import Graph
+
+import spatnb
+from spatnb import DataWarning, InputError, spatial_weights
+from spatnb.core import spatial_lag
+from spatnb.core._neighbours import build_weights
+
+
+def neighbours(graph):
+    return {key: set(others) for key, others in graph.neighbors.items()}
+
+
+def points(xy, **options):
+    return gpd.GeoDataFrame(geometry=shapely.points(xy), **options)
+
+
+@pytest.mark.parametrize("kind", ["queen", "rook"])
+def test_contiguity_equals_libpysal(georgia, kind):
+    theirs = Graph.build_contiguity(georgia.geometry, rook=kind == "rook")
+    ours = spatial_weights(georgia, kind)
+    assert neighbours(ours) == neighbours(theirs)
+    np.testing.assert_allclose(
+        ours.transform("r").lag(georgia["PctPov"]), theirs.transform("r").lag(georgia["PctPov"])
+    )
+
+
+@given(seed=st.integers(0, 10**6), k=st.integers(1, 8), reach=st.floats(0.05, 0.6))
+def test_nearest_and_band_equal_a_search_of_all_pairs(seed, k, reach):
+    xy = np.random.default_rng(seed).random((25, 2))
+    gaps = np.hypot(*(xy[:, None] - xy).T) + np.diag(np.full(25, np.inf))
+    nearest = build_weights(points(xy), "knn", k=k).matrix.toarray()
+    np.testing.assert_array_equal(nearest, gaps.argsort(axis=1).argsort(axis=1) < k)
+    band = build_weights(points(xy), "distance", distance=reach).matrix.toarray()
+    np.testing.assert_array_equal(band, gaps <= reach)
+
+
+def test_bricks_touch_without_a_common_vertex():
+    wall = gpd.GeoDataFrame(
+        geometry=shapely.box([0, 2, 1, 4], [0, 0, 1, 1], [2, 4, 3, 5], [1, 1, 2, 2])
+    )
+    assert neighbours(spatial_weights(wall, "rook")) == {0: {1, 2}, 1: {0, 2}, 2: {0, 1}, 3: set()}
+    assert neighbours(spatial_weights(wall, "queen"))[3] == {1}
+
+
+def test_a_grid_has_the_known_number_of_pairs():
+    grid = spatnb.datasets.simulate_patterns(100, seed=0)
+    assert build_weights(grid, "rook").matrix.nnz == 2 * 19_800
+    assert build_weights(grid, "queen").matrix.nnz == 2 * (19_800 + 2 * 99**2)
+    assert build_weights(grid, "distance", distance=1).matrix.nnz == 2 * 19_800
+
+
+def test_coincident_points():
+    data = points([(0, 0)] * 4 + [(5, 0), (9, 0)])
+    with pytest.warns(DataWarning) as caught:
+        first, again = (neighbours(spatial_weights(data, "knn", k=2)) for _ in range(2))
+    assert "4 points share a location" in str(caught[0].message)
+    assert first == again
+    assert all(len(others) == 2 and own not in others for own, others in first.items())
+    assert all(first[own] <= {0, 1, 2, 3} for own in range(4))
+
+
+def test_distances_are_on_the_ground():
+    # At 60° north a degree of longitude is 56 km and one of latitude 111 km.
+    data = points([(10, 60), (11, 60), (10, 60.9)], crs=4326)
+    for frame in (data, data.to_crs(3857), data.to_crs(32632)):
+        band = neighbours(spatial_weights(frame, "distance", distance=60_000))
+        assert band == {0: {1}, 1: {0}, 2: set()}
+        assert neighbours(spatial_weights(frame, "knn", k=1))[0] == {1}
+
+
+def test_the_default_band_just_leaves_no_area_alone():
+    data = points([(0, 0), (1, 0), (4, 0), (7.5, 0), (8, 0)])
+    assert neighbours(spatial_weights(data, "distance"))[2] == {1}
+
+
+def test_groups_need_no_geometry():
+    data = pd.DataFrame(
+        {"zone": ["a", "b", "a", None, "a"], "v": [1, 2, 3, 4, 8]}, index=list("pqrst")
+    )
+    with pytest.warns(DataWarning, match="1 row has no value in 'zone'"):
+        weights = spatial_weights(data, "group", group="zone")
+    assert set(weights.isolates) == {"q", "s"}
+    np.testing.assert_array_equal(spatial_lag(data, "v", weights), [5.5, np.nan, 4.5, np.nan, 2])
+
+
+def test_a_row_without_geometry_is_an_isolate(strip):
+    strip.loc["D", "geometry"] = None
+    for kind, options in (("rook", {}), ("distance", {"distance": 1})):
+        with pytest.warns(DataWarning, match="1 row has no geometry"):
+            assert list(spatial_weights(strip, kind, **options).isolates) == ["D"]
+
+
+def test_libpysals_older_weights_are_accepted(strip):
+    older = spatial_weights(strip, "rook").to_W()
+    assert spatial_lag(strip, "v", older).tolist() == [2, 2, 3, 3]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"kind": "bishop"}, "Choose one of 'queen'"),
+        ({"k": 2}, "no meaning for kind='queen'"),
+        ({"kind": "knn", "k": 4}, "from 1 to 3"),
+        ({"kind": "distance", "distance": -1}, "above zero"),
+        ({"kind": "group"}, "needs a column"),
+        ({"kind": "group", "group": "zone"}, "no column 'zone'"),
+    ],
+)
+def test_bad_options(strip, options, message):
+    with pytest.raises(InputError, match=message):
+        spatial_weights(strip, **options)
+
+
+def test_bad_data(strip):
+    with pytest.raises(InputError, match=r"point or a line.*knn"):
+        spatial_weights(strip.set_geometry(strip.centroid))
+    with pytest.raises(InputError, match="more than one row is labelled A"):
+        spatial_weights(strip.set_axis(list("AABC")))
+    with pytest.raises(InputError, match=r"15,996,000 links .* limit is 10,000,000"):
+        spatial_weights(pd.DataFrame({"zone": [1] * 4000}), "group", group="zone")
+    with pytest.raises(InputError, match=r"do not know 4 rows .* look like 'A'"):
+        spatial_lag(strip.reset_index(), "v", spatial_weights(strip))
+    with pytest.raises(InputError, match="are a ndarray"):
+        spatial_lag(strip, "v", np.eye(4))

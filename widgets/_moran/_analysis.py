@@ -1,0 +1,148 @@
+"""The calls behind the Moran page, the code that repeats them, and their reading in words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatnb import core
+from spatnb.core._checks import count, numeric_column
+from spatnb.core._errors import InputError
+from spatnb.core._neighbours import build_weights
+from spatnb.core._replicates import Progress
+from spatnb.core._results import format_p
+
+from .. import kit
+
+_REACH = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40)
+_MOST_REACH_LINKS = 2_000_000
+_MOST_LINKS = 6_000_000  # keeps a page under 1 GB
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """A variable and the weights to study it with."""
+
+    rule: kit.WeightsRule
+    source: Any
+    logarithm: bool
+    label: str
+
+    @property
+    def column(self) -> Any:
+        return f"log({self.source})" if self.logarithm else self.source
+
+    @property
+    def data(self) -> pd.DataFrame:
+        data = self.rule.data
+        if not self.logarithm:
+            return data
+        values = numeric_column(data, self.source)
+        if low := int((values <= 0).sum()):
+            raise InputError(
+                f"{self.source!r} is zero or negative in {count(low, 'area')}, so it has no "
+                "logarithm. Switch the logarithm off, or choose another variable."
+            )
+        return data.assign(**{self.column: np.log(values)})
+
+    @property
+    def code(self) -> str:
+        """Python that prepares ``data`` and ``weights``."""
+        if not self.logarithm:
+            return self.rule.code
+        change = f"data[{self.column!r}] = np.log(data[{self.source!r}].astype(float))"
+        return f"import numpy as np\n\n{change}\n{self.rule.code}"
+
+    def ask(self, function: str, **options: Any) -> Any:
+        """Call one of the four statistics."""
+        return getattr(core, function)(self.data, self.column, self.rule.sparse, **options)
+
+    def call(self, target: str, function: str, **options: Any) -> str:
+        """Write the same call as code."""
+        start = f"{target} = spatnb.{function}"
+        return kit.call_code(start, "data", repr(self.column), "weights", **options)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A local result, with Moran's I and each area's lag for the scatter plot."""
+
+    question: Question
+    local: Any
+    overall: core.Moran
+    lag: np.ndarray
+
+    @classmethod
+    def of(
+        cls, question: Question, function: str, options: dict[str, Any], progress: Progress
+    ) -> "Analysis":
+        if (links := question.rule.sparse.matrix.nnz) > _MOST_LINKS:
+            raise InputError(
+                f"These weights have {links:,} links and the limit on a page is {_MOST_LINKS:,}. "
+                "Choose a rule that gives fewer neighbours."
+            )
+        overall = question.ask("moran", permutations=0)
+        local = question.ask(function, **options, progress=progress)
+        used = local.table["value"].where(local.table["neighbours"] > 0).to_frame()
+        lag = core.spatial_lag(used, "value", question.rule.sparse)
+        return cls(question, local, overall, lag.to_numpy())
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.local.table["value"].to_numpy()
+
+    def neighbours(self, row: int) -> np.ndarray:
+        """Return the rows that enter one area's lag."""
+        others = self.question.rule.sparse.neighbours(row)
+        return others[np.isfinite(self.lag[others])]
+
+    def area_reading(self, row: int, name: str) -> str:
+        """Say what one area's neighbours make of it."""
+        area = self.local.table.iloc[row]
+        if np.isnan(area["value"]):
+            return f"{name} has no value, so it is left out."
+        if not area["neighbours"]:
+            return f"{name} has no neighbours with a value, so it is left out."
+        return (
+            f"{name} has the value {kit.number(area['value'])}, and the mean of its "
+            f"{count(int(area['neighbours']), 'neighbour')} is {kit.number(self.lag[row])}: "
+            f"{area['cluster']} ({format_p(area['p'])} before any correction)."
+        )
+
+    def region_reading(self, rows: np.ndarray) -> str:
+        """Give Moran's I of some areas, as if they were the whole map."""
+        question, areas = self.question, count(len(rows), "selected area")
+        try:
+            part = self.local.table.iloc[rows]
+            own = core.moran(part, "value", question.rule.sparse, permutations=0)
+        except InputError:
+            return f"The {areas} are too few, too scattered or too alike for an I of their own."
+        return (
+            f"Among the {areas} alone, I = {own.statistic:.3f}, against "
+            f"{self.overall.statistic:.3f} overall. A selection made by eye is no test."
+        )
+
+    def neighbour_table(self, row: int, names: Any) -> pd.DataFrame:
+        """List the neighbours that enter one area's lag."""
+        others = self.neighbours(row)
+        weights = self.question.rule.sparse.matrix[[row]].toarray()[0, others]
+        table = pd.DataFrame(
+            {
+                "Neighbour": [names[other] for other in others],
+                "Value": self.values[others],
+                "Weight": weights / weights.sum(),
+            }
+        )
+        return table.assign(**{"Weight × value": table["Weight"] * table["Value"]})
+
+
+def moran_by_neighbours(data: pd.DataFrame, column: Any, progress: Progress) -> pd.DataFrame:
+    """Return Moran's I and its moments under ever more nearest neighbours."""
+    ks = [k for k in _REACH if k <= len(data) // 2 and k * len(data) <= _MOST_REACH_LINKS]
+    rows = []
+    for done, k in enumerate(ks):
+        progress(done, len(ks))
+        weights = build_weights(data, "knn", k=k)
+        rows.append(core.moran(data, column, weights, permutations=0).to_frame())
+    return pd.concat(rows).set_axis(pd.Index(ks, name="k"))

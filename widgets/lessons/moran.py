@@ -1,0 +1,329 @@
+"""The figures, tables and computed paragraphs of the lesson on neighbours and Moran's I."""
+
+import itertools
+from functools import cache
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatnb import core, datasets
+from spatnb.core._neighbours import SparseWeights, build_weights, row_standardised
+from spatnb.core._replicates import Progress
+from spatnb.core._results import format_p
+from spatnb.core._weights import as_sparse
+
+from .. import kit
+from .._moran._plots import cluster_scale, dot_colours, null_layers, scatter_guides
+
+GROWTH = "growth_2001_2021"
+_GROWTH_LABEL = "Population change, 2001-21 (%)"
+_FILTERS = {"none": "No correction", "fdr": "False discovery rate", "bonferroni": "Bonferroni"}
+_YEARS = (2001, 2011, 2021)
+
+
+def strip() -> gpd.GeoDataFrame:
+    """Return four squares A to D in a row, where ``y`` is 1, 2, 3 and 4."""
+    squares = [shapely.box(x, 0, x + 1, 1) for x in range(4)]
+    return gpd.GeoDataFrame({"y": [1.0, 2, 3, 4]}, geometry=squares, index=list("ABCD"))
+
+
+@cache
+def _italy() -> tuple[gpd.GeoDataFrame, SparseWeights, kit.Shapes]:
+    italy = datasets.italy_population()
+    return italy, build_weights(italy), kit.Shapes(italy)
+
+
+def _grid(side: int) -> gpd.GeoDataFrame:
+    row, column = np.divmod(np.arange(side * side), side)
+    squares = shapely.box(column, row, column + 1, row + 1)
+    return gpd.GeoDataFrame({"row": row, "column": column}, geometry=squares)
+
+
+def real_and_shuffled() -> tuple[Any, str]:
+    """Map Italy's population change as it is, and with the same values dealt out at random."""
+    italy, _, shapes = _italy()
+    values = italy[GROWTH].to_numpy(dtype=float, na_value=np.nan)
+    shuffled, known = values.copy(), ~np.isnan(values)
+    shuffled[known] = np.random.default_rng(1).permutation(values[known])
+    scale = kit.numeric_scale(values, _GROWTH_LABEL, diverging=True, limits=(-40, 40))
+    figure, (left, right) = kit.panels(2, width=8, height=4.6)
+    kit.draw_map(left, shapes, values, scale, title="As it happened", legend=False)
+    kit.draw_map(right, shapes, shuffled, scale, title="The same values, shuffled")
+    return figure, (
+        f"Of the {known.sum():,} municipalities that can be compared, "
+        f"{np.mean(values[known] < 0):.0%} lost people. Both maps hold exactly the same numbers, "
+        "so they have the same mean, variance and histogram. Only the places differ. "
+        f"Source: {italy.attrs['source']}."
+    )
+
+
+def neighbour_rules() -> Any:
+    """Show one square's neighbours under four rules."""
+    grid, centre = _grid(5), 12
+    grid["district"] = (grid["row"] >= 2) & (grid["column"] >= 1) & (grid["column"] <= 3)
+    rules = {
+        "Rook": build_weights(grid, "rook"),
+        "Queen": build_weights(grid, "queen"),
+        "Within 2 squares": build_weights(grid, "distance", distance=2),
+        "Same district": build_weights(grid, "group", group="district"),
+    }
+    scale = kit.category_scale({0: "#ffffff", 1: kit.SKY, 2: kit.ORANGE}, "")
+    figure, axes = kit.panels(4, width=8, height=2.3)
+    for panel, (name, weights) in zip(axes, rules.items(), strict=True):
+        roles = np.isin(np.arange(len(grid)), weights.neighbours(centre)).astype(int)
+        roles[centre] = 2
+        title = f"{name}: {weights.counts[centre]}"
+        kit.draw_map(panel, grid, roles, scale, title=title, legend=False)
+    return figure
+
+
+def strip_figure(data: gpd.GeoDataFrame) -> Any:
+    """Draw the strip with its names and values."""
+    figure, (axes,) = kit.panels(width=4.4, height=1.2)
+    texts = [f"{name}\ny = {value:g}" for name, value in data["y"].items()]
+    labels = kit.Text(data.centroid.x, data.centroid.y, texts, 16)
+    scale = kit.numeric_scale(data["y"], "y", colours="Oranges", limits=(0, 7))
+    kit.draw_map(axes, data, data["y"], scale, labels, legend=False)
+    return figure
+
+
+def weights_table(weights: Any) -> pd.DataFrame:
+    """Return the row-standardised matrix W of a small graph."""
+    sparse = as_sparse(weights)
+    matrix = row_standardised(sparse.matrix).toarray()
+    return pd.DataFrame(matrix, index=[f"Row {name}" for name in sparse.ids], columns=sparse.ids)
+
+
+def by_hand(data: gpd.GeoDataFrame, lag: pd.Series) -> tuple[pd.DataFrame, str]:
+    """Work out Moran's I of the strip, one column at a time."""
+    mean = data["y"].mean()
+    z, lag_z = data["y"] - mean, lag - mean
+    table = pd.DataFrame({"y": data["y"], "Wy": lag, "z": z, "Wz": lag_z})
+    table["z × Wz"], table["z²"] = z * lag_z, z * z
+    top, bottom = table["z × Wz"].sum(), table["z²"].sum()
+    return table, (
+        f"The mean is {mean:g}. The last two columns add up to {top:g} and {bottom:g}, "
+        f"so I = {top:g} / {bottom:g} = **{top / bottom:g}**."
+    )
+
+
+def three_patterns() -> Any:
+    """Arrange the same dark and light squares in three ways."""
+    grid = _grid(8)
+    halves = (grid["column"] < 4).to_numpy()
+    patterns = {
+        "Chessboard": (grid["row"] + grid["column"]) % 2 == 0,
+        "Shuffled": np.random.default_rng(1).permutation(halves),
+        "Two halves": halves,
+    }
+    weights = build_weights(grid, "rook")
+    scale = kit.category_scale({False: "#ffffff", True: kit.BLUE}, "")
+    figure, axes = kit.panels(3, width=7.5, height=2.7)
+    for panel, (name, dark) in zip(axes, patterns.items(), strict=True):
+        value = core.moran(grid.assign(y=dark), "y", weights, permutations=0).statistic
+        kit.draw_map(panel, grid, dark, scale, title=f"{name}: I = {value:.2f}", legend=False)
+    return figure
+
+
+def strip_arrangements() -> str:
+    """Test the strip against every arrangement of its values."""
+    data = strip()
+    weights = build_weights(data, "rook")
+    every = np.array(
+        [
+            core.moran(data.assign(y=order), "y", weights, permutations=0).statistic
+            for order in itertools.permutations(data["y"])
+        ]
+    )
+    as_high = int((every >= every[0] - 1e-12).sum())
+    return (
+        f"The strip's values can be laid out in {len(every)} ways, with I from {every.min():.2g} "
+        f"to {every.max():.2g} and a mean of {every.mean():.2f}. Of those, {as_high} reach the "
+        f"observed {every[0]:.2g}, so chance alone does as well with probability {as_high} / "
+        f"{len(every)} = {as_high / len(every):.2f}. Four areas are too few to convince anyone."
+    )
+
+
+def scatter_and_test(test: core.Moran) -> tuple[Any, str]:
+    """Draw Italy's Moran scatter beside its permutation test."""
+    italy, weights, _ = _italy()
+    table = core.local_moran(italy, test.column, weights, permutations=0).table
+    x, y = table["value"].to_numpy(), table["lag"].to_numpy()
+    figure, (left, right) = kit.panels(2, width=8, height=3.5)
+    limits = (-70, 110)
+    corners = kit.Text(
+        [80, -48, 80, -45], [75, -60, -60, 55], ["high-high", "low-low", "high-low", "low-high"], 13
+    )
+    kit.draw_chart(
+        left,
+        kit.Points(x, y, 2.5, opacity=0.35),
+        *scatter_guides(x, y, test.statistic),
+        corners,
+        title="The Moran scatter",
+        x_label=_GROWTH_LABEL,
+        y_label="Neighbours' mean",
+        x_limits=limits,
+        y_limits=limits,
+    )
+    kit.draw_chart(
+        right, *null_layers(test), title="The permutation test", x_label="Moran's I", y_label="Maps"
+    )
+    beyond = int(((np.fmax(x, y) > limits[1]) | (np.fmin(x, y) < limits[0])).sum())
+    return figure, (
+        f"**{test.summary()}** The largest I among {len(test.simulated):,} shuffled maps is "
+        f"{test.simulated.max():.3f}. The scatter's axes cut off {beyond} municipalities, which "
+        f"still count in I. {' '.join(test.caveats)}"
+    )
+
+
+def cluster_map(local: core.LocalMoran) -> tuple[Any, str]:
+    """Map Italy's clusters beside the scatter in the same colours."""
+    shapes, table = _italy()[2], local.table
+    x, y = table["value"].to_numpy(), table["lag"].to_numpy()
+    figure, (left, right) = kit.panels(2, width=8, height=5)
+    kit.draw_map(left, shapes, table["cluster"], cluster_scale(table["cluster"]))
+    kit.draw_chart(
+        right,
+        kit.Points(x, y, 3, colour=dot_colours(table["cluster"]), opacity=0.7),
+        *scatter_guides(x, y, local.statistic)[:2],
+        x_label=_GROWTH_LABEL,
+        y_label="Neighbours' mean",
+        x_limits=(-70, 110),
+        y_limits=(-70, 110),
+    )
+    right.set_box_aspect(1)
+    plain = table["p"] <= local.significance
+    return figure, (
+        f"**{local.summary()}** Without the correction {plain.sum():,} would be coloured, where a "
+        f"map with no pattern gives about {local.significance * table['p'].count():,.0f}."
+    )
+
+
+def beside_the_paper() -> tuple[pd.DataFrame, str]:
+    """Compute Moran's I of log density by census, under the paper's weights if they are at hand."""
+    italy, queen, _ = _italy()
+    rules = {
+        "Queen": queen,
+        "The 6 nearest": build_weights(italy, "knn"),
+        "Same province": build_weights(italy, "group", group="province"),
+    }
+    names = [name for name in ("labour_area_2001", "labour_area_2021") if name in italy]
+    for name in names:
+        rules[f"Same labour area, as drawn in {name[-4:]}"] = build_weights(
+            italy, "group", group=name
+        )
+    stable = italy[italy["stable"]]
+    table = pd.DataFrame(
+        {
+            str(year): {
+                rule: core.moran(stable, f"log_density_{year}", weights, permutations=0).statistic
+                for rule, weights in rules.items()
+            }
+            for year in _YEARS
+        }
+    )
+    rising = int((table.diff(axis=1).iloc[:, 1:] > 0).all(axis=1).sum())
+    text = (
+        f"On the {len(stable):,} municipalities whose territory did not change, I of log density "
+        "lies between "
+        f"{table.min().min():.2f} and {table.max().max():.2f}, and it rises at each census under "
+        f"{rising} of the {len(table)} rules. The choice of neighbours moves I by up to "
+        f"{np.ptp(table, axis=0).max():.2f}; twenty years move it by at most "
+        f"{np.ptp(table, axis=1).max():.2f}."
+    )
+    rule, weights = list(rules.items())[-1]
+    table.loc[f"{rule}; no logarithm"] = [
+        core.moran(stable, f"density_{year}", weights, permutations=0).statistic for year in _YEARS
+    ]
+    if not names:
+        text += (
+            " The paper's labour areas are not on this computer: `spatnb data download` fetches "
+            "them. Provinces, which are larger, stand in for them here."
+        )
+    return table, text
+
+
+def planted_patch() -> Any:
+    """Map a simulated patch and pure noise, each with and without a correction."""
+    grid = datasets.simulate_patterns(seed=1)
+    weights, shapes = build_weights(grid), kit.Shapes(grid)
+    truth = kit.outlines(grid[grid["in_patch"]].union_all(), colour=kit.INK, width=1.5)
+    figure, axes = kit.panels(3, 2, width=8, height=5.4)
+    scale = kit.numeric_scale(grid["patch"], "Value", diverging=True, limits=(-3, 3))
+    for row, (column, name) in enumerate((("patch", "One raised patch"), ("noise", "Noise alone"))):
+        first, *others = axes[3 * row : 3 * row + 3]
+        marks = [truth] * (column == "patch")
+        title = f"{name} (simulated)"
+        kit.draw_map(first, shapes, grid[column], scale, *marks, title=title, legend=False)
+        for panel, correction in zip(others, ("none", "fdr"), strict=True):
+            found = core.local_moran(grid, column, weights, correction=correction, seed=1).table
+            colours = cluster_scale(found["cluster"])
+            title = f"{_FILTERS[correction]}: {(found['cluster'] != 'not significant').sum()}"
+            kit.draw_map(
+                panel, shapes, found["cluster"], colours, *marks, title=title, legend=False
+            )
+    return figure
+
+
+def filter_study(maps: int = 40, progress: Progress | None = None) -> pd.DataFrame:
+    """Count what each filter finds on many simulated maps."""
+    grid = datasets.simulate_patterns(seed=0)
+    weights = build_weights(grid)
+    raised = core.spatial_lag(grid, "in_patch", weights)
+    columns = {"none": "p", "fdr": "p_fdr", "bonferroni": "p_bonferroni"}
+    rows = []
+    for seed in range(maps):
+        if progress is not None:
+            progress(seed, maps)
+        grid = datasets.simulate_patterns(seed=seed)
+        noise, patch = (
+            core.local_moran(grid, column, weights, permutations=49_999, seed=seed).table
+            for column in ("noise", "patch")
+        )
+        for correction, name in columns.items():
+            alarms, found = noise[name] <= 0.05, patch[name] <= 0.05
+            rows.append(
+                {
+                    "Filter at 5%": _FILTERS[correction],
+                    "Noise: squares coloured": alarms.sum(),
+                    "Noise: maps with any (%)": 100 * alarms.any(),
+                    "Patch: interior found (%)": 100 * found[raised == 1].mean(),
+                    "Patch: squares coloured elsewhere": found[raised == 0].sum(),
+                }
+            )
+    return pd.DataFrame(rows).groupby("Filter at 5%", sort=False).mean()
+
+
+def two_traps() -> tuple[Any, str]:
+    """Show clusters that come from a trend, and from rates of small populations."""
+    grid = datasets.simulate_patterns(seed=1)
+    weights, shapes = build_weights(grid), kit.Shapes(grid)
+    east = grid.centroid.x
+    grid["residual"] = grid["trend"] - np.polyval(np.polyfit(east, grid["trend"], 1), east)
+    titles = {"trend": "A trend", "residual": "Its residuals", "rate": "Equal risk, uneven people"}
+    figure, axes = kit.panels(3, 2, width=8, height=5.4)
+    tests, found = {}, {}
+    for position, (column, title) in enumerate(titles.items()):
+        tests[column] = core.moran(grid, column, weights, seed=1)
+        clusters = core.local_moran(grid, column, weights, seed=1).table["cluster"]
+        found[column] = clusters != "not significant"
+        values = grid[column] - grid[column].mean()
+        scale = kit.numeric_scale(values, "", diverging=True, trim=0.01)
+        kit.draw_map(
+            axes[position], shapes, values, scale, title=f"{title}\n(simulated)", legend=False
+        )
+        title = f"Significant: {found[column].sum()}"
+        kit.draw_map(
+            axes[position + 3], shapes, clusters, cluster_scale(clusters), title=title, legend=False
+        )
+    small = grid["population"] == grid["population"].min()
+    trend, residual = tests["trend"], tests["residual"]
+    return figure, (
+        f"With the trend, I = {trend.statistic:.2f} ({format_p(trend.p_value)}). In the residuals "
+        f"of a regression on the easting, I = {residual.statistic:.2f}. On the map of rates, "
+        f"{(found['rate'] & small).sum()} of the {found['rate'].sum()} significant squares lie in "
+        f"the thinly peopled corner, which is {small.mean():.0%} of the map."
+    )
