@@ -26,6 +26,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..core._errors import InputError
+from ._report import check_size
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -167,6 +168,7 @@ def read_exported_csv(content: bytes) -> pd.DataFrame | None:
     try:
         rows = csv.reader(io.TextIOWrapper(io.BytesIO(content), "utf-8-sig", newline=""))
         header = next(rows)
+        check_size(content.count(b"\n") - 1, len(header))
         text = _csv_table(content, dict.fromkeys(header, pa.string()), [RECORD])[RECORD]
         record = parse_record(text.drop_null()[0].as_py())
         if record is None:

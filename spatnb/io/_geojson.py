@@ -14,17 +14,22 @@ from ..core._checks import count
 from ..core._errors import MAX_AREAS, InputError
 from ._encoding import to_utf8
 from ._geometry import Layer, check_area_count
-from ._report import Reading, check_size, free_name, shown, too_big
+from ._report import Reading, check_size, free_name, shown
 from ._sources import File
 
-_MAX_CONTAINERS = 12_000_000  # lists and objects, of about 100 bytes each once parsed
+_MAX_CONTAINERS = 8_000_000  # lists and objects, of about 100 bytes each once parsed
+_MAX_VALUES = 20_000_000
 
 
 def read_geojson(file: File, reading: Reading) -> Layer:
     """Return the features of a GeoJSON file."""
     content = to_utf8(file.content, reading)
-    if content.count(b"[") + content.count(b"{") > _MAX_CONTAINERS:
-        raise too_big(shown(file.name))
+    containers = content.count(b"[") + content.count(b"{")
+    if containers > _MAX_CONTAINERS or content.count(b",") > _MAX_VALUES:
+        raise InputError(
+            f"{shown(file.name)} has more than GeoJSON's limit of {_MAX_CONTAINERS:,} corners or "
+            f"{_MAX_VALUES:,} values. Simplify the shapes, or save them as a GeoPackage."
+        )
     builder = _Builder()
     try:
         document = json.loads(content, object_hook=builder, strict=False)

@@ -12,6 +12,7 @@ from ..core._checks import warn
 from ..core._errors import MAX_UNPACKED_BYTES, InputError
 
 MAX_COLUMNS = 20_000
+MAX_ROWS = 10_000_000
 MAX_CELLS = MAX_UNPACKED_BYTES // 8
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)
@@ -98,6 +99,11 @@ def check_size(rows: int, columns: int) -> None:
         raise InputError(
             f"The table has {columns:,} columns and the limit is {MAX_COLUMNS:,}. Keep only the "
             "columns that you need."
+        )
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"The table has more than the limit of {MAX_ROWS:,} rows. Keep only the areas and "
+            "periods that you need."
         )
     if rows * columns > MAX_CELLS:
         raise too_big(f"A table of {rows:,} rows and {columns:,} columns")

@@ -157,6 +157,21 @@ def test_coordinates_called_x_and_y_are_not_taken_for_the_variables(opened):
     assert (upload.columns["x"], upload.columns["y"], upload.data.crs) == ("a", "b", None)
 
 
+def test_points_and_unrelated_polygons_make_data_and_a_boundary(opened):
+    points = csv("site,lon,lat,value", "p,15.005,42.005,1.5", "q,15.02,42.005,2.5")
+    upload = used(opened(SURFACE, points, MAP))
+    assert upload.data["value"].tolist() == [1.5, 2.5]
+    assert upload.boundary[0].contains(upload.areas.union_all())
+
+
+def test_answers_about_a_table_do_not_carry_over_to_another(opened):
+    panel = opened(PANEL, LAYOUTS["wide"])
+    panel.choose("Layout", "long")
+    panel.choose("Layout", "wide")
+    panel.add_files(csv("id,year,value", *LONG, name="other.csv"))
+    assert used(panel).title == "other.csv"
+
+
 def test_derived_columns(opened):
     panel = opened(AREAS, MAP | VALUES)
     add_column(panel, "density", "pop")

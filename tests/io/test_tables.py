@@ -184,7 +184,7 @@ def test_a_workbook_is_read_from_its_sheet_of_data():
     table = read_table(files, index="id")
     np.testing.assert_array_equal(table[["2001", "2011"]], [[1.234, 2.5], [np.nan, 1000]])
     assert list(table.index) == ["001", "002"]
-    with pytest.raises(InputError, match="no sheet 'Dati'. Choose one of 'Cover', 'Data'"):
+    with pytest.raises(InputError, match=r"no sheet 'Dati'\. Choose one of 'Cover', 'Data'"):
         read_table(files, sheet="Dati")
 
 

@@ -93,7 +93,8 @@ def _choose_files(form: Form, needs: DataNeeds, items: Sequence[Item]) -> dict[s
         guess = chosen[slot]
         if slot != "areas" and guess is chosen["areas"]:
             guess = None
-        answer = form.ask(slot, label, "files", by_label, guess and guess.label, none=none)
+        first = guess and guess.label  # an answer lasts until an upload brings a new candidate
+        answer = form.ask(f"{slot}@{first}", label, "files", by_label, first, none=none)
         chosen[slot] = by_label.get(answer)
 
     ask("areas", "Map or points", None)
@@ -105,6 +106,7 @@ def _choose_files(form: Form, needs: DataNeeds, items: Sequence[Item]) -> dict[s
         ask("regions", "Table of regions", "(the map's own columns)")
     else:
         chosen["regions"] = None
+    form.scope = repr([item and item.label for item in (chosen["areas"], chosen["table"])])
     return chosen
 
 
@@ -179,7 +181,7 @@ def _boundary(form: Form, items: Sequence[Item], guess: Item | None) -> None:
     polygons = form.about("polygons", ["areas"], lambda: "Polygon" in areas.geom_type.iloc[0])
     ways = ["Dissolve the areas"] * polygons + ["Draw it on the map", *files]
     first = next((way for way, item in files.items() if item is guess), ways[0])
-    way = form.ask("boundary", "Boundary", "files", ways, first)
+    way = form.ask(f"boundary@{first}", "Boundary", "files", ways, first)
     if way == "Draw it on the map":
         form.drawing = f"drawn within {areas.total_bounds.tolist()}"
         if not (outline := form.answers.get(form.drawing)):

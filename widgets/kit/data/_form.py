@@ -47,6 +47,7 @@ class Form:
     result: UserData | None = None
     drawing: str | None = None  # the key of the answer that a boundary drawn now would be
     unmatched: list[str] = field(default_factory=list)
+    scope: str = ""  # names the chosen files
     coordinates: tuple[str, ...] = ()  # the columns that the map's points were made from
     _origins: dict[str, Hashable] = field(default_factory=dict)
 
@@ -65,6 +66,7 @@ class Form:
         many: bool = False,
     ) -> Any:
         """Offer a menu and return the user's answer, if it is still on offer, or the default."""
+        key = self.scoped(key) if section == "join" else key
         pairs = [item if isinstance(item, tuple) else (str(item), item) for item in options]
         offered = [value for _, value in pairs]
         if none is not None or (default is None and not many):
@@ -79,6 +81,10 @@ class Form:
         self.fields.append(Field(key, label, section, pairs, value, many))
         return value
 
+    def scoped(self, key: str) -> str:
+        """Return the key of an answer that holds for the chosen files alone."""
+        return f"{key}@{self.scope}"
+
     def ask_text(self, key: str, label: str, section: str, hint: str = "") -> str:
         """Offer a text box and return what it holds."""
         value = str(self.answers.get(key, ""))
@@ -88,7 +94,7 @@ class Form:
     def point_at(self, *keys: str) -> None:
         """Mark the questions whose answer would solve the problem."""
         for entry in self.fields:
-            entry.needed |= entry.key in keys
+            entry.needed |= entry.key.partition("@")[0] in keys
 
     def remember(self, key: Hashable, compute: Callable[[], Any]) -> Any:
         """Return a value of this pass or the last, or else compute it."""

@@ -50,6 +50,12 @@ def slots(form: Form, needs: DataNeeds, items: Sequence[Item]) -> dict[str, Item
         areas = next((table for table in tables if _has_coordinates(form, table)), None)
         if areas is not None:  # older tables are earlier attempts, not partners
             tables = [t for t in tables if t is not areas and t.batch >= areas.batch]
+    elif (
+        tables
+        and (needs.boundary or tables[0].batch >= areas.batch)
+        and _are_other_points(form, areas, tables[0])
+    ):
+        areas, tables, outline = tables[0], [], outline or areas
     regions = None
     if needs.shape == "flows" and len(tables) > 1:
         pair = sorted(tables[:2], key=lambda table: -_cells(form, table))
@@ -88,6 +94,14 @@ def _cells(form: Form, item: Item) -> int:
 def _has_coordinates(form: Form, item: Item) -> bool:
     return form.remember(
         ("located", item.serial), lambda: coordinate_columns(_table(form, item)) is not None
+    )
+
+
+def _are_other_points(form: Form, areas: Item, table: Item) -> bool:
+    """Whether a table has coordinates and no ids in common with the map."""
+    return _has_coordinates(form, table) and form.remember(
+        ("apart", areas.serial, table.serial),
+        lambda: not suggest_keys(_table(form, areas), _table(form, table)),
     )
 
 

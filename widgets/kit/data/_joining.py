@@ -250,7 +250,7 @@ def _join(form: Form, target: str, function: str, table: str, **keys: str | None
     names = list(dict.fromkeys(name for name in keys.values() if name is not None))
     repeats = form.about(("repeats", *names), [table], lambda: frame.duplicated(names).any())
     label = "Duplicate rows" if table == "table" else "Duplicates in the regions' table"
-    asked = repeats or key in form.answers
+    asked = repeats or form.scoped(key) in form.answers
     how = form.ask(key, label, "join", _DUPLICATES, "refuse") if asked else "refuse"
     try:
         duplicates = None if how == "refuse" else how

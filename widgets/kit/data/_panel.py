@@ -35,7 +35,6 @@ _FORMATS = (
     f"coordinates. Tables: CSV, TSV, Excel or Parquet. Up to {MAX_UPLOAD_BYTES // 2**20} MB a "
     "file; the files are forgotten when you leave the page."
 )
-_SLOTS = ("areas", "table", "regions", "boundary")
 
 
 class DataPanel(ipywidgets.VBox):
@@ -83,8 +82,8 @@ class DataPanel(ipywidgets.VBox):
                 self._problem,
                 self._report,
                 bar(self._use),
-                self._preview,
                 self._folds,
+                self._preview,
             ]
         )
         top = bar(Upload(guard(self.add_files)), self._samples, self._clear, self._worker.status)
@@ -122,7 +121,6 @@ class DataPanel(ipywidgets.VBox):
         if after.items != before.items or len(after.contents) > len(before.contents):
             self._leave_sample()
             self._files = after
-            self._answers = {k: v for k, v in self._answers.items() if k not in _SLOTS}
         self._refresh()
 
     def load_sample(self) -> None:
@@ -145,6 +143,10 @@ class DataPanel(ipywidgets.VBox):
         """Hand the data over, once every answer so far has been taken into account."""
         self._refused.clear()
         self._refresh(use=True)
+
+    def complain(self, message: str) -> None:
+        """Say beside the button why the method could not use the data."""
+        self._problem.show(message)
 
     def _button(self, label: str, action: Callable[[], None], **style: Any) -> ipywidgets.Button:
         button = ipywidgets.Button(description=label, **style)

@@ -40,7 +40,7 @@ _MENUS: dict[str, tuple[str, dict[Any, str]]] = {
     "decimal": ("decimal mark", {".": "Point: 1,234.5", ",": "Comma: 1.234,5"}),
     "dayfirst": ("dates (dayfirst)", {True: "Day first", False: "Month first"}),
 }
-_ROWS = {"header": "header row (0 for none)", "footer": "footer rows to leave out"}
+_ROWS = {"header": "header row (0: none)", "footer": "footer rows"}
 _SHEET = ("decimal", "dayfirst", "header", "footer")
 _APPLY = {
     "csv": ("encoding", "delimiter", *_SHEET),
@@ -134,7 +134,7 @@ def _ask(
         if "numeric" in found:
             menu("x", "x or longitude", found["numeric"], found.get("x"))
             menu("y", "y or latitude", found["numeric"], found.get("y"))
-        text("crs", "coordinate system (crs)", found.get("crs", "EPSG:32633, or planar"))
+        text("crs", "coordinate system (crs)", found.get("crs", "such as EPSG:32633, or planar"))
     for name in _APPLY.get(item.kind, ()):
         guessed = name in found and form.answers.get(prefix + name) in (None, "")
         if name in _ROWS:
@@ -144,5 +144,5 @@ def _ask(
             first = f"Found: {names.get(found[name], found[name])}" if guessed else "Automatic"
             menu(name, label, [(words, value) for value, words in names.items()], none=first)
     if not prefix.startswith("boundary"):
-        text("missing", "marks for missing", "-999; secret")
-        menu("text", "columns to keep as text", columns, [], many=True)
+        text("missing", "marks for missing", "such as -999; secret")
+        menu("text", "keep as text", columns, [], many=True)
