@@ -2,6 +2,7 @@ from ._chart import Chart as Chart
 from ._chart import Plot as Plot
 from ._download import DownloadButton as DownloadButton
 from ._explorer import Explorer as Explorer
+from ._figures import colour_bar as colour_bar
 from ._figures import draw_chart as draw_chart
 from ._figures import draw_map as draw_map
 from ._figures import figure_bytes as figure_bytes

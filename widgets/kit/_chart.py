@@ -91,7 +91,7 @@ class Chart(ipywidgets.VBox):
         super().__init__([self._title, self._sheet, self._legend, self.banner])
         self.add_class("spatnb-chart")
         self._marks: dict[tuple[str, int], Any] = {}
-        self._size = (360.0, height - 48.0)
+        self._size: tuple[float, ...] = (360.0, height - 48.0)
         self.plot = Plot(title=title)
         self._render()
         self._pointer.observe(self.banner.guard(self._resized), ["size", "shown", "drawn"])
@@ -219,7 +219,8 @@ def _round_ticks(limits: Limits, room: float) -> dict[float, str]:
     from matplotlib.ticker import MaxNLocator
 
     low, high = sorted(limits)
-    ticks = MaxNLocator(int(np.clip(room, 4, 9)), steps=[1, 2, 5, 10]).tick_values(low, high)
+    locator = MaxNLocator(int(np.clip(room, 4, 9)), steps=[1, 2, 5, 10])
+    ticks = np.asarray(locator.tick_values(low, high))
     step, largest = ticks[1] - ticks[0], max(abs(low), abs(high))
     ticks = np.round(ticks[(ticks >= low) & (ticks <= high)], 2 - int(np.floor(np.log10(step)))) + 0
     unit, suffix = next(

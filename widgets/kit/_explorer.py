@@ -267,6 +267,8 @@ class Explorer(Controlled):
         if self._fallback is not None:
             self._fall_back()
             self._banner.show(f"{message} The earlier data are still in use.")
+            if self._drawers.buttons["Your data"].value:  # it pushes the banner off the screen
+                self._drawers.panel("Your data").complain(self._banner.text)
 
     def _fall_back(self) -> None:
         fallback, self._fallback = self._fallback, None

@@ -81,7 +81,7 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
     handles = _handles(*legend_entries(plot.layers))
     for layer in plot.layers:
         if isinstance(layer, Heat):
-            _colour_bar(axes, layer.scale)
+            colour_bar(axes, layer.scale)
             handles += _handles(layer.scale.entries())
     if handles:
         axes.legend(handles=handles, fontsize=8, framealpha=0.85, edgecolor="none")
@@ -109,7 +109,7 @@ def _draw_layers(axes: Axes, layers: Sequence[Layer], frame: Frame) -> None:
             axes.add_collection(PolyCollection(rings, facecolors=part.colour, linewidths=0, **look))
         elif isinstance(part, Text):
             look |= {"ha": "center", "va": "center", "clip_on": True, "color": part.colour}
-            for at in np.flatnonzero(np.isfinite(x + y)):
+            for at in np.flatnonzero(np.isfinite(x + y)).tolist():
                 axes.text(x[at], y[at], plain(part.texts[at]), size=part.size * 0.75, **look)
 
 
@@ -127,11 +127,14 @@ def _handles(entries: Sequence[tuple[str, str]], shapes: Sequence[str] = ()) -> 
     ]
 
 
-def _colour_bar(axes: Axes, scale: Scale, location: str = "right") -> None:
+def colour_bar(axes: Axes | Sequence[Axes], scale: Scale, location: str = "right") -> None:
+    """Put the bar of a continuous scale beside one or several axes."""
     if scale.kind == "continuous":
         ramp = ScalarMappable(Normalize(*scale.edges[[0, -1]]), ListedColormap(scale.colours))
-        look = {"location": location, "shrink": 0.7, "pad": 0.02, "extend": _EXTEND[scale.cut]}
-        bar = axes.figure.colorbar(ramp, ax=axes, **look)
+        group = [axes] if isinstance(axes, Axes) else list(axes)
+        bar = group[0].figure.colorbar(
+            ramp, ax=group, location=location, shrink=0.7, pad=0.02, extend=_EXTEND[scale.cut]
+        )
         bar.set_label(plain(scale.title), fontsize=9)
         bar.ax.tick_params(labelsize=8)
 
@@ -202,7 +205,8 @@ def _draw_map(
         fills = np.where(shapes.holes[:, None], 1.0, colours[shapes.ring_rows])
         if len(shapes.dots):
             area = (shapes.dot_radius * 1.2) ** 2
-            axes.scatter(*shapes.sites[shapes.dots].T, s=area, c=colours[shapes.dots], linewidths=0)
+            x, y = shapes.sites[shapes.dots].T
+            axes.scatter(x, y, s=area, c=colours[shapes.dots], linewidths=0)
     crowded = len(shapes) > 1500
     edges = fills if crowded else "#6e7781"
     axes.add_collection(PathCollection(rings, facecolors=fills, edgecolors=edges, linewidths=0.2))
@@ -216,9 +220,11 @@ def _draw_map(
 def _map_legend(axes: Axes, shading: Shading | Surface, layers: Sequence[Layer]) -> None:
     scale, handles = shading.scale, _handles(*legend_entries(layers))
     if scale is not None:
-        _colour_bar(axes, scale)
+        colour_bar(axes, scale)
         handles = _handles([*scale.entries()[:24], *shading.extra]) + handles
     if handles:
         title = plain(scale.title) if scale is not None and scale.kind != "continuous" else None
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2, "frameon": False}
-        axes.legend(handles=handles, title=title, fontsize=8, title_fontsize=9, **place)
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
+        axes.legend(
+            handles=handles, title=title, fontsize=8, title_fontsize=9, frameon=False, **place
+        )

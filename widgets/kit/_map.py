@@ -165,6 +165,15 @@ class AreaMap(ipywidgets.VBox):
             fitted(self.shapes.bounds, self._frame.width, self._frame.height, _TOOLS_HEIGHT)
         )
 
+    def zoom_to(self, rows: Any) -> None:
+        """Show some rows, with room around them."""
+        sites, whole = self.shapes.sites[rows].reshape(-1, 2), self.shapes.bounds.reshape(2, 2)
+        if np.isfinite(sites).any():
+            low, high = np.nanmin(sites, axis=0), np.nanmax(sites, axis=0)
+            room = max((high - low).max() / 2, np.ptp(whole, axis=0).max() / 200)
+            bounds = np.concatenate([low - room, high + room])
+            self._look_at(fitted(bounds, self._frame.width, self._frame.height))
+
     def follow(self, other: "AreaMap") -> None:
         """Pan and zoom together with another map of the same areas."""
         for name in ("center", "zoom"):
@@ -187,7 +196,8 @@ class AreaMap(ipywidgets.VBox):
     def _resized(self, change: Any) -> None:
         if self._shapes is not None and min(change["new"]) > 0:
             with PAGE_LOCK:
-                self._look_at(fitted(self.shapes.bounds, *change["new"], top=_TOOLS_HEIGHT))
+                width, height = change["new"]
+                self._look_at(fitted(self.shapes.bounds, width, height, _TOOLS_HEIGHT))
 
     def _moved(self, _: object) -> None:
         view = self.leaflet
@@ -238,7 +248,8 @@ class AreaMap(ipywidgets.VBox):
     def _draw_layers(self) -> None:
         layers, row = list(self._layers), self.selection.single
         if self._shapes is not None and row is not None and row < len(self.shapes):
-            layers.append(Points(*self.shapes.sites[row], size=4, colour="#ffffff", outline=INK))
+            x, y = self.shapes.sites[row]
+            layers.append(Points(x, y, size=4, colour="#ffffff", outline=INK))
         self._put(2, svg_overlay(layers, self._frame))
 
     def _draw_legend(self) -> None:

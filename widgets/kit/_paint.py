@@ -142,7 +142,7 @@ def _svg(part: Layer, frame: Frame) -> str:
         font = f'font-family="sans-serif" font-size="{part.size}" text-anchor="middle"'
         texts = (
             f'<text x="{x[i]:.1f}" y="{y[i] + part.size / 3:.1f}">{escape(part.texts[i])}</text>'
-            for i in np.flatnonzero(known)
+            for i in np.flatnonzero(known).tolist()
         )
         return f"<g {look} {font}>{''.join(texts)}</g>"
     commands = np.where(np.append(False, known[:-1])[: len(known)], "L", "M")

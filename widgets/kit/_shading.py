@@ -66,8 +66,8 @@ class Surface:
         """Return colour codes for blocks of pixels, each taken at one of its pixels on land."""
         height, width = land.shape
         padded = np.pad(land, [(0, -height % step), (0, -width % step)])
-        blocks = padded.reshape(len(padded) // step, step, -1, step).swapaxes(1, 2)
-        blocks = blocks.reshape(*blocks.shape[:2], step * step)
+        squares = padded.reshape(len(padded) // step, step, -1, step).swapaxes(1, 2)
+        blocks = squares.reshape(*squares.shape[:2], step * step)
         rows, columns = np.nonzero(blocks.any(axis=2))
         down, across = np.divmod(np.arange(step * step), step)
         central_first = np.argsort(np.hypot(down - step / 2, across - step / 2))

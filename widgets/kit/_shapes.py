@@ -77,7 +77,7 @@ class Shapes:
     def _draw_rings(self, draw: ImageDraw.ImageDraw, pixels: np.ndarray, size: tuple) -> None:
         starts = self.ring_starts[:-1]
         low, high = np.minimum.reduceat(pixels, starts), np.maximum.reduceat(pixels, starts)
-        seen = ((high >= 0) & (low < size)).all(axis=1)
+        seen = np.asarray(((high >= 0) & (low < size)).all(axis=1))
         needed = np.append(True, (pixels[1:] != pixels[:-1]).any(axis=1))
         needed[starts] = needed[self.ring_starts[1:] - 1] = True
         needed &= seen[self._vertex_rings]

@@ -49,12 +49,14 @@ def _output(part: Any) -> dict[str, Any]:
 class Step(ipywidgets.VBox):
     """The place of one step on the page; see ``step``."""
 
+    children: Any
+
     def __init__(self, function: Callable[..., Any], button: str | None) -> None:
         self._function, self._worker, self._output = function, Worker(), ipywidgets.Output()
         self._started = False
         if button is None:
             self._trigger = _Sentinel()
-            self._trigger.on_msg(lambda *_: self._started or self._run())
+            self._trigger.on_msg(self._reached)
         else:
             self._trigger = ipywidgets.Button(description=button, button_style="primary")
             self._trigger.layout.align_self = "flex-start"
@@ -64,6 +66,10 @@ class Step(ipywidgets.VBox):
         self._worker.on_failure = self._failed
         if os.environ.get("SPATNB_EAGER") == "1":
             self._worker.inline = True
+            self._run()
+
+    def _reached(self, *_: object) -> None:
+        if not self._started:
             self._run()
 
     def _run(self) -> None:

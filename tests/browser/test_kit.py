@@ -1,0 +1,68 @@
+import nbformat
+from playwright.sync_api import expect
+
+from tests.browser import actions
+from tools import _browser
+
+PAGE = """
+import time
+import geopandas, ipywidgets, shapely
+from spatnb.widgets import kit
+
+selection, note, worker = kit.Selection(), kit.Note("rows []"), kit.Worker()
+selection.listen(lambda: note.say(f"rows {selection.rows.tolist()}"))
+boxes = [shapely.box(i, 0, i + 1, 1) for i in range(3)]
+area_map = kit.AreaMap(selection, height=260)
+area_map.set_areas(geopandas.GeoSeries(boxes, crs=4326), names=["<b>A</b>", "B", "C"])
+area_map.show([1, 2, 3], kit.numeric_scale([1, 3], "Value"))
+scatter = kit.Scatter(selection, "Three dots")
+scatter.show([1, 2, 3], [1, 2, 3], x_limits=(0, 4), y_limits=(0, 4))
+
+def endless(progress):
+    while True:
+        progress(1, 2)
+        time.sleep(0.05)
+
+start = ipywidgets.Button(description="Start")
+start.on_click(lambda _: worker.submit(endless, print))
+tabs = ipywidgets.Tab([area_map, scatter], titles=["Map", "Chart"])
+kit.styled(ipywidgets.VBox([kit.stylesheet(), note, start, worker, tabs]), "spatnb")
+"""
+
+
+def test_map_hidden_chart_and_worker_offline(new_page, tmp_path):
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(PAGE)])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, tmp_path / "index.ipynb")
+    with _browser.serve("--notebooks", tmp_path) as server:
+        page = _browser.visit(new_page(width=700), server.address("index"))
+        rows, sheet = page.locator(".spatnb-note"), actions.area_map(page)
+
+        expect(actions.hover(sheet, 0.2, 0.55)).to_have_text("<b>A</b> Value: 1")
+        actions.rectangle(sheet, (0.1, 0.4), (0.6, 0.9))
+        expect(rows).to_have_text("rows [0, 1]")
+        sheet.locator(".leaflet-container").press("Enter")
+        expect(rows).to_have_text("rows [1]")
+
+        # After a zoom the image is drawn afresh for the view, so it is as sharp as before.
+        image = actions.picture(sheet)
+        before = image.get_attribute("src")
+        sheet.locator(".leaflet-control-zoom-in").click()
+        expect(image).not_to_have_attribute("src", before)
+        width = sheet.bounding_box()["width"]
+        _browser.wait_until(lambda: abs(image.bounding_box()["width"] - width) < 4, "the new view")
+
+        actions.open_tab(page, "Chart")
+        chart = actions.chart(page, "Three dots")
+        plot, box = chart.locator(".plotarea_events").bounding_box(), chart.bounding_box()
+        assert plot["width"] > 0.8 * width
+        left, right = (
+            (plot["x"] - box["x"] + plot["width"] * x / 4) / box["width"] for x in (1.5, 3.5)
+        )
+        actions.drag(chart, (left, 0.05), (right, 0.8))
+        expect(rows).to_have_text("rows [1, 2]")
+
+        actions.press(page, "Start")
+        actions.press(page, "Cancel")
+        expect(actions.errors(page)).to_contain_text("Cancelled")
+        page.goto("about:blank")

@@ -1,0 +1,96 @@
+"""The base class, through its smallest subclass."""
+
+from urllib.parse import parse_qsl
+
+import ipywidgets
+import pytest
+
+import spatnb
+from spatnb.widgets import CorrelationExplorer, kit
+from spatnb.widgets.kit.data import UserData
+
+
+@pytest.fixture
+def explorer():
+    return CorrelationExplorer(dataset="georgia")
+
+
+def test_a_link_reproduces_settings_and_selection(explorer):
+    explorer.adaptive, explorer.bandwidth, explorer.level = False, 120_000, 0.01
+    explorer.selection = explorer.data.index[[3, 7]]
+    other = CorrelationExplorer(dataset="georgia")
+    other._opened(dict(parse_qsl(explorer._address.query)))
+    assert other.error == ""
+    assert other.settings == explorer.settings
+    assert other.selection.equals(explorer.selection)
+    assert other.result.r.equals(explorer.result.r)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("bandwidth", "1e999"),
+        ("bandwidth", "100000"),
+        ("bandwidth", "[1]"),
+        ("kernel", "<script>"),
+        ("x", "no such column"),
+        ("permutations", "99999999"),
+        ("selection", "99999"),
+    ],
+)
+def test_bad_values_in_a_link_are_named_and_ignored(explorer, name, text):
+    before = explorer.settings
+    explorer._opened({name: text, "view": "x"})
+    assert name in explorer.error
+    assert explorer.settings == before | {"view": "x"}
+
+
+def test_a_failure_keeps_the_last_result_and_its_code(explorer):
+    result, code = explorer.result, explorer.code
+    explorer.bandwidth = 1
+    assert "bandwidth" in explorer.error
+    assert (explorer.result, explorer.code) == (result, code)
+
+
+def test_data_that_fail_leave_the_earlier_ones_in_place(explorer):
+    explorer.bandwidth = 30
+    before, data = explorer.settings, explorer.data
+    flat = data.assign(PctFB=1.0)
+    explorer._use_upload(UserData("flat.csv", flat, flat, {"x": "PctFB", "y": "PctPov"}))
+    assert "earlier data" in explorer.error
+    assert explorer.data is data
+    assert explorer.settings == before
+    assert explorer.result.bandwidth == 30
+
+
+def test_unknown_settings_and_labels_are_refused(explorer):
+    with pytest.raises(spatnb.InputError, match="bandwith"):
+        CorrelationExplorer(bandwith=3)
+    with pytest.raises(spatnb.InputError, match="Atlantis"):
+        explorer.selection = ["Atlantis"]
+
+
+def test_search_ignores_case(explorer):
+    explorer._search.value = "fULTON"
+    assert explorer.data.loc[explorer.selection, "name"].tolist() == ["Fulton"]
+
+
+def test_a_data_set_to_download_is_offered_and_not_fetched(explorer):
+    explorer._menu.value = "greece"
+    assert "not on this computer" in explorer._offer.children[0].value
+    assert len(explorer.data) == 159
+
+
+def test_no_widget_hides_a_method_of_ipywidgets_by_accident():
+    def family(kind):
+        return [kind, *(member for child in kind.__subclasses__() for member in family(child))]
+
+    for package in (kit, spatnb.widgets):
+        for name in package.__all__:
+            getattr(package, name)
+    ours = [kind for kind in family(ipywidgets.Widget) if kind.__module__.startswith("spatnb")]
+
+    members = [item for kind in ipywidgets.VBox.__mro__ for item in vars(kind).items()]
+    methods = {name for name, member in members if callable(member) and name[:2] != "__"}
+    assert len(ours) > 20
+    assert [(kind, name) for kind in ours for name in methods & set(vars(kind))] == []

@@ -1,0 +1,83 @@
+"""From a slider's key press to the repainted map of the Italian municipalities, in Chromium.
+
+Both pages recompute ``local_correlation`` near k = 50 and recolour the same polygons: ours is the
+whole correlation explorer, the peer a slider and an ipyleaflet ``Choropleth``. The clock runs in
+the page, from the key press to the second animation frame after the new colours are in place.
+"""
+
+import statistics
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import nbformat
+from playwright.sync_api import Page
+
+from tools import _browser
+from tools.screenshot import settle
+
+from ._harness import Row, speedup
+
+OURS = """
+from spatnb.widgets import CorrelationExplorer
+
+CorrelationExplorer(dataset="italy", bandwidth=50)
+"""
+PEER = """
+import json, warnings
+import ipyleaflet, ipywidgets, spatnb
+
+warnings.simplefilter("ignore")
+data = spatnb.datasets.italy_population()
+
+def colours(k):
+    result = spatnb.local_correlation(data, "log_density_2001", "growth_2001_2021", bandwidth=k)
+    return {str(key): value for key, value in result.r.fillna(0).items()}
+
+outlines = json.loads(data.geometry.to_crs(4326).set_precision(1e-5, "pointwise").to_json())
+layer = ipyleaflet.Choropleth(
+    geo_data=outlines, choro_data=colours(50), value_min=-1, value_max=1, style={"weight": 0.2}
+)
+slider = ipywidgets.IntSlider(50, min=4, max=100).add_class("spatnb-set-bandwidth")
+slider.observe(lambda change: setattr(layer, "choro_data", colours(change["new"])), "value")
+view = ipyleaflet.Map(layers=[layer], center=(41.5, 12.5), zoom=5, layout={"height": "460px"})
+ipywidgets.VBox([slider, view])
+"""
+_STOPWATCH = """() => {
+  const pane = document.querySelector(".leaflet-overlay-pane");
+  window.repaint = new Promise((done) => addEventListener("keydown", () => {
+    const start = performance.now();
+    const observer = new MutationObserver(async () => {
+      observer.disconnect();
+      await Promise.all([...pane.querySelectorAll("img")].map((image) => image.decode()));
+      requestAnimationFrame(() => requestAnimationFrame(() => done(performance.now() - start)));
+    });
+    observer.observe(pane, {subtree: true, childList: true, attributeFilter: ["src", "fill"]});
+  }, {once: true, capture: true}));
+}"""
+
+
+def _median_seconds(page: Page, presses: int) -> float:
+    page.wait_for_selector(".leaflet-overlay-pane :is(img, path)", state="attached")
+    handle, seconds = page.locator(".spatnb-set-bandwidth .noUi-handle"), []
+    for _ in range(presses + 1):
+        settle(page, quiet=1)
+        page.evaluate(_STOPWATCH)
+        handle.press("ArrowRight")
+        seconds.append(page.evaluate("window.repaint") / 1000)
+    return statistics.median(seconds[1:])
+
+
+def run() -> Iterator[Row]:
+    seconds = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for name, code in {"index": "", "ours": OURS, "peer": PEER}.items():
+            notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+            notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+            nbformat.write(notebook, Path(folder, f"{name}.ipynb"))
+        with _browser.serve("--notebooks", folder) as server, _browser.chromium() as browser:
+            for name in ("ours", "peer"):
+                page = _browser.visit(_browser.new_page(browser), server.address(name))
+                seconds[name] = _median_seconds(page, 7)
+                _browser.close(page)
+    yield speedup("Slider to repaint, 7,904 polygons", **seconds, name="Choropleth", at_least=10)
