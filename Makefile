@@ -6,6 +6,9 @@ JOBS ?= 2
 ARGS ?=
 STUDIES ?= $(basename $(notdir $(wildcard tools/studies/[a-z]*.py)))
 
+# Without cached bytecode every kernel and test process spends seconds compiling its imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -rfEs
 

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -22,6 +23,8 @@ PAPER_DATA = ROOT.parent / "shared" / "data" / "downloads"
 METHODS = ("moran", "correlation", "dynamics", "smoothing", "causality", "flows")
 SECONDS = 180  # a limit for a machine under load; nothing waits this long when all is well
 SPATNB = (sys.executable, "-m", "spatnb.app")
+PAINTED_MAP = """() => [...document.querySelectorAll("img.leaflet-image-layer")]
+    .some((image) => image.complete && image.naturalWidth > 1)"""
 _FLAGS = (
     "--disable-background-networking",
     "--disable-component-update",
@@ -39,6 +42,16 @@ def pages() -> list[str]:
     return sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
 
 
+def write_notebook(path: Path, *cells: str) -> None:
+    """Write a notebook. A cell that starts with ``# `` is Markdown, and any other is code."""
+    import nbformat  # slow to import
+
+    new = nbformat.v4
+    made = [(new.new_markdown_cell if c.startswith("# ") else new.new_code_cell)(c) for c in cells]
+    kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
+    nbformat.write(new.new_notebook(cells=made, metadata={"kernelspec": kernel}), path)
+
+
 def wait_until(condition: Callable[[], Any], what: str, seconds: float = SECONDS) -> Any:
     """Return the condition's first true value."""
     deadline = time.monotonic() + seconds
@@ -47,6 +60,24 @@ def wait_until(condition: Callable[[], Any], what: str, seconds: float = SECONDS
             raise TimeoutError(f"Waited {seconds} s for {what}.")
         time.sleep(0.1)
     return value
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def peak_megabytes(process: psutil.Process) -> float:
+    """Return the most memory that a process has had resident (Linux only)."""
+    peak = re.search(r"VmHWM:\s+(\d+) kB", Path(f"/proc/{process.pid}/status").read_text())
+    return int(peak[1]) * 1024 / 1e6
 
 
 @dataclass
@@ -64,12 +95,16 @@ class Server:
         query = f"?{query.removeprefix('?')}" if query else ""
         return f"{self.url}voila/render/{page}.ipynb{query}"
 
+    def wait_for_preheating(self, names: Sequence[str]) -> None:
+        for name in names:
+            wait_until(lambda name=name: f"Preheated {name}.ipynb" in self.log(), name)
+
     def kernels(self) -> list[psutil.Process]:
         """List the kernels' processes: the descendants that lead a session."""
         found = []
         for child in psutil.Process(self.process.pid).children(recursive=True):
-            with suppress(ProcessLookupError, psutil.NoSuchProcess):
-                if os.getsid(child.pid) == child.pid and child.status() != psutil.STATUS_ZOMBIE:
+            with suppress(ProcessLookupError):
+                if os.getsid(child.pid) == child.pid and is_alive(child):
                     found.append(child)
         return found
 
@@ -80,6 +115,7 @@ def running(command: Sequence[str | Path], env: Mapping[str, str] = {}) -> Itera
     with tempfile.TemporaryDirectory() as folder:
         log_file = Path(folder, "server.log")
         environment = {**os.environ, "SPATNB_DATA": f"{folder}/cache", **env}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
         with log_file.open("wb") as log:
             process = subprocess.Popen(
                 command,
@@ -99,6 +135,9 @@ def running(command: Sequence[str | Path], env: Mapping[str, str] = {}) -> Itera
         try:
             server.url = wait_until(address, "the server's address")[0]
             yield server
+        except Exception as error:
+            error.add_note(f"The server's log ends:\n{server.log()[-3000:]}")
+            raise
         finally:
             process.terminate()
             try:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import nbformat
+from tornado.iostream import StreamClosedError
 from tornado.web import HTTPError
 from voila.handler import BaseVoilaHandler
 from voila.notebook_renderer import NotebookRenderer
@@ -42,7 +44,11 @@ class PageHandler(TornadoVoilaHandler):
             return
         with preheater.visit(path):
             await preheater.drop_if_stale(path)
-            await super().get(path)
+            # Voila's own loop would go on for ever if the kernel failed to start.
+            with suppress(StreamClosedError):
+                async for html in self.get_generator(path=path):
+                    self.write(html)
+                    await self.flush()
 
     async def _send_text(self, path: str) -> None:
         renderer = NotebookRenderer(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from datetime import UTC, datetime
 from typing import Any
 
@@ -32,11 +31,11 @@ class OwnPython(KernelSpecManager):
 class Kernels(AsyncMappingKernelManager):
     """Besides idle kernels, end those whose browser went away without saying so."""
 
-    abandoned_seconds = Float(300.0, help="Time without a browser before a kernel is ended.")
+    abandoned_seconds = Float(help="Time without a browser before a kernel is ended.", config=True)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self._last_connected: dict[str, float] = {}
+        self._last_connected: dict[str, datetime] = {}
         self.starting = 0
 
     async def start_kernel(self, **options: Any) -> str:  # type: ignore[override]
@@ -48,14 +47,15 @@ class Kernels(AsyncMappingKernelManager):
 
     async def cull_kernel_if_idle(self, kernel_id: str) -> None:
         # Voila skips this call while a kernel waits in a pool, so both clocks start at hand-over.
-        now = time.monotonic()
+        now = datetime.now(UTC)
+        kernel: Any = self.get_kernel(kernel_id)
         if kernel_id not in self._last_connected:
-            self._last_connected[kernel_id] = now
-            kernel: Any = self.get_kernel(kernel_id)
-            kernel.last_activity = datetime.now(UTC)
+            self._last_connected[kernel_id] = kernel.last_activity = now
         if self._kernel_connections.get(kernel_id):
             self._last_connected[kernel_id] = now
-        if now - self._last_connected[kernel_id] > self.abandoned_seconds:
+        # A page that is still being computed has no browser yet, but it is active.
+        quiet = now - max(self._last_connected[kernel_id], kernel.last_activity)
+        if kernel.execution_state == "idle" and quiet.total_seconds() > self.abandoned_seconds:
             await self.shutdown_kernel(kernel_id, now=True)
         else:
             await super().cull_kernel_if_idle(kernel_id)

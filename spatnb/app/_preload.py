@@ -6,10 +6,13 @@ have no channel to a browser.
 
 import gc
 import importlib
+import os
 import signal
 
 # Ctrl+C reaches the whole terminal. The server handles it, and this process ends with the server.
 signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+os.environ["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # or the unused debugger prints a warning
 
 for _library in (
     "spatnb.app._forked",

@@ -36,6 +36,8 @@ _ROUTES = (
     "/voila/static/",
     "/voila/templates/",
 )
+_CULL_SECONDS = 30
+_ABANDONED_SECONDS = 300  # long enough for a laptop to change networks
 
 
 def serve(options: Options, sockets: list[socket.socket]) -> None:
@@ -66,7 +68,8 @@ def _config(options: Options, folder: str) -> Config:
         "Reload the page. If it fails again, `spatnb --debug` shows the cause."
     )
     config.MappingKernelManager.cull_idle_timeout = 60 * options.idle_minutes
-    config.MappingKernelManager.cull_interval = 30
+    config.MappingKernelManager.cull_interval = _CULL_SECONDS
+    config.Kernels.abandoned_seconds = _ABANDONED_SECONDS
     config.MappingKernelManager.cull_connected = True
     config.MappingKernelManager.kernel_info_timeout = 300
     # A dropped message would leave the page showing an old result.

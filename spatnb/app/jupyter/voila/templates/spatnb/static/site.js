@@ -15,7 +15,11 @@
   }
 
   // Voila's page calls these.
-  window.voila_heartbeat = window.voila_finish = window.display_cells = () => {};
+  window.voila_finish = window.display_cells = () => {};
+  window.voila_heartbeat = () => {
+    if (kernelId() || performance.now() < 300_000) return;
+    showLoss("Python did not start for this page. The server may be short of memory.");
+  };
   window.voila_process = (done, total) => {
     element("site-loading-text").textContent = done < total ? "Computing…" : "Drawing…";
     Object.assign(element("site-progress"), { max: total + 1, value: done });
