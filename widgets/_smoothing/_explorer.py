@@ -85,7 +85,6 @@ class SmoothingExplorer(Settings):
         super().__init__()
         if data is None and not (boundary is None and area is None):
             raise InputError("boundary and area describe your own data. Pass those data too.")
-        regions = settings.pop("regions", {})
         self._map = SurfaceMap(height=440)
         self._trends = Trends(self._new_worker(), partial(self._set_code, "trends"))
         self._residuals = Residuals(self._selected)
@@ -111,7 +110,6 @@ class SmoothingExplorer(Settings):
         self._start(
             None if data is None else Inputs.of(data, boundary, area=area), dataset, settings
         )
-        self.regions = regions
 
     @property
     def data(self) -> gpd.GeoDataFrame:
@@ -134,7 +132,7 @@ class SmoothingExplorer(Settings):
 
     def _adopt(self, data: Inputs, settings: dict[str, Any]) -> dict[str, Any]:
         self._fitted: Fitted | None = None
-        self._inputs, self.regions = data, {}
+        self._inputs, self.regions = data, settings.pop("regions", {})
         self._drawn_sites = np.empty(0, dtype=np.intp)
         self._map.set_inputs(data)
         self._set_rows(data.sites.index, data.sites.names)

@@ -1,0 +1,52 @@
+"""What the parts of the lesson share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from spatnb.smoothing import SurfaceFit
+from spatnb.smoothing._raster import Raster
+
+from ... import kit
+
+Values = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def surfaces(fit: SurfaceFit, times: Sequence[float] = (0,)) -> list[Values]:
+    """Return the fitted mean at each time as a function of place. They share one basis."""
+    kept: list[Raster] = []
+
+    def at(time: float) -> Values:
+        def values(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            xy = np.column_stack([x, y])
+            if not (kept and kept[0].serves(fit, xy)):
+                kept[:] = [Raster(fit, xy)]
+            return kept[0].mean(fit, time)
+
+        return values
+
+    return [at(time) for time in times]
+
+
+def map_grid(
+    boundary: gpd.GeoSeries,
+    maps: Mapping[str, tuple[Values | None, Sequence[kit.Layer]]],
+    scale: kit.Scale,
+    *,
+    columns: int,
+    height: float,
+) -> Any:
+    """Draw titled maps, each a surface or plain land with layers, under one colour bar."""
+    figure, axes = kit.panels(columns, len(maps) // columns, width=8, height=height)
+    shapes = kit.Shapes(boundary)
+    for panel, (title, (values, layers)) in zip(axes, maps.items(), strict=True):
+        coloured = None if values is None else scale
+        kit.draw_map(panel, shapes, values, coloured, *layers, title=title, legend=False)
+    kit.colour_bar(axes, scale)
+    return figure
+
+
+def rmse(estimate: Any, truth: Any) -> float:
+    return float(np.sqrt(np.mean((np.asarray(estimate) - np.asarray(truth)) ** 2)))
