@@ -146,14 +146,15 @@ class Chart(ipywidgets.VBox):
     ) -> None:
         axis = self._figure.axes[which]
         ticks = ticks or _round_ticks(limits, room)
+        # Labels go first, or the page writes new ticks with the old ones. It looks them up by its
+        # own spelling of the number, which has no ".0".
+        axis.tick_labels = {
+            int(at) if at == int(at) else float(at): str(text) for at, text in ticks.items()
+        }
         with axis.scale.hold_sync():
             axis.scale.min, axis.scale.max = float(limits[0]), float(limits[1])
         with axis.hold_sync():
             axis.label, axis.visible = label, self.plot.axes
-            # The page looks labels up by its own spelling of the number, which has no ".0".
-            axis.tick_labels = {
-                int(at) if at == int(at) else float(at): str(text) for at, text in ticks.items()
-            }
             if not np.array_equal(axis.tick_values, list(ticks)):
                 axis.tick_values = np.array(list(ticks), dtype=float)
 
