@@ -91,6 +91,7 @@ class Chart(ipywidgets.VBox):
         super().__init__([self._title, self._sheet, self._legend, self.banner])
         self.add_class("spatnb-chart")
         self._marks: dict[tuple[str, int], Any] = {}
+        self._spare_images: dict[int, Any] = {}
         self._size: tuple[float, ...] = (360.0, height - 48.0)
         self.plot = Plot(title=title)
         self._render()
@@ -172,9 +173,12 @@ class Chart(ipywidgets.VBox):
             mark = getattr(bqplot, kind)(scales=scales, **state)
             self._marks[kind, position] = mark
             return mark
-        if picture is not None:
-            mark.image.value = picture
         with mark.hold_sync():
+            if picture is not None and picture != mark.image.value:
+                # bqplot repaints only for another image widget, so two take turns.
+                spare = self._spare_images.get(position) or ipywidgets.Image(format="png")
+                spare.value = picture
+                self._spare_images[position], mark.image = mark.image, spare
             for name, value in state.items():
                 numeric = isinstance(value, np.ndarray) and value.dtype.kind == "f"
                 if not np.array_equal(getattr(mark, name), value, equal_nan=numeric):

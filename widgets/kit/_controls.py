@@ -32,6 +32,15 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
 
 
+def _snapped(control: Any, setting: Any) -> bool:
+    """Whether a slider has only moved to the step nearest its setting, as the page makes it do."""
+    if isinstance(control, ipywidgets.FloatLogSlider) and setting:
+        return abs(math.log(control.value / abs(setting), control.base)) < control.step / 2
+    if isinstance(control, ipywidgets.FloatSlider | ipywidgets.IntSlider) and setting is not None:
+        return abs(control.value - setting) < control.step / 2
+    return False
+
+
 class Controlled(ipywidgets.VBox):
     """A box whose traits tagged ``setting=True`` have controls and call ``_update``."""
 
@@ -147,7 +156,7 @@ class Controlled(ipywidgets.VBox):
         """Keep any control's ``value`` and a setting equal, and return the control."""
 
         def moved(change: Any) -> None:
-            if not self._mirroring:
+            if not (self._mirroring or _snapped(control, getattr(self, name))):
                 self._moving = name
                 try:
                     setattr(self, name, change["new"])
