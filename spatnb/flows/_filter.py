@@ -175,9 +175,12 @@ def filter_distance(
         "getis": float(usable["sum_local_z"].idxmax()),
     }
     caveats = placed.caveats
-    if best[criterion] in usable.index[[0, -1]]:
-        edge = "longest" if best[criterion] == usable.index[-1] else "shortest usable"
-        caveats += (f"The best distance is the {edge} one tried, so it may be no true optimum.",)
+    for name, label in (("getis", "By the local G values"), ("moran", "By Z(I)")):
+        if best[name] in usable.index[[0, -1]]:
+            edge = "longest" if best[name] == usable.index[-1] else "shortest usable"
+            caveats += (
+                f"{label} the {edge} distance tried is best, so it may be no true optimum.",
+            )
     return DistanceSearch(best[criterion], criterion, best, curve, caveats=caveats)
 
 

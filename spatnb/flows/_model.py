@@ -141,8 +141,8 @@ class MigrationModel(Result):
             ),
             "Wald GMM": (
                 self.wald,
-                f"The residuals need no spatial lag of their own (κ = {self.kappa:.2f}).",
-                f"The residuals follow their neighbours' (κ = {self.kappa:.2f}).",
+                f"The residuals need no spatial lag of their own (κ = {self.kappa:z.2f}).",
+                f"The residuals follow their neighbours' (κ = {self.kappa:z.2f}).",
             ),
         }
         rows = {}

@@ -1,0 +1,133 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from spatnb import InputError, datasets, flows
+from spatnb.core._checks import quietly
+from spatnb.widgets import FlowExplorer
+from spatnb.widgets.kit.data import UserData, sample_files
+
+DATA = datasets.simulate_migration(9, years=6, seed=0)
+TABLE = flows.flow_table(DATA.flows, time="year")
+
+
+def run(code, **names):
+    with quietly():
+        exec(code, names)
+    return names
+
+
+def show(explorer, tab):
+    explorer._opened({})
+    explorer._tabs.selected_index = explorer._tabs.titles.index(tab)
+
+
+def test_the_code_gives_every_result_on_the_page():
+    explorer = FlowExplorer(permutations=99, regressors=["log(income)"])
+    assert "simulated" in explorer._headline.value
+    explorer.period, explorer.neighbours = 2005, "border"
+    show(explorer, "Models")
+    explorer.model, explorer.select = "filtered", "all"
+    explorer.add_model()
+    show(explorer, "Impulse responses")
+    assert explorer.error == ""
+    found = run(explorer.code)
+    assert found["result"].p_value == explorer.result.p_value
+    pd.testing.assert_frame_equal(found["result"].to_frame(), explorer.result.to_frame())
+    models = explorer.models.models
+    assert [model.model for model in models.values()] == ["aspatial", "spatial_lag", "filtered"]
+    pd.testing.assert_frame_equal(found["model_3"].to_frame(), models["3"].to_frame())
+    assert "Getis" in explorer._readings.value
+    line = explorer._var_charts["filtered"].plot.layers[-1]
+    path = found["filtered"].to_frame().xs(("log(income)", "nm"), level=[0, 1])
+    np.testing.assert_array_equal(line.y, path["estimate"])
+    table = explorer.to_frame()
+    np.testing.assert_allclose(table["nm"], np.log(table["counterflow"] / table["flow"]))
+    np.testing.assert_allclose(table["nm_filtered"], np.log(found["parts"].filtered))
+
+
+def test_picking_regions_and_flows():
+    explorer = FlowExplorer(TABLE, DATA.areas, covariates=DATA.covariates, permutations=99)
+    assert len(explorer._drawn) == 4  # a tenth of 36 pairs
+    explorer.selection = ["R5"]
+    assert len(explorer._drawn) == 8
+    explorer.direction = "in"
+    assert set(explorer._drawn["destination"]) == {"R5"}
+    show(explorer, "Rates")
+    line = next(layer for layer in explorer._trend.plot.layers if layer.label == "Selected")
+    rates = TABLE.rates(DATA.covariates["population"])
+    np.testing.assert_allclose(line.y, rates.loc["R5", "net"])
+    explorer.neighbours = "border"
+    explorer.flow = ("R1", "R9")
+    assert "3 origin and 3 destination neighbours" in explorer._reading.value
+    dots = explorer._scatters["Before the filter"].plot.layers[2]
+    assert list(dots.x.index) == [("R2", "R9"), ("R4", "R9"), ("R5", "R9")]
+    explorer.selection = ["R2"]
+    assert explorer.flow == ()
+    with pytest.raises(InputError, match="origin and a destination"):
+        explorer.flow = ("R1", "nowhere")
+
+
+def test_a_failure_keeps_the_last_result():
+    explorer = FlowExplorer(TABLE, DATA.areas, permutations=99)
+    before = explorer.result
+    explorer.distance = 1.0
+    assert "Widen the distance" in explorer.error
+    assert explorer.result is before
+    explorer.distance, explorer.period = 150.0, 1900
+    assert "no flows for period=1900" in explorer.error
+    explorer.period = 2001
+    assert explorer.error == ""
+    with pytest.raises(InputError, match="Unknown regions"):
+        FlowExplorer(TABLE, DATA.areas[1:])
+    with pytest.raises(InputError, match="flow_table"):
+        FlowExplorer(DATA.flows, DATA.areas)
+
+
+def test_one_period_with_absent_flows_and_a_map_for_its_variables():
+    areas = DATA.areas.assign(people=np.arange(1.0, 10) * 1e6)
+    data = DATA.flows.query("year == 2000").drop(columns="year")[3:]
+    regions = pd.DataFrame(areas.drop(columns="geometry")).reset_index()
+    columns = {name: name for name in ("origin", "destination", "flow", "region")}
+    columns |= {"time": None, "region_time": None, "name": None}
+    columns |= {"population": "people", "variables": ["people"]}
+    explorer = FlowExplorer(TABLE, DATA.areas, permutations=99)
+    explorer._use_upload(UserData("mine", data, areas, columns, regions=regions))
+    assert explorer.to_frame()["nm"].isna().sum() == 6
+    explorer.absent, explorer.offset = "zero", 0.5
+    assert explorer.to_frame()["nm"].notna().all()
+    found = run(explorer.code, data=data, areas=areas, regions=regions)
+    assert found["result"].statistic == explorer.result.statistic
+    for tab in explorer._tabs.titles[:3]:
+        show(explorer, tab)
+    assert explorer.error == ""
+    explorer.add_model()
+    assert "at least three periods" in explorer.error
+
+
+def test_the_sample_and_a_matrix_go_through_the_data_panel(tmp_path, monkeypatch):
+    explorer = FlowExplorer(TABLE, DATA.areas, permutations=99)
+    panel = explorer._drawers.panel("Your data")
+    panel.load_sample()
+    panel.use()
+    assert (panel.error, explorer.error, len(explorer.to_frame())) == ("", "", 12 * 11)
+    assert "per 1,000" in explorer._map._legend.value
+
+    explorer = FlowExplorer(TABLE, DATA.areas, permutations=99)
+    panel = explorer._drawers.panel("Your data")
+    matrix = TABLE.matrix(2003).rename_axis("from")
+    files = sample_files({"map.geojson": DATA.areas[["geometry"]], "matrix.csv": matrix})
+    panel.add_files(files)
+    panel.use()
+    np.testing.assert_allclose(explorer.to_frame()["nm"], np.log(TABLE.ratio(2003)))
+    monkeypatch.chdir(tmp_path)
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    assert run(explorer.code)["result"].p_value == explorer.result.p_value
+
+
+def test_a_click_on_an_arrow_picks_its_flow():
+    explorer = FlowExplorer(TABLE, DATA.areas, permutations=99, prominence=1)
+    x, y = (explorer._arrows.extent()[axis][0] for axis in (0, 1))
+    explorer._map.on_click(x, y, 0)
+    assert explorer.flow == tuple(TABLE.prominent(2000).iloc[0, :2])

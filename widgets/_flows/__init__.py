@@ -1,0 +1,3 @@
+from ._explorer import FlowExplorer
+
+__all__ = ["FlowExplorer"]
