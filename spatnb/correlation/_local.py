@@ -15,7 +15,7 @@ from ..core._results import Result
 from ._global import coefficient
 from ._inputs import Pair, fitted_line, read_located_pair, t_test
 from ._nulls import simulated_sizes
-from ._observed import both_autocorrelated, observe, tie_caveat
+from ._observed import both_autocorrelated, both_skewed, observe, tie_caveat
 from ._windows import Windows, make_windows
 
 DF_RULES = ("kish", "count", "simulated")
@@ -62,6 +62,7 @@ class LocalCorrelation(Result):
     df: str
     _pair: Pair
     _windows: Windows
+    _unit: str
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``r, t, p, p_bonferroni, p_fdr, n_effective``, one row per area."""
@@ -81,7 +82,7 @@ class LocalCorrelation(Result):
 
     def summary(self, level: float = 0.05, *, correction: str = "fdr") -> str:
         """Give the span of the coefficients, and how many are `significant`."""
-        windows = self._windows.describe()
+        windows = self._windows.describe(self._unit)
         if self.r.isna().all():
             return f"None of the {windows} has a correlation of {self._pair.words}."
         kind = "rank correlation" if self.method == "spearman" else "correlation"
@@ -217,6 +218,11 @@ def local_correlation(
             "Both variables are spatially autocorrelated, so these p-values are too small: "
             'unrelated smooth maps also show significant patches. df="simulated" allows for that.'
         )
+    if both_skewed(pair.values):
+        caveats.append(
+            "Both variables are strongly skewed, so a few areas can decide a coefficient and the "
+            'smallest p-values are too small. Take logarithms, or use method="spearman".'
+        )
 
     index = data.index.copy()
     reason = np.full(len(data), "missing value", dtype=object)
@@ -246,5 +252,6 @@ def local_correlation(
         df=df,
         _pair=pair,
         _windows=windows,
+        _unit="" if data.crs is None else " m",
         caveats=tuple(caveats),
     )

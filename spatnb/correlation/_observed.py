@@ -11,6 +11,8 @@ from ._kernels import REACH
 from ._moments import MIN_WEIGHTED, correlate
 from ._windows import Windows
 
+_SKEWED = 1.5
+
 
 class Observed(NamedTuple):
     """One entry per site."""
@@ -89,6 +91,13 @@ def tie_caveat(tied: int, rule: str = "the earlier row") -> tuple[str, ...]:
             f"{rule}. A bisquare kernel or a fixed bandwidth does not depend on such an order."
         ),
     )
+
+
+def both_skewed(values: np.ndarray) -> bool:
+    """Tell whether both columns have a long tail. One alone does a t test little harm."""
+    scores = values - values.mean(axis=0)
+    scores /= scores.std(axis=0)
+    return bool((np.abs((scores * scores * scores).mean(axis=0)) > _SKEWED).all())
 
 
 def both_autocorrelated(windows: Windows, values: np.ndarray) -> bool:

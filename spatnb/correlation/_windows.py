@@ -44,11 +44,11 @@ class Windows:
     adaptive: bool
     kernel: str
 
-    def describe(self) -> str:
+    def describe(self, unit: str) -> str:
         """Name the windows in a sentence, as in "windows of 50 areas"."""
         if self.adaptive:
             return f"windows of {self.bandwidth:,} areas"
-        return f"windows with a bandwidth of {self.bandwidth:,.6g}"
+        return f"windows with a bandwidth of {self.bandwidth:,.8g}{unit}"
 
     def blocks(self, cells: int = _BLOCK_CELLS) -> Iterator[Block]:
         """Yield every site's window once, in blocks of about ``cells`` weights at most."""

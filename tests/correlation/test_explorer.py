@@ -72,6 +72,7 @@ def test_an_area_shows_its_window_and_a_region_its_own_correlation(explorer):
     explorer.selection = ["13121"]
     result, data = explorer.result, explorer.data
     assert_array_equal(explorer._map._strength, result.window("13121"))
+    assert len(explorer._map._layers[0].x) == (result.window("13121") > 0.01).sum()
     line = labelled(explorer._scatter, "Its line")
     assert_allclose([line.y, line.slope], result.line("13121"))
     assert f"Around Fulton, r = {result.r['13121']:.2f}" in explorer._reading.value
@@ -91,7 +92,7 @@ def test_the_significance_filter_counts_what_is_left(explorer):
     left = (explorer.result.p < 0.01).sum()
     assert left > 0
     assert f"in {left} of 159 areas" in explorer._headline.value
-    assert f"({left} left)" in explorer._map._legend.value
+    assert f"; {left} remain" in explorer._map._legend.value
     table = explorer.to_frame()
     assert table["significant"].sum() == left
     assert list(table)[:4] == ["name", "PctFB", "PctPov", "r"]

@@ -120,6 +120,23 @@ def test_the_result_is_frozen_readable_and_leaves_the_input_alone():
         found.kernel = "boxcar"
 
 
+def test_two_skewed_columns_get_a_caveat_that_ranks_remove():
+    data = grid(17)
+    one = data.assign(u=np.exp(data["u"]))
+    both = one.assign(v=-np.exp(data["v"]))
+    assert local_correlation(one, "u", "v").caveats == ()
+    assert "strongly skewed" in local_correlation(both, "u", "v").caveats[0]
+    assert local_correlation(both, "u", "v", method="spearman").caveats == ()
+
+
+def test_summaries_give_labels_and_units():
+    data = grid(8, spacing=1000).set_crs(2100).translate(4e5, 42e5).to_frame("geometry")
+    data[["u", "v"]] = grid(8)[["u", "v"]]
+    data.attrs["labels"] = {"u": "Income (€)"}
+    found = local_correlation(data, "u", "v", bandwidth=3500, adaptive=False)
+    assert "bandwidth of 3,500 m, the correlation of “Income (€)” and v" in found.summary()
+
+
 def test_only_autocorrelated_data_get_the_caveat():
     assert local_correlation(grid(17), "u", "v").caveats == ()
     data = smooth(300, 0, r=0.0)

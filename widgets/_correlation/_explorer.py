@@ -17,6 +17,7 @@ from spatnb.correlation._inputs import fitted_line
 from .. import kit
 from ..kit.data import UserData
 from ._data import DATASETS, NEEDS
+from ._plots import FAINT, fit_layer, weight_layers
 from ._tabs import SweepTab, TestsTab
 
 _MODEL = ("x", "y", "bandwidth", "adaptive", "kernel", "method")
@@ -34,12 +35,7 @@ _DF = {
 }
 _CORRECTIONS = {"fdr": "False discovery rate", "bonferroni": "Bonferroni", "none": "None"}
 _SWEEP, _TESTS = "Every bandwidth", "Does it really vary?"
-_WEIGHTS = kit.Scale(
-    "Weight",
-    ("#fdd9a0", "#fdb55e", "#f5872b", "#d35a0a", "#9c3603"),
-    "classes",
-    np.linspace(0, 1, 6),
-)
+_MAX_MAP_DOTS = 600
 _TIPS = {
     "bandwidth": "The size of each window: small is noisy, large is blurred",
     "kernel": "How weights fade with distance. Boxcar is the paper's LPCC, bisquare its GWPCC",
@@ -196,9 +192,11 @@ class CorrelationExplorer(kit.Explorer):
         self.bandwidth = self._fit_slider(change["new"])
 
     @traitlets.validate("bandwidth")
-    def _whole_areas(self, proposal: Any) -> float:
+    def _rounded(self, proposal: Any) -> float:
         value = proposal["value"]
-        return round(value) if self.adaptive and np.isfinite(value) else value
+        if self.adaptive:
+            return round(value) if np.isfinite(value) else value
+        return float(f"{value:.3g}") if self._moving == "bandwidth" else value
 
     def _model(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _MODEL}
@@ -221,14 +219,16 @@ class CorrelationExplorer(kit.Explorer):
             self._draw_map()
 
     def _show(self, result: Any, options: dict[str, Any]) -> None:
+        before = self._result
         self._publish(result, kit.call_code("result = spatnb.local_correlation", "data", **options))
         if self._usable != (usable := len(result._pair.raw)):  # the slider ends at complete rows
             self._usable = usable
             self._fit_slider(self.adaptive)
         self._draw_map()
-        self._on_selection()
+        if len(self._selected) or before is None or (before.x, before.y) != (result.x, result.y):
+            self._on_selection()
         edges = np.linspace(-1, 1, 41)
-        overall = kit.Rule(x=result.global_r, dashed=True, colour=kit.RED)
+        overall = kit.Rule(x=result.global_r, dashed=True)
         self._histogram.show(result.r, overall, bins=edges, x_label="Local r (dashed: global r)")
         self._on_view()
 
@@ -245,7 +245,7 @@ class CorrelationExplorer(kit.Explorer):
                 result.r, "Local correlation r", diverging=True, limits=(-1, 1), **colours
             )
             muted = ~found & result.r.notna() if self.view == "significance" else None
-            rest = f"Not significant ({found.sum():,} left)"
+            rest = f"Not significant; {found.sum():,} remain"
             self._map.show(result.r, scale, muted=muted, muted_label=rest)
         self._say(result.summary(self.level, correction=self.correction), result.caveats)
 
@@ -267,23 +267,21 @@ class CorrelationExplorer(kit.Explorer):
         result, row = self._result, self._selected.single
         x, y = self._values(result.x), self._values(result.y)
         overall = fitted_line(result._pair.raw, np.ones(len(result._pair.raw)))
-        layers: list[kit.Layer] = [_line(*overall, kit.RED, "All areas")]
-        weights = None
-        if row is not None:
-            weights = result._window_at(row)
-            lit = np.argsort(weights)[np.sort(weights) > 0.01]
-            size, shades = kit.dot_size(len(x)) + 1.5, _WEIGHTS.paint(weights[lit])
-            layers.append(kit.Points(x[lit], y[lit], size, colour=shades))
-            key = {"colour": _WEIGHTS.colours[-2], "label": "In the window (darker weighs more)"}
-            layers.append(kit.Points([], [], **key))
-            line = fitted_line(np.column_stack([x, y]), weights)
-            layers.append(_line(*line, kit.INK, "Its line"))
+        layers: list[kit.Layer] = [fit_layer(*overall, "All areas", overall=True)]
+        weights = None if row is None else result._window_at(row)
+        if row is not None and weights is not None:
+            layers += weight_layers(x, y, weights, kit.dot_size(len(x)) + 2)
+            layers.append(fit_layer(*fitted_line(np.column_stack([x, y]), weights), "Its line"))
             self._reading.say(self._window_reading(row))
         elif len(self._selected):
             layers += self._region()
         else:
             self._reading.say("Click an area to see its window, or lasso a region.")
         self._map.highlight(weights)
+        dots: list[kit.Layer] = []
+        if weights is not None and (weights > FAINT).sum() <= _MAX_MAP_DOTS:
+            dots = weight_layers(*self._map.sites.T, weights, 2 * kit.dot_size(len(x)) - 1)
+        self._map.overlay(*dots)
         self._scatter.show(
             x,
             y,
@@ -315,7 +313,7 @@ class CorrelationExplorer(kit.Explorer):
             f"In the {areas}, r = {own.r:.2f}, against {result.global_r:.2f} overall. "
             "A region picked by eye is no test."
         )
-        return [_line(own.intercept, own.slope, kit.INK, "Selected areas")]
+        return [fit_layer(own.intercept, own.slope, "Selected areas")]
 
     # The tabs.
 
@@ -329,8 +327,3 @@ class CorrelationExplorer(kit.Explorer):
 
 def _extent(points: np.ndarray) -> np.ndarray:
     return np.nanmax(points, axis=0) - np.nanmin(points, axis=0)
-
-
-def _line(intercept: float, slope: float, colour: str, label: str) -> kit.Rule:
-    dashed = colour == kit.RED
-    return kit.Rule(y=intercept, slope=slope, width=2, dashed=dashed, colour=colour, label=label)

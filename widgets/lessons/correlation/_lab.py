@@ -25,7 +25,7 @@ from spatnb.correlation import (
 from ... import kit
 from ...kit._controls import Controlled
 from .._step import Step
-from ._common import NULLS, RULES, counts, r_scale, shared_legend
+from ._common import NULLS, RULES, counts, r_scale
 
 _TRUTHS = {
     "unrelated": "Unrelated: r = 0",
@@ -106,7 +106,7 @@ class Lab(Controlled):
             found = result.significant(_LEVEL, correction="none")
             title = f"{RULES[rule]}:\n{count(int(found.sum()), 'area')} with p < {_LEVEL}"
             kit.draw_map(panel, shapes, r, r_scale(), title=title, muted=~found, legend=False)
-        shared_legend(figure, axes, r_scale())
+        kit.colour_bar(axes, r_scale())
         return [
             f"**Simulated pair {seed}, range {km} km.** {_expectation(truth, len(r))}",
             figure,

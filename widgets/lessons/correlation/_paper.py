@@ -23,7 +23,7 @@ from spatnb.datasets._download import is_cached
 
 from ... import kit
 from ..._correlation._plots import null_layers, sweep_layers
-from ._common import NULLS, counts, r_scale, shared_legend
+from ._common import NULLS, counts, r_scale
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,7 +140,7 @@ def coefficient_maps(
         found = result.significant(correction=correction)
         title = f"{label}: {count(int(found.sum()), 'area')}"
         kit.draw_map(panel, shapes, result.r, scale, title=title, muted=~found, legend=False)
-    shared_legend(figure, axes, scale)
+    kit.colour_bar(axes, scale)
     figure.suptitle(f"Figure {number}. {name} in windows of {result.bandwidth} areas, 5% level")
     low, high = result.r.idxmin(), result.r.idxmax()
     return figure, (
