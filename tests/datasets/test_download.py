@@ -5,6 +5,7 @@ import socket
 import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -174,3 +175,12 @@ def test_greece(paper_data):
     assert greece.to_crs(4326).cx[23.726:23.727, 37.971:37.972]["name"].tolist() == ["Athinaion"]
     greece["Income01"] = 0
     assert datasets.greece()["Income01"].min() > 0
+
+
+def test_the_manual_credits_every_data_set():
+    manual = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
+    files = [pinned for group in _download.registry().values() for pinned in group]
+    wanted = [f"`{entry.name}`" for entry in catalogue()]
+    wanted += [text for pinned in files for text in (pinned.file, pinned.publisher, pinned.licence)]
+    wanted += [f"`{name}" for name in datasets.__all__ if name.islower()]
+    assert [text for text in wanted if text not in manual] == []
