@@ -45,11 +45,11 @@ class Basins(Result):
         sinks, stalls = (table.loc[table["kind"] == kind, "share"] for kind in ("sink", "stall"))
         text = "The field has no true sink"
         if len(sinks):
-            verb = "draws" if len(sinks) == 1 else "draw"
-            text = f"{count(len(sinks), 'true sink')} {verb} {sinks.sum():.0%} of the units"
+            places = count(len(sinks), "true sink")
+            text = f"The field draws {sinks.sum():.0%} of the units to {places}"
         if len(stalls):
             places = count(len(stalls), "place")
-            text += f"; {stalls.sum():.0%} stall at {places} where the data run out"
+            text += f"; {stalls.sum():.0%} stall at {places} where the data thin out"
         return text + "."
 
     def shares(self, population: Any = None) -> pd.DataFrame:

@@ -29,6 +29,18 @@ def sinks(samples: int = 40) -> bool:
     return passed
 
 
+def false_sinks(samples: int = 40) -> bool:
+    """Count the samples of pure noise in which a sink appears, and those that carry a warning."""
+    with_sink = warned = 0
+    for seed in range(samples):
+        moves = simulate_attractors(1, pull=0, seed=seed)
+        field = spatnb.vector_field(moves.start, moves.end)
+        with_sink += (field.attractors()["kind"] == "sink").any()
+        warned += any("nothing moves" in caveat for caveat in field.caveats)
+    print(f"Pure noise: a sink in {with_sink}/{samples}, a warning in {warned}/{samples}")
+    return warned >= 0.9 * samples
+
+
 def false_arrows(samples: int = 8) -> bool:
     """Count the arrows that pass at the 5% level when there is only noise."""
     print("Shocks | resampled | Wald | authors' signs")
@@ -61,4 +73,4 @@ def moran_bands(samples: int = 300) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not all([sinks(), false_arrows(), moran_bands()]))
+    sys.exit(not all([sinks(), false_sinks(), false_arrows(), moran_bands()]))

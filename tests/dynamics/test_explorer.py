@@ -1,0 +1,179 @@
+"""DynamicsExplorer and the lesson's lab, without a browser."""
+
+import io
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from pandas.testing import assert_frame_equal
+
+from spatnb import InputError, moran_space, vector_field
+from spatnb.widgets import DynamicsExplorer
+from spatnb.widgets.kit.data import UserData
+from spatnb.widgets.lessons.dynamics import AttractorLab
+
+pytestmark = pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
+
+
+@pytest.fixture(scope="module")
+def towns():
+    """A 20 x 20 grid whose values move toward 3 or 7."""
+    random, (x, y) = np.random.default_rng(0), np.indices((20, 20)).reshape(2, -1)
+    then = 5 + 2 * np.sin(x / 3) * np.cos(y / 4) + random.normal(0, 0.7, 400)
+    now = then + 0.2 * (np.where(then > 5, 7, 3) - then) + random.normal(0, 0.1, 400)
+    columns = {
+        "then": then,
+        "now": now,
+        "name": [f"<b>Town {number}</b>" for number in range(400)],
+        "block": [f"b{number}" for number in x // 4 * 5 + y // 4],
+        "column": [f"c{number}" for number in x],
+        "aided": x < 5,
+        "people": 100 + x,
+    }
+    index = pd.Index([f"{number:03}" for number in range(400)], name="code")
+    return gpd.GeoDataFrame(columns, geometry=shapely.box(x, y, x + 1, y + 1), index=index)
+
+
+@pytest.fixture
+def explorer(towns):
+    return DynamicsExplorer(towns, group="block", bandwidth=0.7, replicates=10, population="people")
+
+
+def run(explorer, data):
+    names = {"data": data}
+    exec(explorer.code, names)
+    return names
+
+
+def open_tab(explorer, title):
+    explorer._opened({})
+    explorer._tabs.selected_index = explorer._tabs.titles.index(title)
+
+
+def test_without_settings_it_is_the_plain_call(towns):
+    expected = vector_field(*(moran_space(towns, date, "queen") for date in ("then", "now")))
+    explorer = DynamicsExplorer(towns)
+    assert_frame_equal(explorer.result.to_frame(), expected.to_frame())
+    assert explorer._controls["bandwidth"].value == expected.bandwidth
+
+
+def test_the_code_and_the_table_follow_the_settings(explorer, towns):
+    for name, value in {"end_group": "column", "log": True, "alpha": 0.3, "horizon": 3}.items():
+        setattr(explorer, name, value)
+    explorer.run_bootstrap()
+    names, table = run(explorer, towns), explorer.to_frame()
+    assert_frame_equal(names["result"].to_frame(), explorer.result.to_frame())
+    assert_frame_equal(names["end"], moran_space(towns, "now", towns["column"], log=True))
+    assert table["y_forecast"].equals(names["forecast"]["y"])
+    assert table["basin"].equals(names["basins"].units["basin"])
+    assert table["probability_A"].equals(names["bootstrap"].probabilities()["A"])
+    assert names["bootstrap"].resampled == "groups"
+
+
+def test_a_bootstrap_lasts_as_long_as_its_field(explorer):
+    assert explorer.bootstrap is None
+    explorer.level = 0.01
+    draws = explorer.bootstrap
+    explorer.horizon, explorer.rule = 2, "quadrant"
+    assert explorer.bootstrap is draws is not None
+    explorer.bandwidth = 0.9
+    assert explorer.bootstrap is None
+    assert "bootstrap" not in explorer.code
+    explorer.view = "probability"
+    assert explorer.bootstrap.field is explorer.result
+
+
+def test_selecting_and_releasing(explorer):
+    explorer.run_bootstrap()
+    explorer.selection = ["021"]
+    reading = explorer._reading.value
+    assert "&lt;b&gt;Town 21&lt;/b&gt;" in reading
+    assert "15 neighbours, in b0" in reading
+    assert "Probabilities: " in reading
+    explorer._space._brush((6, 99), (0, 99), False)
+    assert explorer.selection.equals(explorer.data.index[explorer.data["now"] >= 6])
+    explorer.release(6.5, 6)
+    assert f"basin {explorer.result.destinations([6.5, 6]).iloc[0]}" in explorer._reading.value
+    assert "Particle" in [layer.label for layer in explorer._space.plot.layers]
+    explorer.release(-50, 6)
+    assert "no forecast" in explorer._reading.value
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("end", "then", "nothing moves"),
+        ("bandwidth", -1, "Choose a number"),
+        ("end", "x", "no col"),
+    ],
+)
+def test_a_failure_keeps_the_last_result(explorer, name, value, message):
+    before, good = explorer.result, getattr(explorer, name)
+    setattr(explorer, name, value)
+    assert message in explorer.error
+    assert explorer.result is before
+    setattr(explorer, name, good)
+    assert not explorer.error
+
+
+def test_a_click_on_the_loss_surface_sets_h_and_alpha(explorer):
+    open_tab(explorer, "Choice of h and α")
+    explorer._loss_clicked(8.2, 8.9)
+    assert explorer.result.bandwidth == pytest.approx(explorer._losses.losses["bandwidth"][8], 0.01)
+    assert explorer.result.alpha == 0.5
+    assert explorer._controls["bandwidth"].value == explorer.result.bandwidth
+    assert explorer._losses.held_out == "groups"
+
+
+def test_the_list_of_areas_at_risk(explorer, towns):
+    explorer.funded, explorer.classes = "aided", "column"
+    open_tab(explorer, "Policy")
+    listing = pd.read_csv(io.BytesIO(explorer._policy._csv()[1]), dtype=str, comment="#")
+    rural = explorer.result.basins().units["zone"] == "rural"
+    assert listing["code"].tolist() == towns.index[rural & ~towns["aided"]].tolist() != []
+
+
+def test_a_long_upload(explorer, towns):
+    flat = towns.reset_index()
+    long = pd.concat(
+        [
+            flat.assign(year=2000, value=flat["then"], area=flat["block"]),
+            flat.assign(year=2010, value=flat["now"], area=flat["column"]),
+        ],
+        ignore_index=True,
+    )
+    columns = {"id": "code", "time": "year", "value": "value", "group": "area"}
+    explorer._use_upload(UserData("towns.csv", long, towns, columns))
+    assert_frame_equal(explorer.result.end, moran_space(towns, "now", towns["column"]))
+    assert_frame_equal(run(explorer, long)["result"].to_frame(), explorer.result.to_frame())
+    with pytest.raises(InputError, match="two dates"):
+        explorer._use_upload(UserData("towns.csv", flat, towns, columns | {"time": None}))
+    columns = {"id": "code", "value": "now", "later": "then"}
+    explorer._use_upload(UserData("towns.csv", flat, towns, columns))
+    assert (explorer.start, explorer.end, explorer.weights) == ("now", "then", "queen")
+
+
+def test_italy_with_labour_areas(paper_data):
+    explorer = DynamicsExplorer()
+    assert (explorer.group, explorer.end_group) == ("labour_area_2001", "labour_area_2021")
+    assert_frame_equal(run(explorer, None)["result"].to_frame(), explorer.result.to_frame())
+    explorer._search.value = "Torino"
+    assert "in TORINO".casefold() in explorer._reading.value.casefold()
+    open_tab(explorer, "Policy")
+    assert "Of the 1,060 funded" in explorer._policy._note.value
+
+
+def test_the_lab_bears_out_its_exercises():
+    lab = AttractorLab()
+    assert "3 true sinks" in lab._reading.value
+    lab.bandwidth = 2.0
+    assert "to 1 true sink" in lab._reading.value
+    lab.bandwidth, lab.pull = 0.4, 0.0
+    assert "true sinks" in lab._reading.value
+    lab.pull, lab.sinks = 0.25, 0
+    assert "no true sink" in lab._reading.value
+    lab.rule = "quadrant"
+    assert "urban" in lab._reading.value
+    assert "rural" in lab._reading.value

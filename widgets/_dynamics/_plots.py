@@ -1,0 +1,205 @@
+"""Fields, basins, paths and loss surfaces as layers, for the explorer and the lesson."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatnb.dynamics import BandwidthSearch, Basins, MoranCurve, VectorField
+
+from .. import kit
+
+AXES = ["y", "wy"]
+PALE, _NONE = "#d0d7de", "#aab2bb"
+
+# Basins that end in one quadrant share a family of colours.
+_FAMILIES = {
+    "urban": ("#c4281c", "#f08c78", "#882255", "#d98cb8", "#8c510a", "#f7c1b0"),
+    "suburban": ("#b8a000", "#ddcc77", "#6b6b00"),
+    "rural": ("#0072b2", "#6cc0f0", "#009e73", "#332288", "#8fd9c0", "#9d96dc", "#005a50"),
+}
+OUTLOOKS = {
+    "Urban": "#f4c4b8",
+    "Urban, funded": "#c4281c",
+    "Suburban": "#eee3a0",
+    "Suburban, funded": "#8a7800",
+    "Rural": "#8cc8ec",
+    "Rural, funded": "#0a3d7a",
+}
+_ARROWS_A_SIDE = 25
+_BACKGROUND_CELLS = 90
+
+
+def basin_names(basins: Basins) -> dict[str, str]:
+    """Return the name on the page of every basin that a unit or a particle can have."""
+    if basins.rule == "quadrant":
+        return {zone: zone.capitalize() for zone in _FAMILIES}
+    names = {name: f"{name}: {row.zone} {row.kind}" for name, row in basins.attractors.iterrows()}
+    return names | {"other": "No attractor"}
+
+
+def basin_scale(basins: Basins, title: str = "Basin") -> kit.Scale:
+    """Return the colours of `basin_names`."""
+    names, shades = basin_names(basins), {zone: cycle(hues) for zone, hues in _FAMILIES.items()}
+    zones = {zone: zone for zone in _FAMILIES} | dict(basins.attractors["zone"])
+    colours = {names[name]: next(shades[zones[name]]) if name in zones else _NONE for name in names}
+    return kit.category_scale(colours, title)
+
+
+def named(basin: pd.Series, basins: Basins) -> np.ndarray:
+    """Return basins as the values of `basin_scale`."""
+    return basin.astype(object).map(basin_names(basins)).to_numpy(dtype=object)
+
+
+def limits(field: VectorField) -> dict[str, Any]:
+    """Return the limits of the field's grid, as options of a chart."""
+    y, wy = field.to_frame()[AXES].iloc[[0, -1]].to_numpy().T.tolist()
+    return {"x_limits": tuple(y), "y_limits": tuple(wy)}
+
+
+def arrow_layers(nodes: pd.DataFrame) -> list[kit.Layer]:
+    """Return arrows, thinned and scaled to be legible. Those not ``significant`` are grey."""
+    size = round(len(nodes) ** 0.5)
+    step = -(-size // _ARROWS_A_SIDE)
+    gap = np.ptp(nodes[AXES].to_numpy(), axis=0) / (size - 1) * step
+    nodes = nodes[(np.indices((size, size)) % step == 0).all(axis=0).ravel()].query("density > 0")
+    lengths = np.hypot(nodes["dy"] / gap[0], nodes["dwy"] / gap[1])
+    if not (lengths > 0).any():
+        return []
+    wanted = 1.3 / np.quantile(lengths[lengths > 0], 0.8)
+    steps = np.array([1, 1.5, 2, 3, 5, 7, 10]) * 10 ** np.floor(np.log10(wanted))
+    factor = steps[np.abs(np.log(steps / wanted)).argmin()]
+    label = "Move per period" + ("" if factor == 1 else f" × {factor:g}")
+    parts = {label: (nodes, kit.INK)}
+    if "significant" in nodes:
+        sure = nodes["significant"]
+        parts = {"Not significant": (nodes[~sure], "#a4abb3"), label: (nodes[sure], kit.INK)}
+    return [
+        kit.Arrows(
+            *part[AXES].to_numpy().T,
+            *(part[AXES].to_numpy() + factor * part[["dy", "dwy"]].to_numpy()).T,
+            width=1,
+            colour=colour,
+            label=text,
+        )
+        for text, (part, colour) in parts.items()
+        if len(part)
+    ]
+
+
+def mean_lines(space: pd.DataFrame) -> list[kit.Layer]:
+    """Return the lines that divide Moran space into quadrants."""
+    y, wy = space[AXES].dropna().mean()
+    look: dict[str, Any] = {"width": 1, "dashed": True, "colour": kit.GREY}
+    return [kit.Rule(x=y, **look), kit.Rule(y=wy, **look)]
+
+
+def curve_layers(curve: MoranCurve, colour: str, label: str) -> list[kit.Layer]:
+    """Return a Moran curve and its band."""
+    line = curve.curve
+    return [
+        kit.band(line["y"], line["low"], line["high"], colour=colour, opacity=0.18),
+        kit.Line(line["y"], line["wy"], width=1.5, colour=colour, label=label),
+    ]
+
+
+def attractor_layers(basins: Basins) -> list[kit.Layer]:
+    """Return lettered discs: dark for true sinks, pale for stalls."""
+    layers: list[kit.Layer] = []
+    looks = {"stall": (PALE, kit.INK, "Stall"), "sink": (kit.INK, "#ffffff", "True sink")}
+    for kind, (fill, ink, label) in looks.items():
+        found = basins.attractors[basins.attractors["kind"] == kind]
+        letters = [name[0].upper() if basins.rule == "quadrant" else name for name in found.index]
+        if letters:
+            y, wy = found[AXES].to_numpy().T
+            layers.append(kit.Points(y, wy, 17, kit.INK, colour=fill, label=label))
+            layers.append(kit.Text(y, wy, letters, colour=ink))
+    return layers
+
+
+def basin_background(field: VectorField, basins: Basins) -> kit.Heat:
+    """Return a tint for each place with data, by where a path from it ends."""
+    y, wy = (np.linspace(*ends, _BACKGROUND_CELLS) for ends in limits(field).values())
+    places = np.stack(np.meshgrid(y, wy), axis=-1).reshape(-1, 2)
+    ends = field.destinations(places, rule="quadrant" if basins.rule == "quadrant" else "detected")
+    values = named(ends, basins).reshape(len(wy), len(y))
+    return kit.Heat(y, wy, values, basin_scale(basins), opacity=0.17)
+
+
+def variance_background(nodes: pd.DataFrame) -> kit.Heat:
+    """Return the bootstrap's variance of direction."""
+    grid = nodes.pivot(index="wy", columns="y", values="direction_variance")
+    scale = kit.numeric_scale([0, 1], "Variance of direction", limits=(0, 1), colours="Purples")
+    return kit.Heat(grid.columns, grid.index, grid.to_numpy(), scale, opacity=0.75)
+
+
+def path_layers(paths: list[pd.DataFrame], colour: str, label: str = "") -> list[kit.Layer]:
+    """Return trajectories with their starts. They are dashed once they have left the data."""
+    if not paths:
+        return []
+    gap = np.full((1, 2), np.nan)
+    whole, inside = [], []
+    for path in paths:
+        points = path[AXES].to_numpy()
+        whole += [points, gap]
+        inside += [points[~path["left_data"].to_numpy()], gap]
+    starts = np.array([points[0] for points in whole[::2]])
+    return [
+        kit.Line(*np.vstack(whole).T, width=5, colour="#ffffff", opacity=0.8),
+        kit.Line(*np.vstack(whole).T, width=2.5, dashed=True, colour=colour),
+        kit.Line(*np.vstack(inside).T, width=2.5, colour=colour, label=label),
+        kit.Points(*starts.T, 8, "#ffffff", colour=colour),
+    ]
+
+
+def loss_grid(search: BandwidthSearch) -> pd.DataFrame:
+    """Return the losses with a row per alpha and a column per h."""
+    return search.losses.pivot(index="alpha", columns="bandwidth", values=search.loss)
+
+
+def loss_plot(
+    search: BandwidthSearch, field: VectorField
+) -> tuple[list[kit.Layer], dict[str, Any]]:
+    """Return the loss surface over the places of h and alpha in their lists, and its axes."""
+    grid = loss_grid(search)
+    across, up = np.arange(grid.shape[1]), np.arange(grid.shape[0])
+
+    def dot(pair: Any, size: float, colour: str, label: str) -> kit.Points:
+        x = np.interp(np.log(pair.bandwidth), np.log(grid.columns), across)
+        y = np.interp(pair.alpha, grid.index, up)
+        return kit.Points([x], [y], size, "#ffffff", colour=colour, label=label)
+
+    values = grid.to_numpy()
+    ends = values.min(), np.quantile(values, 0.8)
+    title = search.loss.replace("_", " ").capitalize()
+    layers = [
+        kit.Heat(across, up, values, kit.numeric_scale(values, title, limits=ends)),
+        dot(search, 16, kit.RED, "Least error"),
+        dot(field, 9, kit.SKY, "In use"),
+    ]
+    return layers, {
+        "x_label": "Bandwidth h",
+        "y_label": "Adaptation α",
+        "x_ticks": {place: f"{value:.2g}" for place, value in enumerate(grid.columns)},
+        "y_ticks": {place: f"{value:.2g}" for place, value in enumerate(grid.index)},
+    }
+
+
+def outlooks(status: pd.DataFrame) -> np.ndarray:
+    """Return each unit's key in ``OUTLOOKS``, from ``funding_status``."""
+    zone = status["zone"].astype("string").str.capitalize()
+    return (zone + np.where(status["funded"], ", funded", "")).to_numpy(object, na_value=None)
+
+
+def share_table(shares: pd.DataFrame) -> pd.DataFrame:
+    """Write the shares of units and of population as percentages, with any bands."""
+    table = pd.DataFrame(index=shares.index.astype(str).rename(None))
+    for name in ("units", "population"):
+        if name in shares:
+            texts = shares[name].map("{:.0%}".format)
+            if f"{name}_low" in shares:
+                texts += shares[f"{name}_low"].map(lambda low: f" ({100 * low:.0f}–")
+                texts += shares[f"{name}_high"].map(lambda high: f"{100 * high:.0f})")
+            table[name.capitalize()] = texts.to_numpy()
+    return table

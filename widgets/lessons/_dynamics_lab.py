@@ -1,0 +1,140 @@
+"""The toy and the lab of the lesson on dynamics, both on made-up data."""
+
+from typing import Any
+
+import ipywidgets
+import numpy as np
+import pandas as pd
+import traitlets
+from matplotlib.figure import Figure
+
+from spatnb.datasets import simulate_attractors
+from spatnb.dynamics import vector_field
+
+from .. import kit
+from .._dynamics import _plots
+from .._dynamics._stage import RULES
+from ..kit._controls import Controlled
+
+_TOY_STARTS = [(2, 3), (2.5, 2), (3, 4.5), (4, 3), (4.2, 4.2), (5, 5), (5.3, 3.9), (6, 6.5)]
+_TOY_STARTS += [(7, 5), (7.5, 7)]
+_TOY_MOVES = [
+    (-4, -2),
+    (-3, -3),
+    (-3, 2),
+    (-1, -3),
+    (2, 4),
+    (6, 2),
+    (4, -2),
+    (3, 4),
+    (5, 1),
+    (2, 3),
+]
+
+
+def toy() -> tuple[Figure, pd.DataFrame, str]:
+    """Work out one arrow of ten made-up areas by hand, and compare it with the estimator's."""
+    start = pd.DataFrame(_TOY_STARTS, columns=_plots.AXES, index=list("ABCDEFGHIJ"))
+    moves, h = np.array(_TOY_MOVES) / 10, 0.75
+    nodes = vector_field(start, start + moves, bandwidth=h, grid=25).to_frame()
+    node = nodes.loc[np.hypot(nodes["y"] - 4.9, nodes["wy"] - 4.4).idxmin()]
+    z, root = node[_plots.AXES].to_numpy(float), np.linalg.cholesky(start.cov())
+    distance = np.linalg.norm(np.linalg.solve(root, (start - z).to_numpy().T), axis=0)
+    weight = np.maximum(0, 1 - (distance / h) ** 2)
+    weight /= weight.sum()
+    turn = np.linspace(0, 2 * np.pi, 80)
+    ring = z[:, None] + h * root @ [np.cos(turn), np.sin(turn)]
+
+    figure, (axes,) = kit.panels(width=6.4, height=3.9)
+    y, wy = start.to_numpy().T
+    tip = z + node[["dy", "dwy"]].to_numpy(float)
+    kit.draw_chart(
+        axes,
+        kit.Fill(*ring, colour=kit.SKY, opacity=0.25, label="Within h of z"),
+        kit.Arrows(y, wy, *(start + moves).to_numpy().T, colour=kit.BLUE, label="Observed moves"),
+        kit.Points(y, wy),
+        kit.Arrows(*z[:, None], *tip[:, None], width=2.5, colour=kit.RED, label="The field at z"),
+        kit.Points(*z[:, None], 8, colour=kit.RED),
+        kit.Text(np.append(y, z[0]) - 0.15, np.append(wy, z[1]) + 0.15, [*start.index, "z"], 13),
+        title="Ten made-up areas",
+        x_label="y",
+        y_label="Wy",
+    )
+    table = pd.DataFrame({"distance from z": distance, "weight": weight}, index=start.index)
+    table[["move in y", "move in Wy"]] = moves
+    by_hand = weight @ moves
+    return (
+        figure,
+        table[weight > 0].round(2),
+        f"Multiply each move by its weight and add up: ({by_hand[0]:.2f}, {by_hand[1]:.2f}). "
+        f"`vector_field` with h = {h} gives ({node['dy']:.2f}, {node['dwy']:.2f}) at that place.",
+    )
+
+
+class AttractorLab(Controlled):
+    """Simulate moves toward known sinks, and see what the estimator finds."""
+
+    sinks = traitlets.Int(3).tag(setting=True)
+    units = traitlets.Int(2000).tag(setting=True)
+    pull = traitlets.Float(0.25).tag(setting=True)
+    noise = traitlets.Float(0.15).tag(setting=True)
+    bandwidth = traitlets.Float(0.4).tag(setting=True)
+    rule = traitlets.Enum(list(RULES), "detected").tag(setting=True)
+    seed = traitlets.Int(1).tag(setting=True)
+
+    def __init__(self) -> None:
+        self._worker = kit.Worker()
+        super().__init__(self._worker.banner)
+        self._chart, self._reading = kit.Chart("Simulated data", height=400), kit.Note()
+        truths = {0: "None: areas drift apart", 1: "One", 2: "Two", 3: "Three"}
+        controls = [
+            self._dropdown("sinks", "True sinks", truths),
+            self._dropdown("units", "Areas", [100, 300, 2000, 8000]),
+            self._slider("pull", "Pull of the sinks", 0.0, 0.5, 0.05),
+            self._slider("noise", "Noise", 0.05, 0.8, 0.05),
+            self._slider("bandwidth", "Bandwidth h", 0.1, 2.5, 0.05),
+            self._dropdown("rule", "Attractors", RULES),
+            kit.bar(self._button("New sample", lambda: self.set_trait("seed", self.seed + 1))),
+        ]
+        stage = ipywidgets.VBox([self._reading, self._chart, self._worker])
+        body = [
+            kit.styled(ipywidgets.VBox(controls), "spatnb-controls"),
+            kit.styled(stage, "spatnb-stage"),
+        ]
+        self.children = [kit.stylesheet(), kit.styled(ipywidgets.Box(body), "spatnb-body")]
+        kit.styled(self, "spatnb", "spatnb-lab")
+        self._held, self._worker.inline = None, True
+        self._update(set())
+        self._worker.inline = False
+
+    def _update(self, changed: set[str]) -> None:
+        truth, rule = self.settings, self.rule
+        del truth["rule"]
+        bandwidth = truth.pop("bandwidth")
+
+        def work(_: Any) -> tuple[Any, ...]:
+            moves = simulate_attractors(**truth)
+            field = vector_field(moves.start, moves.end, bandwidth=bandwidth)
+            return moves, field, field.basins(rule=rule)
+
+        self._worker.submit(work, lambda outcome: self._draw(*outcome), follow=True)
+
+    def _draw(self, moves: Any, field: Any, basins: Any) -> None:
+        sinks = moves.sinks if moves.pull else moves.sinks.head(0)
+        colours = _plots.basin_scale(basins).paint(_plots.named(basins.units["basin"], basins))
+        truth = kit.Points(*sinks.to_numpy().T, 30, kit.INK, colour=kit.YELLOW, label="The truth")
+        self._chart.draw(
+            kit.Points(
+                *moves.start.to_numpy().T, kit.dot_size(field.n), colour=colours, opacity=0.5
+            ),
+            *_plots.arrow_layers(field.to_frame()),
+            *[truth] * bool(len(sinks)),
+            *_plots.attractor_layers(basins),
+            x_label="y",
+            y_label="Wy",
+            **_plots.limits(field),
+        )
+        self._reading.say(
+            f"Sinks in the simulation: {len(sinks)}. The estimate says: {basins.summary()}",
+            basins.caveats,
+        )
