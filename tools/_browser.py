@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import shutil
 import socket
 import subprocess
@@ -23,8 +24,11 @@ PAPER_DATA = ROOT.parent / "shared" / "data" / "downloads"
 METHODS = ("moran", "correlation", "dynamics", "smoothing", "causality", "flows")
 SECONDS = 180  # a limit for a machine under load; nothing waits this long when all is well
 SPATNB = (sys.executable, "-m", "spatnb.app")
+TOKEN = secrets.token_hex(16)
 PAINTED_MAP = """() => [...document.querySelectorAll("img.leaflet-image-layer")]
     .some((image) => image.complete && image.naturalWidth > 1)"""
+# The headless shell has no window to draw, and loads a page in less than half the time.
+_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "chrome")
 _FLAGS = (
     "--disable-background-networking",
     "--disable-component-update",
@@ -161,10 +165,38 @@ def serve(
         yield server
 
 
+@contextmanager
+def jupyter_lab(
+    root: Path, *, python: str | Path = sys.executable, prefix: str = ""
+) -> Iterator[Server]:
+    """Run JupyterLab on a folder, under a URL prefix, with ``TOKEN`` and no settings of the user."""
+    with tempfile.TemporaryDirectory() as home:
+        folders = {
+            f"JUPYTER_{kind}_DIR": f"{home}/{kind}" for kind in ("CONFIG", "DATA", "RUNTIME")
+        }
+        options = [
+            f"--ServerApp.root_dir={root}",
+            f"--ServerApp.base_url=/{prefix}",
+            f"--IdentityProvider.token={TOKEN}",
+            f"--port={free_port()}",
+            "--ip=127.0.0.1",
+            "--allow-root",
+            "--no-browser",
+            "--LabApp.expose_app_in_browser=True",
+            # Each of these would otherwise ask another host for something.
+            "--LabApp.extension_manager=readonly",
+            "--LabApp.news_url=None",
+            "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        ]
+        with running([python, "-m", "jupyterlab", *options], folders) as server:
+            server.url += prefix
+            yield server
+
+
 def find_chromium() -> str | None:
     """Find the browser: ``SPATNB_CHROMIUM``, or else one of its usual names on the path."""
     chosen = os.environ.get("SPATNB_CHROMIUM")
-    names = [chosen] if chosen else ["chromium", "chromium-browser", "google-chrome", "chrome"]
+    names = [chosen] if chosen else _NAMES
     return next(filter(None, map(shutil.which, names)), None)
 
 
@@ -228,6 +260,15 @@ def visit(page: Page, address: str) -> Page:
     if response is None or not response.ok:
         raise RuntimeError(f"{address} answered {response and response.status}.")
     return wait_for_page(page)
+
+
+def read_to_the_end(page: Page) -> None:
+    """Scroll to each of a lesson's steps in turn, and wait until it is made."""
+    for step in page.locator(".spatnb-step").all():
+        step.evaluate("step => step.scrollIntoView()")
+        page.wait_for_function(
+            "step => !step.classList.contains('spatnb-pending')", arg=step.element_handle()
+        )
 
 
 def close(page: Page) -> None:

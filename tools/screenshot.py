@@ -78,6 +78,9 @@ def main() -> None:
             page = open_page(name, query=query, width=options.width[0], height=options.height)
             if options.wait_for:
                 page.wait_for_selector(options.wait_for)
+            if options.full_page:
+                _browser.read_to_the_end(page)
+                page.evaluate("scrollTo(0, 0)")
             for width in options.width:
                 page.set_viewport_size({"width": width, "height": options.height})
                 settle(page)

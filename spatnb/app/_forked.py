@@ -21,7 +21,7 @@ def run_kernel(arguments: list[str], environment: dict[str, str], folder: str) -
     os.environ.pop("JPY_PARENT_PID", None)
     np.random.seed()  # noqa: NPY002 (the inherited state is the same in every kernel)
     threading.Thread(target=_end_with_server, daemon=True).start()
-    sys.argv = ["ipykernel_launcher", *arguments]
+    sys.argv = ["ipykernel_launcher", *arguments, f"--IPKernelApp.parent_handle={os.getppid()}"]
     launch_new_instance()
 
 

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import asyncio
 import multiprocessing
+import os
 import sys
 import threading
+from contextlib import suppress
 from multiprocessing.process import BaseProcess
 from typing import Any
 
@@ -55,7 +57,10 @@ class _Process:
         return self._process.exitcode
 
     def send_signal(self, number: int) -> None:
-        """Do nothing: this is reached only when the kernel's process group has gone."""
+        """Signal a kernel that is too young to lead a process group."""
+        if self.pid is not None and self.poll() is None:
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, number)
 
 
 def _start(process: BaseProcess) -> None:
