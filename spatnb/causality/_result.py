@@ -187,7 +187,8 @@ class SpatialCausality(Result):
         """
         permutations = check_integer("permutations", permutations, 1, MOST_RESAMPLES)
         pair, rows = self._pair, {}
-        weights = neighbour_matrix(pair.neighbours) / (self.m - 1)
+        weights = neighbour_matrix(pair.neighbours)
+        weights.data /= self.m - 1
         for name, stream in zip("xy", seed_sequence(seed).spawn(2), strict=True):
             observed = getattr(self, f"moran_{name}")
             null = permuted_products(

@@ -23,15 +23,15 @@ def tie_margin(values: Floats) -> float:
     sizes = np.abs(values[values != 0])
     if not len(sizes):
         return 0.0
-    typical = row_medians(sizes[None])[0]
+    typical = float(row_medians(sizes[None])[0])
     return _TIE_TOLERANCE * float(min(sizes.max(), _LARGEST_TO_TYPICAL * typical))
 
 
 def neighbour_matrix(neighbours: Rows) -> sparse.csr_array:
     """Return the matrix that sums a series over each site's neighbours."""
     n, k = neighbours.shape
-    starts = np.arange(0, n * k + 1, k)
-    return sparse.csr_array((np.ones(n * k), neighbours.ravel(), starts), shape=(n, n))
+    starts, columns = np.arange(0, n * k + 1, k, np.int32), neighbours.astype(np.int32, order="C")
+    return sparse.csr_array((np.ones(n * k), columns.ravel(), starts), shape=(n, n))
 
 
 def row_medians(rows: Floats) -> Floats:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from spatnb.widgets import CausalityExplorer
-from spatnb.widgets._causality._maps import STAGES
 
 import spatnb
 from spatnb.causality import monte_carlo, simulate_pair
+from spatnb.widgets import CausalityExplorer
+from spatnb.widgets._causality._maps import STAGES
 
 PAIR = simulate_pair("linear", n=320, rho_y=0.5, theta="summed", seed=2).rename(index="s{}".format)
 QUICK = {"resamples": 39, "seed": 3}

@@ -30,7 +30,7 @@ def _simulated(key: str, title: str, **design: Any) -> Dataset:
         f"Simulated: {title}",
         partial(causality.simulate_pair, **design, seed=1),
         "data = " + call_code("spatnb.causality.simulate_pair", **design, seed=1),
-        {"x": "x", "y": "y"},
+        {"x": "x", "y": "y", "m": design.get("m", 4)},  # the neighbours that made the data
     )
 
 

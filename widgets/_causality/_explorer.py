@@ -25,6 +25,7 @@ from ._plots import VERDICT_NAMES
 from ._view import View
 
 _SMALLEST_REGION = 20
+_LARGE_MAP = 20_000
 _TESTED = {"data", "x", "y", "period", "region", "m", "blocks", "resamples", "seed", "level"}
 _DIRECTIONS = {"x->y": "Does x inform about y?", "y->x": "Does y inform about x?"}
 _TEST, _AREA, _JOINT, _CHECK = "The test", "One area", "Joint table", "Check this map"
@@ -217,7 +218,9 @@ class CausalityExplorer(Simulations):
         def work(progress: Progress) -> View:
             tested = data.iloc[rows] if region else data
             result = spatial_causality(tested, x, y, **options, progress=progress)
-            return View(result, data, rows, result.preliminary(seed=options["seed"]))
+            permutations = 499 if result.n <= _LARGE_MAP else 99
+            steps = result.preliminary(permutations=permutations, seed=options["seed"])
+            return View(result, data, rows, steps)
 
         def done(view: View) -> None:
             self._view = view

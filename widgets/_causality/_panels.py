@@ -165,9 +165,9 @@ class JointPanel(ipywidgets.VBox):
         mine = tests.loc[direction]
         self.note.say(
             f"Knowing the symbol of its own lag leaves {mine['given_own_lag']:.3f} nats of doubt "
-            f"about the symbol of {view.names[effect]}. Knowing that of the {view.names[other]} too "
-            f"leaves {mine['given_both_lags']:.3f}. The gain is δ = {mine['delta']:.3f}; resamples "
-            f"without any link gain {mine['null_mean']:.3f} on average, by chance. "
+            f"about the symbol of {view.names[effect]}. Knowing that of the {view.names[other]} "
+            f"too leaves {mine['given_both_lags']:.3f}. The gain is δ = {mine['delta']:.3f}; "
+            f"resamples without any link gain {mine['null_mean']:.3f} on average, by chance. "
             f"{(self._counts == 0).sum():,} of the {m**3:,} cells are empty. Click a cell to "
             "find its areas on the maps, and again to let go."
         )
