@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+from collections.abc import Callable
 from typing import Any
 
 import ipywidgets
@@ -9,6 +10,7 @@ import traitlets
 
 from spatnb.core._checks import check_choice
 
+from .kit._explorer import Explorer
 from .kit._html import Banner, bar, set_visible, styled, stylesheet
 from .kit.data import DataPanel, UserData
 
@@ -22,11 +24,26 @@ _METHODS = {
 }
 
 
+class _Embedded(Explorer):
+    """Makes an explorer open empty, and tell the workbench when an upload gives no result."""
+
+    _on_refusal: Callable[[str], None]
+
+    def _start(self, *_: Any, **__: Any) -> None:
+        for part in (self._menu, self._drawers.buttons["Your data"], self._address):
+            set_visible(part, False)
+
+    def _failed(self, error: Exception) -> None:
+        refused = self._result is None
+        super()._failed(error)
+        if refused:
+            self._on_refusal(self._banner.text)
+
+
 @functools.cache
 def _explorer_class(method: str) -> Any:
-    """Return the method's explorer, made to open empty instead of on its bundled data."""
     base = getattr(importlib.import_module(__package__), _METHODS[method][1])
-    return type(base.__name__, (base,), {"_start": lambda *args, **kwargs: None})
+    return type(base.__name__, (_Embedded, base), {})
 
 
 class DataWorkbench(ipywidgets.VBox):
@@ -83,9 +100,16 @@ class DataWorkbench(ipywidgets.VBox):
 
     def _use(self, upload: UserData) -> None:
         explorer = self.explorer or _explorer_class(self.method)()
-        for part in (explorer._menu, explorer._drawers.buttons["Your data"], explorer._address):
-            set_visible(part, False)
-        explorer._use_upload(upload)
+        explorer._on_refusal = self._refused
+        self._toggle.value = False
+        try:
+            explorer._use_upload(upload)
+        except Exception:
+            self._toggle.value = True
+            raise
         self._explorers[self.method] = explorer
         self._show_explorer()
-        self._toggle.value = False
+
+    def _refused(self, message: str) -> None:
+        self._toggle.value = True
+        self._panel.complain(message)

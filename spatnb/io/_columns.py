@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from ._numbers import (
     Numbers,
     find_numbers,
     is_code_name,
+    plain_numbers,
     settle_decimal,
     trimmed,
 )
@@ -29,6 +31,7 @@ def typed_frame(table: Table, reading: Reading) -> pd.DataFrame:
     cells = dict(zip(table.names, table.columns, strict=True))
     stored = {}
     numeric: dict[str, Numbers] = {}
+    plain = _plain_columns(cells, reading) if table.exact is None else {}
     for position, (name, column) in enumerate(cells.items()):
         if name in reading.text:
             continue
@@ -36,7 +39,7 @@ def typed_frame(table: Table, reading: Reading) -> pd.DataFrame:
             # A workbook's own numbers have no dialect, and say nothing of its text cells'.
             stored[name] = Numbers(pc.if_else(exact, column, None), ()).values(".")
             column = pc.if_else(exact, "0", column)
-        if numbers := find_numbers(name, column, table.lines, reading):
+        if numbers := plain.get(name) or find_numbers(name, column, table.lines, reading):
             numeric[name] = numbers
     decimal = settle_decimal(numeric, table.lines, reading)
     if any(numbers.decimals for numbers in numeric.values()):
@@ -48,11 +51,24 @@ def typed_frame(table: Table, reading: Reading) -> pd.DataFrame:
             values = numeric[name].values(decimal)
             if name in stored:
                 values = pc.coalesce(stored[name], values)
-            columns[name] = pd.Series(values.to_numpy())
+            array = values.to_numpy()
+            columns[name] = pd.Series(array, copy=not array.flags.writeable)
         else:
             columns[name] = _text_or_dates(name, trimmed(column), reading)
     _report(numeric, reading)
     return pd.DataFrame(columns, copy=False)
+
+
+def _plain_columns(
+    cells: dict[str, pa.ChunkedArray], reading: Reading
+) -> dict[str, Numbers | None]:
+    """Convert the clean columns of a long table side by side."""
+    names = [name for name in cells if name not in reading.text]
+    if reading.missing or not names or len(cells[names[0]]) < 50_000:
+        return {}
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        found = pool.map(lambda name: plain_numbers(cells[name], is_code_name(name)), names)
+        return dict(zip(names, found, strict=True))
 
 
 def apply_missing(frame: pd.DataFrame, reading: Reading) -> None:

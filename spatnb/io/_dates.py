@@ -75,7 +75,8 @@ def as_period(values: pd.Series, *, dayfirst: bool | None = None) -> pd.Series:
     ----------
     values : pandas.Series
         Numbers, which are kept; dates; or labels such as ``Y2001``, ``2001/02``, ``2001-04``,
-        ``2001Q2``, ``2001M04`` and ``Apr 2001``.
+        ``2001Q2``, ``2001M04`` and ``Apr 2001``. Numbers such as 20010401 are dates, and so
+        are a spreadsheet's day numbers, such as 36982, in a column named like "date".
     dayfirst : bool, optional
         Whether 01/02/2001 is in February, where the other dates do not tell.
 
@@ -92,6 +93,8 @@ def as_period(values: pd.Series, *, dayfirst: bool | None = None) -> pd.Series:
         if len(numbers) and ((numbers > 16000100) & (numbers < 22000000)).all():
             dates = pd.to_datetime([f"{n:.0f}" for n in numbers], format="%Y%m%d", errors="coerce")
             numbers = numbers if dates.hasnans else _from_dates(dates)
+        elif "dat" in name.lower() and ((numbers > 10_000) & (numbers < 80_000)).all():
+            numbers = _from_dates(pd.to_datetime(numbers, unit="D", origin="1899-12-30"))
     elif isinstance(labels, pd.DatetimeIndex):
         numbers = _from_dates(labels)
     else:

@@ -91,9 +91,16 @@ def _find_delimiter(content: bytes) -> str:
 
 
 def _grid(content: bytes, delimiter: str) -> Grid:
-    lines = content.count(b"\n") or content.count(b"\r")
+    lines = _occurrences(content, b"\n") or _occurrences(content, b"\r")
     check_size(lines, 1)
     return _regular_grid(content, delimiter, lines) or _ragged_grid(content, delimiter)
+
+
+def _occurrences(content: bytes, byte: bytes) -> int:
+    """Count a byte several times faster than ``bytes.count``."""
+    codes = np.frombuffer(content, np.uint8)
+    blocks = (codes[start : start + 2**18] for start in range(0, len(codes), 2**18))
+    return int(sum(np.count_nonzero(block == ord(byte)) for block in blocks))
 
 
 def _regular_grid(content: bytes, delimiter: str, lines: int) -> Grid | None:
@@ -109,7 +116,7 @@ def _regular_grid(content: bytes, delimiter: str, lines: int) -> Grid | None:
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(content),
-            read_options=pyarrow.csv.ReadOptions(column_names=names, block_size=2 * _MAX_LINE),
+            read_options=pyarrow.csv.ReadOptions(column_names=names, block_size=2**20),
             parse_options=pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted
             ),

@@ -14,6 +14,7 @@ from ..core._checks import count
 from ..core._errors import MAX_AREAS, InputError
 from ._encoding import to_utf8
 from ._geometry import Layer, check_area_count
+from ._numbers import MISSING_MARKS
 from ._report import Reading, check_size, free_name, shown
 from ._sources import File
 
@@ -141,6 +142,10 @@ def _column(values: list[Any]) -> pd.Series:
     kinds = {type(value) for value in values} - {type(None)}
     if kinds <= {int, float} and all(abs(v) < 2**63 for v in values if isinstance(v, int)):
         return pd.Series(values, dtype=None if kinds else float)
+    if str in kinds and kinds - {str} and kinds <= {str, int, float}:
+        marks = {v for v in values if isinstance(v, str)}
+        if all(mark.strip().lower() in MISSING_MARKS for mark in marks):
+            return _column([None if v in marks else v for v in values])
     if kinds == {bool}:
         return pd.Series(values, dtype="boolean" if None in values else bool)
     return pd.Series(

@@ -67,9 +67,11 @@ def points_layer(frame: pd.DataFrame, x: str | None, y: str | None, reading: Rea
     reading.found["numeric"] = [name for name, kind in frame.dtypes.items() if kind.kind in "iuf"]
     if x is None or y is None:
         if named is None or x is not None or y is not None:
+            doubts = [caveat for caveat in reading.caveats if "kept as text" in caveat]
             raise OptionNeeded(
                 "The file has no shapes. For points, set x and y to its two coordinate columns "
-                f"(it has {listed(frame.columns, 8)}); otherwise join it to a file of areas.",
+                f"(it has {listed(frame.columns, 8)}); otherwise join it to a file of areas."
+                + "".join(f" {doubt}" for doubt in doubts[:2]),
                 "x",
             )
         x, y, _ = named

@@ -28,7 +28,7 @@ _REMARK = re.compile(
     r"|last updated?|updated|units?)\s*:"
     r"|(table|tabelle|tabella|tavola|tableau|tabla|figure) +\d"
     r"|(generated|exported|downloaded|created|extracted|printed|last updated?) "
-    r"|©|\(c\)|copyright|[#*†]+ |_{3}|-{3}|(\(\w\)|\d\)|\[\w\]) |.*\w:$",
+    r"|©|\(c\)|copyright|[#*†]+ |```|_{3}|-{3}|(\(\w\)|\d\)|\[\w\]) |.*\w:$",
     re.IGNORECASE,
 )
 _TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|insgesamt|gesamt):?", re.IGNORECASE)
@@ -328,7 +328,7 @@ def _is_units_row(head: list[Row], index: int, numeric: list[int]) -> bool:
     cells = [cell for cell in row if cell]
     if all(cell[0] in "([" and _is_word(cell) for cell in cells):
         return True
-    if all(re.fullmatch(r"[-=_+ ]{3,}", cell) for cell in cells):
+    if all(re.fullmatch(r"[-=_+ ]+", cell) for cell in cells):
         return True
     key = next((i for i, cell in enumerate(head[index + 1]) if cell), 0)
     units = all(_is_word(cell) or cell in ("1000", "1 000", "1,000", "1.000") for cell in cells)

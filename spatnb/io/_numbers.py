@@ -83,7 +83,7 @@ def find_numbers(
 ) -> Numbers | None:
     """Return a column as numbers, or None if it holds text or, unless `force`, codes."""
     coded = not force and is_code_name(name)
-    if not reading.missing and (plain := _plain_numbers(column, coded)):
+    if not reading.missing and (plain := plain_numbers(column, coded)):
         return plain
     marks = pa.array(sorted(MISSING_MARKS | {str(m).strip().lower() for m in reading.missing}))
     sample = trimmed(column.slice(0, 500)).drop_null()
@@ -171,6 +171,11 @@ def settle_decimal(columns: dict[str, Numbers], lines: np.ndarray, reading: Read
                 "tells which. Set decimal to '.' or ','.",
                 "decimal",
             )
+    if doubtful:
+        reading.caveats.append(
+            f"In {listed(doubtful)}, every point has three digits after it and was taken as a "
+            "decimal point. If it marks thousands, set decimal to ','."
+        )
     return "."
 
 
@@ -186,7 +191,7 @@ def _cast(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | None:
         return None
 
 
-def _plain_numbers(column: pa.ChunkedArray, coded: bool) -> Numbers | None:
+def plain_numbers(column: pa.ChunkedArray, coded: bool) -> Numbers | None:
     """Convert a clean column at full speed; None sends it the careful way."""
     if column.null_count == len(column):
         return None

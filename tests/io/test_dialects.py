@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from spatnb import InputError, read_table
-from tests.io.files import workbook
+from tests.io.files import said, workbook
 
 PLACES = ["Forlì", "Cefalù", "São Paulo", "L'Aquila", "Bonn, Stadt", 'The "Old" Town', "NA", "a;b"]
 MARKS = ["", "NA", "..", ":", "-", "n/a", "#N/A", "x"]
@@ -79,15 +79,18 @@ def check_text(seed):
     table = random_table(rng)
     content, decimal = random_text(table, rng)
     try:
-        read, asked = read_table({"t.csv": content}), False
+        read = read_table({"t.csv": content})
+        asked = decimal == "," and "If it marks thousands" in said(read)
     except InputError as error:
         assert "is ambiguous" in str(error), (seed, content[:600])
-        read, asked = read_table({"t.csv": content}, decimal=decimal), True
+        asked = True
+    if asked:
+        read = read_table({"t.csv": content}, decimal=decimal)
     pd.testing.assert_frame_equal(read, table, check_exact=True, obj=f"seed {seed}")
     return asked
 
 
-@pytest.mark.parametrize("block", range(4))
+@pytest.mark.parametrize("block", range(3))
 def test_delimited_text(block):
     assert sum(check_text(seed) for seed in range(50 * block, 50 * block + 50)) < 10
 

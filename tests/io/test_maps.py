@@ -137,6 +137,16 @@ def test_points_from_coordinate_columns():
     assert read_areas(sheet, x="e", y="n", crs=32633).geometry[0].x == 500000
 
 
+def test_a_word_among_the_coordinates_is_named():
+    with pytest.raises(InputError, match="row 3 of the file holds '11 E'"):
+        read_areas(csv("lon,lat", "10,45", "11 E,46", "12,47"))
+
+
+def test_marks_for_missing_numbers_in_geojson():
+    areas = read_areas({"m.json": strip(v=[1.5, "n/a", 3, None]).to_json().encode()})
+    assert areas["v"].dropna().tolist() == [1.5, 3]
+
+
 def test_parts_of_different_shapefiles_are_refused():
     files = saved(AREAS, "map.shp") | {"map.dbf": saved(AREAS[:3], "map.shp")["map.dbf"]}
     with pytest.raises(InputError, match="do not belong together"):

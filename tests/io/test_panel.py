@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from spatnb.widgets.kit.data import DataNeeds, DataPanel, Role, sample_files
-from spatnb.widgets.kit.data._upload import Upload
 
 from spatnb import InputError
+from spatnb.widgets.kit.data import DataNeeds, DataPanel, Role, sample_files
+from spatnb.widgets.kit.data._upload import Upload
 from tests.io.files import CODES, NAMES, csv, saved, strip, without, workbook, zipped
 
 AREAS = DataNeeds("areas", (Role("x", "Variable x"), Role("y", "Variable y")))

@@ -95,6 +95,11 @@ def test_an_ambiguous_number_is_not_guessed():
     assert column("1,234", "5,678", decimal=".")["v"].tolist() == [1234, 5678]
 
 
+def test_points_that_could_mark_thousands_are_pointed_out():
+    assert "If it marks thousands" in said(column("694.542", "228.225"))
+    assert said(column("694.542", "0.225")) == ""
+
+
 def test_a_word_among_numbers_is_pointed_out():
     assert "row 4 of the file holds 'secret'" in said(column("1", "2", "secret", "4"))
     assert column("1", "2", "secret", "4", missing="secret")["v"].sum() == 7
@@ -131,12 +136,13 @@ def test_an_ambiguous_date_is_not_guessed():
         (["2001/02", "2002/03"], [2001, 2002]),
         (["31.12.2001", "31.12.2002"], [2001, 2002]),
         ([20011231, 20021231], [2001, 2002]),
+        ([36892, 36982], [2001, 2001.25]),
         (["2001Q1", "2001-Q2"], [2001, 2001.25]),
         (["2001M01", "Apr 2001", "2001-07"], [2001, 2001.25, 2001.5]),
     ],
 )
 def test_spellings_of_periods(labels, periods):
-    assert as_period(pd.Series(labels)).tolist() == periods
+    assert as_period(pd.Series(labels, name="date")).tolist() == periods
 
 
 def test_what_surrounds_the_table_is_reported_and_can_be_overridden():
@@ -156,6 +162,19 @@ def test_what_surrounds_the_table_is_reported_and_can_be_overridden():
     assert all(words in said(table) for words in ("Table 3", "thousands", "Total 3", "Source"))
     assert (table.attrs["reading"]["header"], table.attrs["reading"]["footer"]) == (3, 2)
     assert read_table(csv(*lines), footer=1)["id"].tolist() == ["a", "b", "Total"]
+
+
+def test_rules_and_fences_are_not_rows():
+    table = read_table(csv("```", "id,n", "-,-", "a,1", "b,2", "```"))
+    assert table.to_dict("list") == {"id": ["a", "b"], "n": [1, 2]}
+
+
+def test_a_long_table_is_judged_by_its_last_row_too():
+    table = read_table(csv("a,b,c,d", *["1,2.5,3,4"] * 60_000, "007,3.5,..,5"))
+    assert table["a"].iloc[-2:].tolist() == ["1", "007"]
+    assert table[["b", "c", "d"]].sum().tolist() == [150_003.5, 180_000, 240_005]
+    table.loc[0, "d"] = 0
+    assert table["d"].sum() == 240_001
 
 
 def test_a_file_without_a_header_keeps_its_first_row():
