@@ -68,21 +68,25 @@ def read_content(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from error
 
 
-def write_weights(weights: Weights, path: str | os.PathLike[str]) -> None:
+def write_weights(
+    weights: Weights, path: str | os.PathLike[str], *, key: str | None = None
+) -> None:
     """Write weights to a GAL file (neighbours alone) or a GWT file (with their weights).
 
     Parameters
     ----------
     weights : libpysal.graph.Graph
-        Its ids must hold no spaces. GeoDa needs integers, in a column named like the index.
+        Its ids must hold no spaces.
     path : str or path
         A file ending in ``.gal`` or ``.gwt``.
+    key : str, optional
+        The name of the column of ids, for the file's first line. GeoDa needs it.
     """
     path = Path(path)
-    path.write_text(weights_text(as_sparse(weights), path.name), encoding="utf-8")
+    path.write_text(weights_text(as_sparse(weights), path.name, key), encoding="utf-8")
 
 
-def weights_text(weights: SparseWeights, name: str) -> str:
+def weights_text(weights: SparseWeights, name: str, key: Hashable | None) -> str:
     """Return the content of the weights file with this name."""
     gal = _format(name) == ".gal"
     ids = np.array(_texts(weights.ids), dtype=object)
@@ -91,9 +95,7 @@ def weights_text(weights: SparseWeights, name: str) -> str:
             f"Spaces separate the ids in a weights file, so {listed(spaced, 3)} cannot be written. "
             "Index the data by a code, or use reset_index, and build the weights again."
         )
-    layer, key = (
-        "_".join(str(text).split()) for text in (Path(name).stem, weights.ids.name or "id")
-    )
+    layer, key = ("_".join(str(text).split()) for text in (Path(name).stem, key or "Unknown"))
     lines = [f"0 {len(ids)} {layer} {key}"]
     if gal:
         if (weights.matrix.data != 1).any():

@@ -26,6 +26,9 @@ def test_italy(open_page):
 
     page.get_by_placeholder("Find an area by name").fill("Milano")
     expect(side).to_contain_text(re.compile(r"Milano has the value .* its \d+ neighbours"))
+    whole = actions.picture(sheet).get_attribute("src")
+    actions.press(page, "Zoom to it")
+    expect(actions.picture(sheet)).not_to_have_attribute("src", whole)
     actions.open_tab(page, "One area's lag")
     expect(page.locator(".spatnb-table:visible")).to_contain_text("Sesto San Giovanni")
 

@@ -102,6 +102,12 @@ def test_a_failure_keeps_the_last_result(counties):
     assert "global_result" not in explorer.code
 
 
+def test_when_all_are_neighbours_the_page_says_that_i_is_empty(explorer):
+    explorer.weights, explorer.distance = "distance", 1e6
+    assert not explorer.error and "every arrangement gives the same I" in explorer._headline.value
+    assert explorer.global_result.p_value == 1 and (explorer.result.table["p"] == 1).all()
+
+
 def test_the_reach_tab_sets_k(explorer):
     explorer._shown, explorer._tabs.selected_index = True, 1
     explorer._reach_clicked(7.8, 0)

@@ -24,7 +24,8 @@ def read(tmp_path):
 def test_files_pass_to_and_from_libpysal(georgia, tmp_path, suffix):
     weights = spatnb.spatial_weights(georgia, "knn", k=3)
     ours, theirs = tmp_path / f"ours.{suffix}", tmp_path / f"theirs.{suffix}"
-    write_weights(weights, ours)
+    write_weights(weights, ours, key="AreaKey")
+    assert ours.read_text().startswith("0 159 ours AreaKey\n")
     getattr(weights, f"to_{suffix}")(theirs)
     assert read_weights(ours, georgia) == weights == read_weights(theirs, georgia)
     links = getattr(graph, f"read_{suffix}")(ours).adjacency.index

@@ -17,7 +17,7 @@ from .. import kit
 
 _REACH = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40)
 _MOST_REACH_LINKS = 2_000_000
-_MOST_LINKS = 6_000_000  # keeps a page under 1 GB
+_MOST_LINKS = 6_000_000  # less 15 for each area, this keeps a page under 1 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +77,10 @@ class Analysis:
     def of(
         cls, question: Question, function: str, options: dict[str, Any], progress: Progress
     ) -> "Analysis":
-        if (links := question.rule.sparse.matrix.nnz) > _MOST_LINKS:
+        most = _MOST_LINKS - 15 * len(question.rule.data)
+        if (links := question.rule.sparse.matrix.nnz) > most:
             raise InputError(
-                f"These weights have {links:,} links and the limit on a page is {_MOST_LINKS:,}. "
+                f"These weights have {links:,} links and this page's limit is {most:,}. "
                 "Choose a rule that gives fewer neighbours."
             )
         overall = question.ask("moran", permutations=0)

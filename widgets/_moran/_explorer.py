@@ -83,7 +83,7 @@ class MoranExplorer(kit.WeightedExplorer):
     correction = traitlets.Enum(list(_CORRECTIONS), "fdr").tag(setting=True)
     alternative = traitlets.Enum(list(_TAILS), "two-sided").tag(setting=True)
     permutations = traitlets.Int(9999).tag(setting=True)
-    global_permutations = traitlets.Int(999).tag(setting=True)
+    global_permutations = traitlets.Int(999, min=1).tag(setting=True)
     seed = traitlets.Int(1).tag(setting=True)
     view = traitlets.Enum(list(_VIEWS), "clusters").tag(setting=True)
     scheme = traitlets.Enum(list(kit.SCHEMES), "continuous").tag(setting=True)
@@ -99,11 +99,14 @@ class MoranExplorer(kit.WeightedExplorer):
         self._scatter = kit.Scatter(self._selected, "Moran scatter", height=230)
         self._histogram = kit.Histogram(self._selected, height=115)
         self._reading = kit.Note()
+        self._zoom = kit.bar(self._button("Zoom to it", self._zoom_in))
         self._null_chart, self._null_note = (
             kit.Chart("The permutation test", height=200),
             kit.Note(),
         )
-        self._reach_chart = kit.Chart("Click to use that many", on_click=self._reach_clicked)
+        self._reach_chart = kit.Chart(
+            "Moran's I as the neighbourhood widens; a click sets k", on_click=self._reach_clicked
+        )
         self._area_note, self._area_table = kit.Note(), kit.Table()
         self._test_worker, self._reach_worker = self._new_worker(), self._new_worker()
         shuffles = self._dropdown("global_permutations", "Permutations", _counts(99, 999, 9999))
@@ -131,7 +134,7 @@ class MoranExplorer(kit.WeightedExplorer):
                 "Weights files": self._weights_files(),
             },
             main=[self._map],
-            side=[self._scatter, self._reading, self._histogram],
+            side=[self._scatter, self._reading, self._zoom, self._histogram],
             tabs={
                 _CHANCE: ipywidgets.VBox(
                     [self._null_note, self._test_worker, self._null_chart, kit.bar(shuffles)]
@@ -185,7 +188,7 @@ class MoranExplorer(kit.WeightedExplorer):
 
     def _update(self, changed: set[str]) -> None:
         if changed & {*_QUESTION, *_LOCAL, "statistic"}:
-            label = "Log of " * self.logarithm + self._labels.get(self.column, "")
+            label = self._labels.get(self.column, "") + " (log)" * self.logarithm
             question = Question(self._weights_rule(), self.column, self.logarithm, label)
             statistic, options = self.statistic, {name: getattr(self, name) for name in _LOCAL}
             self._run(
@@ -212,7 +215,8 @@ class MoranExplorer(kit.WeightedExplorer):
     def _headline_again(self) -> None:
         """Read Moran's I by its standard score until the permutations are in."""
         overall = self._analysis.overall if self._test is None else self._test
-        self._say(f"{overall.summary()} {self._result.summary()}", self._result.caveats)
+        caveats = dict.fromkeys([*self._result.caveats, *self._analysis.overall.caveats])
+        self._say(f"{overall.summary()} {self._result.summary()}", caveats)
 
     def _draw_map(self) -> None:
         analysis, table = self._analysis, self._result.table
@@ -265,6 +269,7 @@ class MoranExplorer(kit.WeightedExplorer):
             self._reading.say(analysis.region_reading(self._selected.rows))
         else:
             self._reading.say("Click an area to see its neighbours, or drag over the scatter.")
+        kit.set_visible(self._zoom, row is not None)
         self._map.highlight(lit)
         self._map.overlay(*links)
         self._scatter.show(
@@ -277,6 +282,10 @@ class MoranExplorer(kit.WeightedExplorer):
             y_label="Neighbours' mean",
         )
         self._list_neighbours(row)
+
+    def _zoom_in(self) -> None:
+        if (row := self._selected.single) is not None:
+            self._map.zoom_to([row, *self._analysis.neighbours(row)])
 
     def _list_neighbours(self, row: int | None) -> None:
         analysis = self._analysis

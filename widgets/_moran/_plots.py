@@ -36,7 +36,8 @@ def dot_colours(clusters: pd.Series) -> np.ndarray:
 def scatter_guides(values: Any, lag: Any, slope: float) -> list[kit.Layer]:
     """Return the lines at the mean that make the quadrants, and the line whose slope is I."""
     used = np.isfinite(values) & np.isfinite(lag)
-    mean, look = values[used].mean(), {"colour": kit.GREY, "dashed": True, "width": 1}
+    mean = values[used].mean()
+    look: dict[str, Any] = {"colour": kit.GREY, "dashed": True, "width": 1}
     return [
         kit.Rule(x=mean, label="Mean", **look),
         kit.Rule(y=mean, **look),
@@ -46,8 +47,10 @@ def scatter_guides(values: Any, lag: Any, slope: float) -> list[kit.Layer]:
 
 def null_layers(test: Any) -> list[kit.Layer]:
     """Return the histogram of a permutation test, and the observed value."""
+    same = np.isnan(test.z)  # as when all are neighbours: the values differ by rounding alone
+    shuffled = np.full(len(test.simulated), test.statistic) if same else test.simulated
     return [
-        kit.histogram(test.simulated, 30, opacity=0.7, label="Values shuffled over the map"),
+        kit.histogram(shuffled, 30, opacity=0.7, label="Values shuffled over the map"),
         kit.Rule(x=test.statistic, width=2.5, colour=kit.RED, label="Observed"),
     ]
 

@@ -36,6 +36,7 @@ _KINDS = {
 _OPTION = {"knn": "k", "distance": "distance", "group": "group"}
 _GIVEN = "given"
 _MOST_K = 40
+_MOST_K_LINKS = 3_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +170,7 @@ class WeightedExplorer(Explorer):
         }
         self._fill_kinds()
         self._set_options("group", groups)
-        self._set_range("k", 1, max(1, min(_MOST_K, len(areas) - 1)))
+        self._set_range("k", 1, max(1, min(_MOST_K, len(areas) - 1, _MOST_K_LINKS // len(areas))))
 
         points = ground_sites(areas).planar()
         width, height = np.nan_to_num(np.nanmax(points, axis=0) - np.nanmin(points, axis=0))
@@ -263,8 +264,8 @@ class WeightedExplorer(Explorer):
             self._give(self._file_rule(name, content, self._key_menu.value, name))
 
     def _weights_download(self, kind: str) -> tuple[str, bytes]:
-        name = f"weights.{kind}"
-        return name, weights_text(self._weights_rule().sparse, name).encode()
+        name, rule = f"weights.{kind}", self._weights_rule()
+        return name, weights_text(rule.sparse, name, rule.data.index.name).encode()
 
 
 def _labels(areas: pd.DataFrame) -> list[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from spatnb import core, datasets
+from spatnb.core._local import P_COLUMNS
 from spatnb.core._neighbours import SparseWeights, build_weights, row_standardised
 from spatnb.core._replicates import Progress
 from spatnb.core._results import format_p
@@ -20,7 +21,11 @@ from .._moran._plots import cluster_scale, dot_colours, null_layers, scatter_gui
 
 GROWTH = "growth_2001_2021"
 _GROWTH_LABEL = "Population change, 2001-21 (%)"
-_FILTERS = {"none": "No correction", "fdr": "False discovery rate", "bonferroni": "Bonferroni"}
+_FILTERS: dict[Any, str] = {
+    "none": "No correction",
+    "fdr": "False discovery rate",
+    "bonferroni": "Bonferroni",
+}
 _YEARS = (2001, 2011, 2021)
 
 
@@ -94,7 +99,9 @@ def weights_table(weights: Any) -> pd.DataFrame:
     """Return the row-standardised matrix W of a small graph."""
     sparse = as_sparse(weights)
     matrix = row_standardised(sparse.matrix).toarray()
-    return pd.DataFrame(matrix, index=[f"Row {name}" for name in sparse.ids], columns=sparse.ids)
+    return pd.DataFrame(
+        matrix, index=[f"Row {name}" for name in sparse.ids], columns=list(sparse.ids)
+    )
 
 
 def by_hand(data: gpd.GeoDataFrame, lag: pd.Series) -> tuple[pd.DataFrame, str]:
@@ -258,7 +265,7 @@ def planted_patch() -> Any:
         marks = [truth] * (column == "patch")
         title = f"{name} (simulated)"
         kit.draw_map(first, shapes, grid[column], scale, *marks, title=title, legend=False)
-        for panel, correction in zip(others, ("none", "fdr"), strict=True):
+        for panel, correction in zip(others, _FILTERS, strict=False):
             found = core.local_moran(grid, column, weights, correction=correction, seed=1).table
             colours = cluster_scale(found["cluster"])
             title = f"{_FILTERS[correction]}: {(found['cluster'] != 'not significant').sum()}"
@@ -273,7 +280,6 @@ def filter_study(maps: int = 40, progress: Progress | None = None) -> pd.DataFra
     grid = datasets.simulate_patterns(seed=0)
     weights = build_weights(grid)
     raised = core.spatial_lag(grid, "in_patch", weights)
-    columns = {"none": "p", "fdr": "p_fdr", "bonferroni": "p_bonferroni"}
     rows = []
     for seed in range(maps):
         if progress is not None:
@@ -283,7 +289,7 @@ def filter_study(maps: int = 40, progress: Progress | None = None) -> pd.DataFra
             core.local_moran(grid, column, weights, permutations=49_999, seed=seed).table
             for column in ("noise", "patch")
         )
-        for correction, name in columns.items():
+        for correction, name in P_COLUMNS.items():
             alarms, found = noise[name] <= 0.05, patch[name] <= 0.05
             rows.append(
                 {
@@ -294,7 +300,9 @@ def filter_study(maps: int = 40, progress: Progress | None = None) -> pd.DataFra
                     "Patch: squares coloured elsewhere": found[raised == 0].sum(),
                 }
             )
-    return pd.DataFrame(rows).groupby("Filter at 5%", sort=False).mean()
+    return (
+        pd.DataFrame(rows).groupby("Filter at 5%").mean().loc[list(_FILTERS.values())].reset_index()
+    )
 
 
 def two_traps() -> tuple[Any, str]:
