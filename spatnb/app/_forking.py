@@ -7,6 +7,7 @@ libraries' memory with the other kernels. The parent never runs a page, so it ho
 from __future__ import annotations
 
 import asyncio
+import json
 import multiprocessing
 import os
 import sys
@@ -73,8 +74,10 @@ class ForkProvisioner(LocalProvisioner):
 
     async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
         arguments = cmd[cmd.index("-f") :]
+        # Some keys are members of an enum of Voila's, and unpickling one would import all of Voila.
+        environment = json.loads(json.dumps(options["env"]))
         process = multiprocessing.get_context("forkserver").Process(
-            target=run_kernel, args=(arguments, options["env"], str(options["cwd"]))
+            target=run_kernel, args=(arguments, environment, str(options["cwd"]))
         )
         await asyncio.to_thread(_start, process)  # the first start waits for the imports
         self.process = _Process(process)  # type: ignore[assignment]
