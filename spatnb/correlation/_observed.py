@@ -9,6 +9,7 @@ from ..core._replicates import Progress
 from ._inputs import ranks
 from ._kernels import REACH
 from ._moments import MIN_WEIGHTED, correlate
+from ._nearest import correlate_nearest, suits
 from ._windows import Windows
 
 _SKEWED = 1.5
@@ -34,7 +35,11 @@ def observe(
     r, members, kish, radius = np.empty((4, n))
     flat_x, flat_y, tied = np.empty((3, n), dtype=bool)
     done = reported = 0
-    for block, found in correlate(windows.blocks(), values[:, :1], values[:, 1:]):
+    if suits(windows):
+        parts = correlate_nearest(windows, values)
+    else:
+        parts = correlate(windows.blocks(), values[:, :1], values[:, 1:])
+    for block, found in parts:
         rows, weights = block.rows, block.weights
         r[rows], flat_x[rows], flat_y[rows] = (part[:, 0] for part in found)
         radius[rows], tied[rows] = block.radius, block.tied

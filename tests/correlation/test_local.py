@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from spatnb import Cancelled, bandwidth_sweep, global_correlation, local_correlation
-from spatnb.correlation import KERNELS, kernel_weights
+from spatnb.correlation import KERNELS, _nearest, kernel_weights
 from tests.correlation.maps import FORMULAS, by_formula, frame, grid, scattered, smooth
 
 seeds, kernels = st.integers(0, 2**32), st.sampled_from(KERNELS)
@@ -23,6 +23,16 @@ def test_adaptive_windows_follow_the_formula(seed, kernel, k):
     data = scattered(260, seed)
     found = local_correlation(data, "u", "v", bandwidth=k, kernel=kernel)
     assert_allclose(found.r, by_formula(data, k, kernel), atol=1e-10)
+
+
+def test_remembered_neighbours_change_nothing(monkeypatch):
+    first, second = scattered(150, 1), scattered(150, 2)
+    calls = [(first, 10), (first, 30), (first, 7), (second, 7), (second[::-1], 7), (first, 150)]
+    for cells in (_nearest._REMEMBERED_CELLS, 0):
+        monkeypatch.setattr(_nearest, "_REMEMBERED_CELLS", cells)
+        for data, k in calls:
+            found = local_correlation(data, "u", "v", bandwidth=k)
+            assert_allclose(found.r, by_formula(data, k, "bisquare"), atol=1e-10)
 
 
 @pytest.mark.filterwarnings("ignore:Fewer than 3 areas")
@@ -193,11 +203,11 @@ def test_memory_stays_far_below_a_full_matrix(call):
 
 @pytest.mark.parametrize("function", [local_correlation, bandwidth_sweep])
 def test_progress_reaches_its_total_and_can_cancel(function):
-    data, steps = scattered(500), []
+    data, steps = scattered(700), []
     function(data, "u", "v", progress=lambda *step: steps.append(step))
     assert len(steps) > 1
     assert steps == sorted(steps)
-    assert steps[-1] == (500, 500)
+    assert steps[-1] == (700, 700)
 
     def cancel(done, total):
         raise Cancelled

@@ -1,4 +1,8 @@
-"""Local correlation beside pygwrx's GWSS, and its growth with the number of areas."""
+"""Local correlation beside pygwrx's GWSS, and its growth with the number of areas.
+
+Uniform random points, bisquare kernel, 50 areas per window. pygwrx runs once. Ours is the median of
+five calls (three on 79,000 points), each made to search for its neighbours afresh.
+"""
 
 from collections.abc import Iterator
 
@@ -6,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 
 from spatnb import bandwidth_sweep, local_correlation, nonstationarity_test
+from spatnb.correlation import _nearest
 
 from ._harness import Row, growth, peak_megabytes, speedup, timed
 
@@ -21,6 +26,7 @@ def points(n: int) -> gpd.GeoDataFrame:
 
 
 def correlate(data: gpd.GeoDataFrame) -> np.ndarray:
+    _nearest._last = None
     return local_correlation(data, "x", "y", bandwidth=BANDWIDTH).r.to_numpy()
 
 
@@ -46,6 +52,8 @@ def run() -> Iterator[Row]:
         at_least=100,
     )
     yield Row("Largest difference from pygwrx", float(np.abs(ours - theirs).max()), at_most=1e-10)
+    again, _ = timed(lambda: local_correlation(small, "x", "y", bandwidth=BANDWIDTH - 1))
+    yield Row("local_correlation, the same points at another bandwidth", again, "s")
     tenfold, _ = timed(lambda: correlate(large), repeats=3, warm_up=False)
     yield growth("local_correlation, 79,000 points", small=seconds, large=tenfold, at_most=15)
     memory = peak_megabytes(correlate_new, 10 * AREAS)
