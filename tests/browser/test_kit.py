@@ -25,8 +25,11 @@ def endless(progress):
 
 start = ipywidgets.Button(description="Start")
 start.on_click(lambda _: worker.submit(endless, print))
+many = ipywidgets.Button(description="More dots")
+counts = iter([700, 800, 900])
+many.on_click(lambda _: scatter.show(*[[i**0.5 for i in range(next(counts))]] * 2))
 tabs = ipywidgets.Tab([area_map, scatter], titles=["Map", "Chart"])
-kit.styled(ipywidgets.VBox([kit.stylesheet(), note, start, worker, tabs]), "spatnb")
+kit.styled(ipywidgets.VBox([kit.stylesheet(), note, start, many, worker, tabs]), "spatnb")
 """
 
 
@@ -61,6 +64,12 @@ def test_map_hidden_chart_and_worker_offline(new_page, tmp_path):
         )
         actions.drag(chart, (left, 0.05), (right, 0.8))
         expect(rows).to_have_text("rows [1, 2]")
+
+        cloud, seen = chart.locator("image").first, []
+        for _ in range(3):  # many dots are one image, which must be replaced each time
+            actions.press(page, "More dots")
+            _browser.wait_until(lambda: cloud.get_attribute("href") not in [None, *seen], "dots")
+            seen.append(cloud.get_attribute("href"))
 
         actions.press(page, "Start")
         actions.press(page, "Cancel")
