@@ -169,7 +169,7 @@ def serve(
 def jupyter_lab(
     root: Path, *, python: str | Path = sys.executable, prefix: str = ""
 ) -> Iterator[Server]:
-    """Run JupyterLab on a folder, under a URL prefix, with ``TOKEN`` and no settings of the user."""
+    """Run JupyterLab on a folder, under a URL prefix, with ``TOKEN`` and default settings."""
     with tempfile.TemporaryDirectory() as home:
         folders = {
             f"JUPYTER_{kind}_DIR": f"{home}/{kind}" for kind in ("CONFIG", "DATA", "RUNTIME")

@@ -1,7 +1,6 @@
 """Importing this module loads, in the fork server, the libraries that the pages use.
 
-Libraries that make widgets as they are imported are left to the kernel: a widget made here would
-have no channel to a browser.
+The widget libraries are left to the kernel, as they register with it when they are imported.
 """
 
 import gc
