@@ -1,7 +1,5 @@
 """The flows explorer and its lesson, as a student uses them."""
 
-import re
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,7 +8,7 @@ from playwright.sync_api import expect
 import spatnb
 from spatnb import flows
 from tests.browser import actions, uploads
-from tools._browser import sideways_overflow
+from tools._browser import read_to_the_end, sideways_overflow
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
 
@@ -102,10 +100,7 @@ def test_offline_then_untidy_files_give_the_result_of_the_python_call(open_page,
 
 def test_the_lesson_sets_the_real_flows_beside_the_paper(open_page):
     page = open_page("flows", paper_data=True)
-    expect(page.locator(".spatnb-step").first).to_be_visible()
-    for step in page.locator(".spatnb-step").all():
-        step.scroll_into_view_if_needed()
-        expect(step).not_to_have_class(re.compile("spatnb-pending"))
+    read_to_the_end(page)
     expect(page.get_by_text("20 of the 21 values agree within 0.11")).to_be_visible()
     expect(page.get_by_text("Columns where α + ρ reaches 1: IV")).to_be_visible()
     expect(actions.errors(page)).to_have_count(0)

@@ -40,18 +40,18 @@ def var_coverage(panels: int, replicates: int) -> pd.Series:
 
 
 def var_study() -> pd.DataFrame:
-    """Return the VAR's mean coefficients and the coverage of its bands over 500 panels."""
+    """Return the VAR's mean coefficients and the coverage of its bands over 200 panels."""
     fits = [
         panel_var(simulate_var(300, seed), ["a", "b"], entity="id", time="year").params
-        for seed in range(500)
+        for seed in range(200)
     ]
-    coverage = var_coverage(500, 499)
+    coverage = var_coverage(200, 499)
     figures = {"largest bias of a coefficient": np.abs(np.mean(fits, axis=0) - VAR_MATRIX).max()}
     figures |= {f"{name} coverage": coverage.agg(name) for name in ("min", "mean", "max")}
     return pd.DataFrame({"value": figures})
 
 
-def moran_study(draws: int = 1000, permutations: int = 199) -> pd.DataFrame:
+def moran_study(draws: int = 500, permutations: int = 199) -> pd.DataFrame:
     """Return how often both Moran tests reject at 5%, on the German states within 275 km."""
     km = datasets.german_migration(source="bundled").distances
     links, rng = flow_links(km, distance=275), np.random.default_rng(0)
@@ -71,7 +71,7 @@ def moran_study(draws: int = 1000, permutations: int = 199) -> pd.DataFrame:
     return frame.groupby("case", sort=False).mean()
 
 
-def model_study(draws: int = 200) -> pd.DataFrame:
+def model_study(draws: int = 80) -> pd.DataFrame:
     """Return the spatial lag model's accuracy and its tests' rejection rates, in 25 regions."""
     cases: dict[str, tuple[float, dict]] = {
         "default": (0, {}),
