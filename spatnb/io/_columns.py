@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from ..core._checks import count
 from ._dates import DATE, parse_dates
-from ._layout import Table
+from ._grid import Table
 from ._numbers import (
     MISSING_MARKS,
     SENTINELS,

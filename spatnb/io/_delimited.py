@@ -17,7 +17,8 @@ import pyarrow.csv
 
 from ..core._errors import InputError
 from ._encoding import to_utf8
-from ._layout import Grid, RaggedRow, Table, find_table, grid_from_rows
+from ._grid import Grid, Table, grid_from_rows
+from ._layout import RaggedRow, find_table
 from ._report import MAX_COLUMNS, OptionNeeded, Reading, check_size, shown
 
 # In order of preference when two fit equally: a comma is the likeliest to occur inside a value.

@@ -14,7 +14,8 @@ from typing import Any
 import pyarrow.compute as pc
 
 from ..core._errors import MAX_UNPACKED_BYTES, InputError
-from ._layout import Table, find_table, grid_from_rows
+from ._grid import Table, grid_from_rows
+from ._layout import find_table
 from ._report import Reading, shown, too_big
 from ._sources import File, damaged, open_archive
 

@@ -84,12 +84,15 @@ def read_geopackage(file: File, reading: Reading, *, spatial: bool) -> Layer:
             address = f"{path.as_uri()}?mode=ro&immutable=1"
             with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
                 name, key = _checked_layer(database, file, reading, spatial)
-        except sqlite3.Error as error:
+        except (sqlite3.Error, UnicodeError) as error:
             raise damaged(file.name, "a GeoPackage") from error
         layer = _read(file, path, spatial, layer=name, return_fids=True)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            metadata = pyogrio.read_info(path, layer=name)["layer_metadata"] or {}
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", RuntimeWarning)
+                metadata = pyogrio.read_info(path, layer=name)["layer_metadata"] or {}
+        except UnicodeError as error:
+            raise damaged(file.name, "a GeoPackage") from error
     layer.record = parse_record(metadata.get(RECORD))
     # A primary key that is more than a row number holds the user's ids.
     ids = layer.frame.index.to_numpy()

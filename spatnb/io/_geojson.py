@@ -51,7 +51,9 @@ def read_geojson(file: File, reading: Reading) -> Layer:
         reading.caveats.append(
             f"{count(builder.closed, 'ring')} did not end at the first corner and had to be closed."
         )
-    records = [f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features]
+    records: list[dict[str, Any]] = [
+        f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features
+    ]
     names = list(dict.fromkeys(name for record in records for name in record))
     check_size(len(records), len(names))
     columns = {name: _column([record.get(name) for record in records]) for name in names}

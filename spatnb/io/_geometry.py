@@ -89,7 +89,7 @@ def points_layer(frame: pd.DataFrame, x: str | None, y: str | None, reading: Rea
     placed = np.isfinite(coordinates).all(axis=1)
     if len(frame) > MAX_AREAS:  # a long panel repeats each point
         check_area_count(len(np.unique(coordinates[placed] @ [1, 1j])))
-    geometry = np.where(placed, shapely.points(coordinates), None)
+    geometry = _only(placed, shapely.points(coordinates))
     return Layer(frame, geometry, "EPSG:4326" if named == (x, y, True) else None)
 
 
@@ -169,6 +169,10 @@ def as_boundary(shapes: gpd.GeoDataFrame | gpd.GeoSeries, *, crs: object = None)
     return gpd.GeoSeries([outline], crs=series.crs)
 
 
+def _only(kept: np.ndarray, geometry: np.ndarray) -> np.ndarray:
+    return np.where(kept, geometry, np.array(None))
+
+
 def _features(frame: pd.DataFrame, rows: np.ndarray) -> str:
     """Name features by number and, where there is a column of text, by that."""
     label = next((name for name, dtype in frame.dtypes.items() if dtype.kind == "O"), None)
@@ -203,12 +207,12 @@ def _repaired(geometry: np.ndarray, frame: pd.DataFrame, report: Report) -> np.n
 def _of_one_kind(geometry: np.ndarray, report: Report) -> np.ndarray:
     kinds = shapely.get_type_id(geometry)
     if np.isin(kinds, _POLYGONS).any():
-        return np.where(np.isin(kinds, _POLYGONS), geometry, None)
+        return _only(np.isin(kinds, _POLYGONS), geometry)
     if np.isin(kinds, _POINT).any():
         if (shapely.get_num_geometries(geometry[kinds == 4]) > 1).any():
             report.notes.append("Features of several points were placed at their centre.")
         geometry[kinds == 4] = shapely.centroid(geometry[kinds == 4])
-        return np.where(np.isin(kinds, _POINT), geometry, None)
+        return _only(np.isin(kinds, _POINT), geometry)
     lines = np.isin(kinds, _LINES)
     if lines.any():
         enclosed = shapely.build_area(geometry[lines])
@@ -218,7 +222,7 @@ def _of_one_kind(geometry: np.ndarray, report: Report) -> np.ndarray:
             )
         report.notes.append("Closed lines were taken as the outlines of areas.")
         geometry[lines] = enclosed
-    return np.where(lines, geometry, None)
+    return _only(lines, geometry)
 
 
 def _crs_label(system: pyproj.CRS) -> str:

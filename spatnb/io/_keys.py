@@ -135,9 +135,10 @@ def suggest_keys(areas: pd.DataFrame, table: pd.DataFrame) -> list[tuple[str, st
         return {_without_zeros(_folded(key)) for key in key_text(distinct)}
 
     keys = {name: values(table, name, 2000) for name in _key_columns(table)}
-    ranked = []
+    ranked: list[tuple[float, int, bool, int, str, str]] = []
     for left in _key_columns(areas):
         ids = values(areas, left, len(areas))
+        distinct = len(ids) / len(areas) * (1 if areas[left].is_unique else 0.7)
         for right, found in keys.items():
             if shared := len(ids & found):
                 # Counts and row numbers overlap by chance, so a name or a type must vouch for them.
@@ -145,9 +146,7 @@ def suggest_keys(areas: pd.DataFrame, table: pd.DataFrame) -> list[tuple[str, st
                     is_code_name(name) or frame[name].dtype.kind == "O"
                     for frame, name in ((areas, left), (table, right))
                 ) + (left.lower() == right.lower())
-                score = (
-                    shared * (shared / len(found)) * (len(ids) / len(areas)) * (1 + min(vouched, 2))
-                )
+                score = shared * (shared / len(found)) * distinct * (1 + min(vouched, 2))
                 ranked.append((-score, -vouched, not is_code_name(left), len(ranked), left, right))
     return [(left, right) for *_, left, right in sorted(ranked)]
 

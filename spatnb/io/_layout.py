@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +12,9 @@ import pyarrow.compute as pc
 
 from ..core._checks import count
 from ..core._errors import InputError
+from ._grid import Grid, Table
 from ._numbers import MISSING_MARKS
-from ._report import OptionNeeded, Reading, check_size, free_name, listed, shown
+from ._report import OptionNeeded, Reading, free_name, listed, shown
 
 Row = list[str]
 
@@ -36,52 +36,6 @@ _TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|insgesamt|gesamt
 
 class RaggedRow(InputError):
     """A row has more cells than the header has names."""
-
-
-@dataclass
-class Grid:
-    """Cells as text, by column; an empty cell is null."""
-
-    columns: list[pa.ChunkedArray]
-    widths: np.ndarray | None = None  # cells written in each row, where that varies
-    exact: list[np.ndarray] | None = None  # the cells that a workbook stores as numbers
-
-
-@dataclass
-class Table:
-    """The part of a grid that holds data, with the file's row number of each row."""
-
-    names: list[str]
-    columns: list[pa.ChunkedArray]
-    lines: np.ndarray
-    exact: list[np.ndarray] | None = None
-
-
-def grid_from_rows(rows: Iterable[Sequence[str]], *, ragged: bool = False) -> Grid:
-    """Gather rows of any length, a batch at a time so that few Python strings are alive."""
-    chunks: list[list[pa.Array]] = []
-    widths: list[np.ndarray] = []
-    done, stream = 0, iter(rows)
-    while True:
-        batch, cells = [], 0
-        for row in stream:
-            batch.append(row)
-            cells += len(row) + 1
-            if cells > 200_000:
-                break
-        if not batch:
-            break
-        sizes = np.fromiter(map(len, batch), np.int32, len(batch))
-        check_size(done + len(batch), max(len(chunks), int(sizes.max())))
-        chunks += [[pa.nulls(done, pa.string())] for _ in range(len(chunks), sizes.max())]
-        transposed = itertools.zip_longest(*batch)
-        for chunk in chunks:
-            values = pa.array(next(transposed, None) or [None] * len(batch), pa.string())
-            chunk.append(pc.if_else(pc.equal(values, ""), None, values))
-        widths.append(sizes)
-        done += len(batch)
-    columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
-    return Grid(columns, np.concatenate(widths) if ragged and widths else None)
 
 
 def find_table(grid: Grid, reading: Reading) -> Table:
@@ -342,7 +296,7 @@ def _names(head: list[Row], top: int, start: int, lines: np.ndarray) -> list[str
     above = head[top - 1] if beside and not _is_remark(head[top - 1]) else [""] * len(names)
     for row in (above, *head[top + 1 : start]):
         names = [name or other for name, other in zip(names, row, strict=True)]
-    groups = list(itertools.accumulate(above, lambda last, cell: cell or last))
+    groups: Row = list(itertools.accumulate(above, lambda last, cell: cell or last))
     if len(set(filter(None, names))) < _size(names):
         names = [
             f"{group} {name}" if group and name and group != name else name

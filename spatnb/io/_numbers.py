@@ -195,7 +195,8 @@ def plain_numbers(column: pa.ChunkedArray, coded: bool) -> Numbers | None:
     """Convert a clean column at full speed; None sends it the careful way."""
     if column.null_count == len(column):
         return None
-    values, decimals = _cast(column, pa.int64()), ()
+    decimals: tuple[str, ...] = ()
+    values = _cast(column, pa.int64())
     if values is None:
         sure = r"^-?(0|\d{4,})\.\d|\.(\d\d?|\d{4,})$"
         if coded or not _count(column.slice(0, 1000), sure):

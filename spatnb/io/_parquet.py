@@ -33,7 +33,14 @@ def read_parquet(file: File, reading: Reading, *, spatial: bool) -> Layer:
         table = table.select(keep)
         table = table.rename_columns(distinct_names(table.column_names, reading))
         frame: pd.DataFrame = table.to_pandas(ignore_metadata=True, date_as_object=False)
-    except (pa.ArrowException, OSError, json.JSONDecodeError, KeyError, TypeError) as error:
+    except (
+        pa.ArrowException,
+        OSError,
+        json.JSONDecodeError,
+        UnicodeError,
+        KeyError,
+        TypeError,
+    ) as error:
         raise damaged(file.name, "a Parquet file") from error
     return Layer(
         frame, geometry, json.dumps(crs, ensure_ascii=False) if isinstance(crs, dict) else crs

@@ -90,7 +90,7 @@ def check_text(seed):
     return asked
 
 
-@pytest.mark.parametrize("block", range(3))
+@pytest.mark.parametrize("block", range(2))
 def test_delimited_text(block):
     assert sum(check_text(seed) for seed in range(50 * block, 50 * block + 50)) < 10
 

@@ -147,6 +147,13 @@ def test_marks_for_missing_numbers_in_geojson():
     assert areas["v"].dropna().tolist() == [1.5, 3]
 
 
+@pytest.mark.parametrize(("form", "word"), [("geopackage", b"CREATE TABLE"), ("parquet", b"name")])
+def test_a_file_with_garbled_bytes_is_refused(form, word):
+    files = {n: part.replace(word, b"\xe9" + word[1:]) for n, part in FORMS[form]().items()}
+    with pytest.raises(InputError, match="damaged"):
+        read_areas(files)
+
+
 def test_parts_of_different_shapefiles_are_refused():
     files = saved(AREAS, "map.shp") | {"map.dbf": saved(AREAS[:3], "map.shp")["map.dbf"]}
     with pytest.raises(InputError, match="do not belong together"):

@@ -134,6 +134,14 @@ def test_duplicates_are_refused_until_the_user_decides(opened):
     assert used(panel).data.loc["01003", "a"] == 4
 
 
+def test_codes_are_preferred_to_names_that_repeat(opened):
+    names = [f"Town {chr(65 + i)}" for i in range(19)] + ["Town A"]
+    codes = [f"{i:03d}" for i in range(1, 21)]
+    rows = (f"{name},{i + 1 + 50 * (i > 17)},1.5,2.5" for i, name in enumerate(names))
+    panel = opened(AREAS, saved(strip(codes, name=names), "m.gpkg") | csv("name,id,a,b", *rows))
+    assert (panel.choices["Id in the map"], panel.error) == ("code", "")
+
+
 def test_files_without_common_ids_say_so(opened):
     panel = opened(AREAS, MAP | csv("id,a,b", "p,1.5,2.5", "q,3.5,4.5"))
     assert "share no codes or names" in panel.error
@@ -178,6 +186,7 @@ def test_derived_columns(opened):
     add_column(panel, "ratio", "rate", "pop")
     add_column(panel, "log", "rate / pop")
     panel.choose("Variable x", "log rate / pop")
+    assert panel.choices["Variable y"] == "rate"
     data = used(panel).data
     np.testing.assert_allclose(data["pop per km²"], [10, 20, 30, 40], rtol=1e-3)
     assert data["log rate / pop"].iloc[0] == np.log(0.15)

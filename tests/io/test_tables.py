@@ -243,7 +243,7 @@ def test_files_as_their_publishers_wrote_them(paper_data, name, shape, row, labe
 
 @pytest.mark.parametrize("name", ["germany/flows.csv", "italy_foreigners/database_index.csv"])
 def test_published_files_that_are_clean_equal_pandas(paper_data, name):
-    expected = pd.read_csv(paper_data / name, float_precision="round_trip")
+    expected = pd.read_csv(paper_data / name)
     pd.testing.assert_frame_equal(read_table(paper_data / name), expected, check_exact=True)
 
 

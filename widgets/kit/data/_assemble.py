@@ -80,7 +80,7 @@ def _assembled(form: Form, needs: DataNeeds, items: Sequence[Item]) -> UserData:
 
 def _bare(frame: Any) -> Any:
     """Drop the reports, which pandas would copy in every operation."""
-    frame = frame.copy()
+    frame = frame.copy(deep=False)
     frame.attrs = {}
     return frame
 

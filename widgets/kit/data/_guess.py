@@ -128,6 +128,8 @@ def name_column(areas: pd.DataFrame) -> str | None:
     varied = {name: areas[name].nunique() for name in texts if not is_code_name(name)}
     ranked = sorted((n for n in varied if varied[n] > len(areas) / 2), key=lambda n: -varied[n])
     wordy = [n for n in ranked if not re.search(r"\d", str(areas[n].dropna().iloc[0]))]
+    if named([str(areas.index.name)], _NAME):
+        return None
     return named(ranked, _NAME) or next(iter(wordy), None)
 
 

@@ -50,13 +50,13 @@ class DataPanel(ipywidgets.VBox):
 
     def __init__(self, needs: DataNeeds, on_use: Callable[[UserData], None]) -> None:
         self._on_use = on_use
+        self._form, self._passes = Form({}), 0
         self._worker, self._refused, self._problem = Worker(), Banner(), Banner()
         self._worker.on_failure = lambda _: self._report_on(self._form)
         guard = self._worker.banner.guard
         self._files, self._sample = Files(), False
         self._own: tuple[Files, dict[str, Any]] = Files(), {}
         self._answers: dict[str, Any] = {}
-        self._form, self._passes = Form({}), 0
         self._fields = Fields(("files", "join", "columns", "reading"), guard(self._answer))
         self._new_column = NewColumn(guard(self._add_column))
         self._preview = Preview(guard(self._drawn))
@@ -111,6 +111,7 @@ class DataPanel(ipywidgets.VBox):
         self._intro.say(f"Bring {_WANTED[needs.shape]}.{outline * needs.boundary} {_FORMATS}")
         set_visible(self._samples, needs.sample is not None)
         self._leave_sample()
+        self._refused.clear()
         self._refresh()
 
     def add_files(self, files: Mapping[str, bytes], refusals: Sequence[str] = ()) -> None:
@@ -175,7 +176,12 @@ class DataPanel(ipywidgets.VBox):
         return "sample.zip", buffer.getvalue()
 
     def _answer(self, key: str, value: Any) -> None:
+        if key.startswith("role "):  # the other columns on show must not shift with this one
+            for field in self._form.fields:
+                if field.key.startswith("role ") and field.value and field.value != value:
+                    self._answers.setdefault(field.key, field.value)
         self._answers[key] = value
+        self._refused.clear()
         self._refresh()
 
     def _drawn(self, outline: str | None) -> None:
