@@ -1,7 +1,7 @@
 """How often the tests of autocorrelation raise a false alarm: ``python -m tools.studies.moran``.
 
-Independent values are dealt to the 159 counties of Georgia, with queen weights. Every rate should
-be 5% or less.
+Independent values are dealt to the 159 counties of Georgia, with queen weights. A valid test
+rejects 5% of the time or less.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from spatnb.core._checks import quietly
 from spatnb.core._neighbours import build_weights
 
 MAPS = 1000
+MORE_MAPS = 5000
 LEVEL = 0.05
 
 
@@ -52,6 +53,18 @@ def main() -> None:
     print(pd.DataFrame(rates).round(1).to_string())
 
 
+def global_level() -> None:
+    """Measure the global test's level on skewed values more closely."""
+    counties = spatnb.datasets.georgia()
+    weights, rng = build_weights(counties), np.random.default_rng(1)
+    rejected = 0
+    for seed in range(MORE_MAPS):
+        data = pd.DataFrame({"v": rng.lognormal(size=len(counties))}, index=counties.index)
+        rejected += spatnb.moran(data, "v", weights, permutations=199, seed=seed).p_value <= LEVEL
+    print(f"Global I, permutations, {MORE_MAPS:,} more lognormal maps: {rejected / MORE_MAPS:.1%}")
+
+
 if __name__ == "__main__":
     with quietly():
         main()
+        global_level()
