@@ -160,3 +160,19 @@ def test_untidy_data():
 def test_unusable_data_are_refused(spoil, settings, message):
     with pytest.raises(InputError, match=message):
         CorrelationExplorer(spoil(scattered(20)), **settings)
+
+
+def test_a_cancelled_sweep_waits_to_be_asked_again(explorer, monkeypatch):
+    def cancelled(*args, **options):
+        raise spatnb.Cancelled("Cancelled.")
+
+    tab = explorer._sweep_tab
+    with monkeypatch.context() as patch:
+        patch.setattr(spatnb.correlation, "bandwidth_sweep", cancelled)
+        explorer.kernel = "tricube"
+    explorer.bandwidth = 30
+    assert not tab.chart.plot.layers
+    assert tab._retry.layout.display is None
+    tab._retry.click()
+    assert labelled(tab.chart, "On the map").x == 30
+    assert explorer.error == ""

@@ -7,6 +7,7 @@ they are not in the cache.
 
 import argparse
 import sys
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import geopandas as gpd
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from spatnb import datasets, local_correlation, nonstationarity_test
+from spatnb import DataWarning, datasets, local_correlation, nonstationarity_test
 
 LEVEL = 0.05
 MAX_SIZE = 0.10
@@ -92,6 +93,7 @@ def power(field_km: float, sites: gpd.GeoDataFrame, km: np.ndarray, sets: int) -
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=PARTS, help="default: all")
+    warnings.simplefilter("ignore", DataWarning)  # on the constant windows of two-valued maps
     chosen = parser.parse_args().part
     parts = [chosen] if chosen else PARTS
     points = datasets.greece()["site"].get_coordinates().to_numpy()

@@ -184,8 +184,10 @@ class CorrelationExplorer(kit.Explorer):
             return min(50, max(4, areas // 3))
         span = self._span or 1.0
         slider.description = f"Bandwidth ({'map units' if self.data.crs is None else 'metres'})"
-        self._set_range("bandwidth", span / 200, span)
-        return float(f"{span * min(0.3, 3 / np.sqrt(areas)):.2g}")
+        # Both fall on the slider's steps, so that its readout is the bandwidth in use.
+        low, start = 10 ** np.log10(span * np.array([0.005, min(0.3, 3 / areas**0.5)])).round(2)
+        self._set_range("bandwidth", float(low), span)
+        return float(f"{start:.3g}")
 
     @traitlets.observe("adaptive")
     def _unit_changed(self, change: Any) -> None:
@@ -207,7 +209,8 @@ class CorrelationExplorer(kit.Explorer):
         if changed & {*_MODEL, "seed", "permutations"}:
             self._tests_tab.clear()
         if changed & {*_MODEL, "df", "seed"}:
-            data, options = self.data, self._model() | {"df": self.df}
+            data = self.data
+            options: dict[str, Any] = self._model() | {"df": self.df}
             if self.df == "simulated":
                 options["seed"] = self.seed
             self._run(
@@ -235,7 +238,7 @@ class CorrelationExplorer(kit.Explorer):
     def _draw_map(self) -> None:
         result = self._result
         found = result.significant(self.level, correction=self.correction)
-        colours = {"scheme": self.scheme, "classes": self.classes}
+        colours: dict[str, Any] = {"scheme": self.scheme, "classes": self.classes}
         if self.view in ("x", "y"):
             name = getattr(result, self.view)
             values = self._values(name)
@@ -280,7 +283,8 @@ class CorrelationExplorer(kit.Explorer):
         self._map.highlight(weights)
         dots: list[kit.Layer] = []
         if weights is not None and (weights > FAINT).sum() <= _MAX_MAP_DOTS:
-            dots = weight_layers(*self._map.sites.T, weights, 2 * kit.dot_size(len(x)) - 1)
+            east, north = self._map.sites.T
+            dots = weight_layers(east, north, weights, 2 * kit.dot_size(len(x)) - 1)
         self._map.overlay(*dots)
         self._scatter.show(
             x,

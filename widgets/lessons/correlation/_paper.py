@@ -117,8 +117,8 @@ def sweep_figure(sweeps: Sequence[BandwidthSweep]) -> tuple[Figure, str]:
             y_label="Local r",
             y_limits=(-1, 1),
         )
-        if panel is not axes[0]:
-            panel.get_legend().remove()
+        if panel is not axes[0] and (legend := panel.get_legend()):
+            legend.remove()
     figure.suptitle("Figure 3. The local coefficients at every bandwidth")
     first = sweeps[0].coefficients
     smallest, largest = first.columns[[0, -1]]
@@ -190,7 +190,7 @@ def beside_the_paper(
     data: gpd.GeoDataFrame, tests: Sequence[NonstationarityTest]
 ) -> tuple[pd.DataFrame, str]:
     """Set the paper's numbers beside ours, given its test for the LPCC and for the GWPCC."""
-    rows = {}
+    rows: dict[str, tuple[str, str, str]] = {}
     for test in tests:
         name, (span, variance, simulated) = _NAMES[test.kernel], _PRINTED[test.kernel]
         small = local_correlation(data, test.x, test.y, bandwidth=10, kernel=test.kernel)
