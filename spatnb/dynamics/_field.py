@@ -15,7 +15,7 @@ from ._bandwidth import BandwidthSearch, search
 from ._basins import RULES, Basins
 from ._bootstrap import FieldBootstrap, resample
 from ._flow import MOST_STRIDES, Flow
-from ._kernel import Grid
+from ._kernel import Cloud, Estimate, Grid
 from ._options import (
     MOST_PERIODS,
     check_alpha,
@@ -273,6 +273,11 @@ class VectorField(Result):
         units["left_data"] = sample.spread(outside, False)
 
         caveats = list(self.caveats)
+        if _mostly_noise(flow.estimate, sample.cloud):
+            caveats.append(
+                "The arrows are little longer than noise alone would make them, so these "
+                "attractors may be chance. Raise h, or see whether the bootstrap finds them again."
+            )
         if outside.mean() >= 0.01:
             caveats.append(
                 f"{outside.mean():.0%} of the paths run out of the data and stop there: they show "
@@ -283,6 +288,17 @@ class VectorField(Result):
         if (lost := np.mean(labels == len(table))) >= 0.05:
             caveats.append(f"{lost:.0%} of the units end near no attractor.")
         return Basins(table, units, rule, caveats=tuple(caveats))
+
+
+def _mostly_noise(estimate: Estimate, cloud: Cloud) -> bool:
+    """Whether the arrows' mean square is under twice what moves in random directions would give.
+
+    A field that weak forecasts no better than no movement. Under the Epanechnikov kernel, m units
+    are worth 3m / 4 of equal weight.
+    """
+    squares = (estimate.arrows**2).sum(axis=-1)
+    by_chance = (cloud.moves**2).sum(axis=1).mean() / np.maximum(0.75 * estimate.support, 1)
+    return bool((estimate.density * (squares - 2 * by_chance)).sum() < 0)
 
 
 def vector_field(

@@ -52,6 +52,13 @@ def test_a_spiral_is_a_sink_and_its_reverse_is_not():
     assert "sink" not in set(outward["kind"])
 
 
+def test_sinks_in_pure_noise_come_with_a_warning(field):
+    moves = simulate_attractors(1, pull=0, seed=0)
+    basins = vector_field(moves.start, moves.end, bandwidth=0.458).basins()
+    assert "may be chance" in basins.caveats[0]
+    assert not field.basins().caveats
+
+
 def test_nothing_moves(moves):
     field = vector_field(moves.start, moves.start, bandwidth=0.5, grid=20)
     assert "sink" not in set(field.attractors()["kind"])

@@ -92,6 +92,9 @@ def test_selecting_and_releasing(explorer):
     assert "&lt;b&gt;Town 21&lt;/b&gt;" in reading
     assert "15 neighbours, in b0" in reading
     assert "Probabilities: " in reading
+    whole = explorer._map._frame.pixel[0]
+    explorer._zoom()
+    assert explorer._map._frame.pixel[0] < whole / 2
     explorer._space._brush((6, 99), (0, 99), False)
     assert explorer.selection.equals(explorer.data.index[explorer.data["now"] >= 6])
     explorer.release(6.5, 6)
@@ -120,11 +123,13 @@ def test_a_failure_keeps_the_last_result(explorer, name, value, message):
 
 def test_a_click_on_the_loss_surface_sets_h_and_alpha(explorer):
     open_tab(explorer, "Choice of h and α")
-    explorer._loss_clicked(8.2, 8.9)
-    assert explorer.result.bandwidth == pytest.approx(explorer._losses.losses["bandwidth"][8], 0.01)
+    explorer._losses._clicked(8.2, 8.9)
+    assert explorer.result.bandwidth == pytest.approx(
+        explorer._losses.search.losses["bandwidth"][8], 0.01
+    )
     assert explorer.result.alpha == 0.5
     assert explorer._controls["bandwidth"].value == explorer.result.bandwidth
-    assert explorer._losses.held_out == "groups"
+    assert explorer._losses.search.held_out == "groups"
 
 
 def test_the_list_of_areas_at_risk(explorer, towns):
@@ -150,9 +155,10 @@ def test_a_long_upload(explorer, towns):
     assert_frame_equal(run(explorer, long)["result"].to_frame(), explorer.result.to_frame())
     with pytest.raises(InputError, match="two dates"):
         explorer._use_upload(UserData("towns.csv", flat, towns, columns | {"time": None}))
-    columns = {"id": "code", "value": "now", "later": "then"}
+    columns = {"id": "code", "value": "now", "later": "then", "name": "block"}
     explorer._use_upload(UserData("towns.csv", flat, towns, columns))
     assert (explorer.start, explorer.end, explorer.weights) == ("now", "then", "queen")
+    assert explorer._map.names[0] == "b0"
 
 
 def test_italy_with_labour_areas(paper_data):

@@ -46,6 +46,15 @@ def test_it_equals_the_formulas(seed, units, h, alpha):
     assert_allclose(nodes[["density", *ARROWS]], expected, rtol=0, atol=1e-9)
 
 
+def test_the_lattice_pilot_is_exact_to_its_stated_error():
+    start, end = cloud(0, 1200)
+    white = np.linalg.solve(np.linalg.cholesky(start.cov()), start.T).T
+    h0, squared = 1.77 * 1200 ** (-1 / 6), ((white[:, None] - white) ** 2).sum(axis=2)
+    direct = np.exp(-squared / (2 * h0**2)).mean(axis=1) / (2 * np.pi * h0**2)
+    pilot = vector_field(start, end, bandwidth=1).pilot
+    assert_allclose(pilot * np.sqrt(np.linalg.det(start.cov())), direct, rtol=1e-11)
+
+
 @given(seeds)
 def test_row_order_does_not_matter(seed):
     start, end = cloud(seed)

@@ -34,9 +34,9 @@ def false_sinks(samples: int = 40) -> bool:
     with_sink = warned = 0
     for seed in range(samples):
         moves = simulate_attractors(1, pull=0, seed=seed)
-        field = spatnb.vector_field(moves.start, moves.end)
-        with_sink += (field.attractors()["kind"] == "sink").any()
-        warned += any("nothing moves" in caveat for caveat in field.caveats)
+        basins = spatnb.vector_field(moves.start, moves.end, bandwidth=0.458).basins()
+        with_sink += (basins.attractors["kind"] == "sink").any()
+        warned += any("may be chance" in caveat for caveat in basins.caveats)
     print(f"Pure noise: a sink in {with_sink}/{samples}, a warning in {warned}/{samples}")
     return warned >= 0.9 * samples
 

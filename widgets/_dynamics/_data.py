@@ -121,5 +121,6 @@ def one_row_per_area(upload: UserData) -> UserData:
         first, last = (dict(zip(columns, made[:, seen][:, at], strict=True)) for at in (0, -1))
         settings = {"start": first[value], "end": last[value], "group": first.get(group, group)}
         settings |= {"end_group": last.get(group), "population": last.get(people, people)}
+    data.attrs = {"name_column": picked.get("name")}
     chosen = {name: column for name, column in settings.items() if column}
     return replace(upload, data=data, columns=chosen, code=f"{upload.code.rstrip()}\n{code}")

@@ -1,5 +1,7 @@
 """The dynamics page: controls, data, and the tabs under the field."""
 
+from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import geopandas as gpd
@@ -10,12 +12,13 @@ import traitlets
 
 from spatnb.core._checks import check_choice, count
 from spatnb.core._errors import InputError
-from spatnb.dynamics import BandwidthSearch, FieldBootstrap, choose_bandwidth
+from spatnb.dynamics import FieldBootstrap
 
 from .. import kit
 from ..kit.data import UserData
 from . import _plots
 from ._data import DATASETS, INNER_CLASSES, NEEDS, one_row_per_area
+from ._losses import LossPanel
 from ._model import groups_code
 from ._policy import PolicyPanel
 from ._stage import BACKGROUNDS, RULES, TESTS, VIEWS, Scene, Stage
@@ -101,12 +104,17 @@ class DynamicsExplorer(Stage):
         self, data: gpd.GeoDataFrame | None = None, *, dataset: str | None = None, **settings: Any
     ) -> None:
         super().__init__()
-        self._draws_worker, self._loss_worker = self._new_worker(), self._new_worker()
+        self._draws_worker = self._new_worker()
         self._shares, self._shares_note, self._left_out = kit.Table(), kit.Note(), kit.Note()
-        self._loss = kit.Chart("Click to set h and α", height=290, on_click=self._loss_clicked)
-        self._loss_note = kit.Note()
-        self._losses: BandwidthSearch | None = None
-        self._losses_for: tuple[Any, ...] = ()
+        self._losses = LossPanel(
+            self._new_worker(),
+            [
+                self._dropdown("scoring", "Score by", _SCORING),
+                self._button("Choose h for me", lambda: self.set_trait("bandwidth", None)),
+            ],
+            self._set_pair,
+            partial(self._set_code, "search"),
+        )
         self._policy = PolicyPanel(
             self._selected,
             [
@@ -124,7 +132,6 @@ class DynamicsExplorer(Stage):
             kit.styled(ipywidgets.FloatText(description=f"Particle at {axis}"), "spatnb-control")
             for axis in ("y", "Wy")
         ]
-        by_validation = self._button("Choose h for me", lambda: self.set_trait("bandwidth", None))
         self._arrange(
             controls=[
                 self._dropdown("start", "First date"),
@@ -166,25 +173,18 @@ class DynamicsExplorer(Stage):
                 "Weights files": self._weights_files(),
             },
             main=[self._draws_worker, self._reading, self._space],
-            side=[self._map],
+            side=[self._map, kit.bar(self._button("Zoom to the selection", self._zoom))],
             tabs={
                 _BASINS: ipywidgets.VBox([self._shares_note, self._shares]),
-                _SEARCH: ipywidgets.VBox(
-                    [
-                        kit.bar(self._dropdown("scoring", "Score by", _SCORING), by_validation),
-                        self._loss_worker,
-                        self._loss_note,
-                        self._loss,
-                    ]
-                ),
+                _SEARCH: self._losses,
                 _POLICY: self._policy,
                 _LEFT_OUT: self._left_out,
             },
             figures={
                 "Moran space": self._space,
                 "Map": self._map,
-                "Loss surface": self._loss,
-                "Policy map": self._policy.map,
+                "Loss surface": self._losses,
+                "Policy map": SimpleNamespace(figure=self._policy_figure),
             },
         )
 
@@ -215,14 +215,15 @@ class DynamicsExplorer(Stage):
     # Data and settings.
 
     def _adopt(self, data: gpd.GeoDataFrame, settings: dict[str, Any]) -> dict[str, Any]:
-        self._map.set_areas(data)
+        names = data.attrs.get("name_column")
+        self._map.set_areas(data, data[names] if names in list(data.columns) else None)
         self._set_rows(data.index, self._map.names)
         numbers = [name for name in kit.numeric_names(data) if isinstance(name, str)]
         if not numbers:
             raise InputError("A move needs a numeric column for each date, named by a text.")
         labels = data.attrs.get("labels", {})
         self._labels = {name: labels.get(name, name) for name in numbers}
-        self._dates, self._losses_for, self._policy_has_areas = None, (), False
+        self._dates, self._policy_has_areas = None, False
         self._drop_bootstrap()
         opening = self._adopt_weights(data, settings)
         defaults = {name: trait.default() for name, trait in self.traits(setting=True).items()}
@@ -343,8 +344,11 @@ class DynamicsExplorer(Stage):
     def _draw_shares(self) -> None:
         basins, draws = self._scene.basins, self._draws
         people = self._scene.fit.dates.labels(self.population)
-        shares = draws.shares(people, rule=basins.rule) if draws else basins.shares(people)
-        table = _plots.share_table(shares)
+        shares = partial(draws.shares, rule=basins.rule) if draws else basins.shares
+        try:
+            table, caveats = _plots.share_table(shares(people)), []
+        except InputError as error:
+            table, caveats = _plots.share_table(shares(None)), [str(error)]
         found = basins.attractors.reindex(table.index)
         table = table.assign(y=found["y"].round(2), Wy=found["wy"].round(2))
         if draws and basins.rule == "detected":
@@ -355,63 +359,32 @@ class DynamicsExplorer(Stage):
             "the arrows stop because the data do. "
         )
         if draws is None:
-            self._shares_note.say(f"{text}Run the bootstrap for bands around these shares.")
+            self._shares_note.say(
+                f"{text}Run the bootstrap for bands around these shares.", caveats
+            )
             return
         nodes = draws.to_frame(level=self.level, test=self.test).dropna(subset="p")
         self._shares_note.say(
             f"{text}Brackets hold 90% of {draws.replicates} resamples of {draws.resampled}. At the "
             f"{self.level:.0%} level, {nodes['significant'].mean():.0%} of the arrows are "
             "significant.",
-            [caveat for caveat in draws.caveats if caveat not in basins.caveats],
+            caveats + [caveat for caveat in draws.caveats if caveat not in basins.caveats],
         )
 
     def _on_view(self) -> None:
         if self._showing(_POLICY):
             self._policy.banner.guard(self._draw_policy)()
-        dates = self._scene.fit.dates
-        groups = self.resample if self.scoring == "held-out" else ""
-        wanted = dates, self.scoring, groups
-        if wanted == self._losses_for and (self._losses or self._loss_worker.busy):
-            self._draw_losses()
-            return
-        self._loss_worker.cancel()
-        self._losses_for, self._losses = wanted, None
-        self._set_code("search", None)
-        self._loss_note.say("")
-        self._loss.draw()
-        if not self._showing(_SEARCH):
-            return
-        folds, labels = 5 if self.scoring == "held-out" else None, dates.labels(groups)
-        arguments = ["start", "end", *groups_code(groups)]
-        code = kit.call_code("search = spatnb.dynamics.choose_bandwidth", *arguments, folds=folds)
+        folds, groups = (5, self.resample) if self.scoring == "held-out" else (None, "")
+        self._losses.update(self._scene.fit, folds, groups, shown=self._showing(_SEARCH))
 
-        def done(search: BandwidthSearch) -> None:
-            self._losses = search
-            self._set_code("search", code)
-            self._draw_losses()
+    def _set_pair(self, bandwidth: float, alpha: float) -> None:
+        with self._together():
+            self.bandwidth, self.alpha = bandwidth, alpha
 
-        self._loss_worker.submit(
-            lambda progress: choose_bandwidth(
-                *dates.spaces, folds=folds, groups=labels, progress=progress
-            ),
-            done,
-            label="Scoring 100 fields",
-        )
-
-    def _draw_losses(self) -> None:
-        if (search := self._losses) is not None:
-            layers, axes = _plots.loss_plot(search, self._result)
-            self._loss.draw(*layers, **axes)
-            own = [caveat for caveat in search.caveats if caveat not in self._result.caveats]
-            self._loss_note.say(search.summary(), own)
-
-    def _loss_clicked(self, across: float, up: float) -> None:
-        if self._losses is not None:
-            grid = _plots.loss_grid(self._losses)
-            row, place = np.clip(np.rint([up, across]), 0, np.subtract(grid.shape, 1)).astype(int)
-            with self._together():
-                self.bandwidth = float(f"{grid.columns[place]:.3g}")
-                self.alpha = float(f"{grid.index[row]:.2g}")
+    def _policy_figure(self) -> Any:
+        if not self._showing(_POLICY):
+            raise InputError(f"The policy map is drawn when shown. Open the tab “{_POLICY}” first.")
+        return self._policy.map.figure()
 
     def _draw_policy(self) -> None:
         if not self._policy_has_areas:

@@ -192,6 +192,15 @@ class Stage(kit.WeightedExplorer):
         near[row] = False
         return near & dates.spaces[1]["y"].notna().to_numpy()
 
+    def _zoom(self) -> None:
+        rows, row = self._selected.rows, self._selected.single
+        if row is not None:
+            rows = np.append(rows, np.flatnonzero(self._neighbours_of(row)))
+        if len(rows):
+            self._map.zoom_to(rows)
+        else:
+            self._reading.say("Nothing is selected. Click an area, or find it by name.")
+
     def _on_selection(self) -> None:
         scene, row = self._scene, self._selected.single
         field, dates, basins = scene.fit.field, scene.fit.dates, scene.basins
