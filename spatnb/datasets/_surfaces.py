@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -86,7 +87,7 @@ def horseshoe(sites: int = 600, *, noise: float = 0.3, seed: Seed = 0) -> Simula
     middle = [(3, 0.5), *(0.5 * np.column_stack([np.cos(turn), np.sin(turn)])), (3, -0.5)]
     shoe = shapely.LineString(middle).buffer(0.4)
     corners = np.reshape(shoe.bounds, (2, 2))
-    xy = random.uniform(*corners, (2 * sites + 100, 2))
+    xy = random.uniform(corners[0], corners[1], (2 * sites + 100, 2))
     x, y = xy[shapely.contains_xy(shoe, *xy.T)][:sites].T
     truth = _along_the_shoe(x, y)
     columns = {"value": random.normal(truth, check_positive("noise", noise)), "truth": truth}
@@ -103,7 +104,12 @@ def _along_the_shoe(x: np.ndarray, y: np.ndarray, time: Any = None) -> np.ndarra
 
 
 def simulate_incidence(
-    sites: int = 1500, *, noise: float = 0.4, persistence: float = 0.0, seed: Seed = 0
+    sites: int = 1500,
+    *,
+    noise: float = 0.4,
+    persistence: float = 0.0,
+    ripple: bool = True,
+    seed: Seed = 0,
 ) -> SimulatedSurface:
     """Simulate a percentage in Italian municipalities from 2003 to 2008. It describes nobody.
 
@@ -119,6 +125,8 @@ def simulate_incidence(
     persistence : float
         The share of the noise, from 0 to 0.99, that stays with a site in every year. With 0 the
         values are independent Gamma draws, as the paper's model assumes.
+    ripple : bool
+        Add a national rise and dip of about 5% to the steady growth.
     seed : int or None
         None gives another draw at every call.
 
@@ -136,6 +144,7 @@ def simulate_incidence(
         raise InputError(f"persistence={persistence!r} cannot be used. Choose from 0 to 0.99.")
     boundary, towns = land().iloc[:3].copy(), municipal_sites()
     towns = towns[towns["part"] < 3].rename(columns={"population_2021": "population"})
+    towns = towns.dropna(subset="population")
     sites = check_integer("sites", sites, 30, len(towns))
     random = np.random.default_rng(seed_sequence(seed))
     chosen = np.sort(random.choice(len(towns), sites, replace=False))
@@ -147,16 +156,17 @@ def simulate_incidence(
         variance = (1 + noise**2) ** share - 1
         return random.gamma(1 / variance, variance, size) if variance else np.ones(size)
 
-    truth = _incidence(*shapely.get_coordinates(data.geometry).T, data["year"])
+    mean = partial(_incidence, ripple=0.08 * ripple)
+    truth = mean(*shapely.get_coordinates(data.geometry).T, data["year"])
     lasting = np.tile(factors(persistence, sites), len(_YEARS))
     data["incidence"] = truth * lasting * factors(1 - persistence, len(data))
     data["truth"] = truth
     data.attrs = {"labels": {"incidence": "Simulated incidence (%)", "truth": "True incidence (%)"}}
     title = "Italy: incidence, 2003-08 (simulated)"
-    return SimulatedSurface(data, boundary, title, **_SIMULATED, _mean=_incidence)
+    return SimulatedSurface(data, boundary, title, **_SIMULATED, _mean=mean)
 
 
-def _incidence(x: np.ndarray, y: np.ndarray, time: Any) -> np.ndarray:
+def _incidence(x: np.ndarray, y: np.ndarray, time: Any, *, ripple: float) -> np.ndarray:
     from ._italy_surfaces import land
 
     if time is None:
@@ -168,4 +178,4 @@ def _incidence(x: np.ndarray, y: np.ndarray, time: Any) -> np.ndarray:
         level = level + height * np.exp(-((gap / reach) ** 2) / 2)
     growth = 0.55 + 0.35 * np.exp(-(((north - 4750) / 200) ** 2) / 2)
     sicily = shapely.intersects_xy(land().iloc[1], x, y)
-    return np.exp(level + 0.6 * sicily + growth * (elapsed + 0.08 * np.sin(2 * np.pi * elapsed)))
+    return np.exp(level + 0.6 * sicily + growth * (elapsed + ripple * np.sin(2 * np.pi * elapsed)))

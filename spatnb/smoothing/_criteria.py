@@ -51,7 +51,7 @@ class Reml:
 
     def _profile(self, mode: Mode) -> tuple[float, float, float]:
         """Return the best scale, and the value and curvature of the terms that hold it."""
-        total = mode.deviance + mode.penalty @ mode.beta**2 + self._floor
+        total = mode.deviance + float(mode.penalty @ mode.beta**2) + self._floor
         if self._known is not None:
             return self._known, total / (2 * self._known), np.inf
         guess = np.log(total / max(len(mode.eta) - self._free, 1))
@@ -106,7 +106,7 @@ class Gcv:
         """Return (X'WX + S)^-1 with expected weights, and the residual freedom."""
         if self._last is None or self._last[0] is not mode:
             inverse = fisher_factor(self._problem, mode).inverse
-            edf = len(inverse) - mode.penalty @ np.diagonal(inverse)
+            edf = len(inverse) - float(mode.penalty @ np.diagonal(inverse))
             self._last = mode, inverse, len(mode.eta) - edf
         return self._last[1:]
 

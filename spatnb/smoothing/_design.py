@@ -19,6 +19,8 @@ from scipy import linalg, sparse
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
 
+CHUNK_ROWS = 2_048
+
 
 @dataclass(frozen=True)
 class Block:
@@ -84,10 +86,14 @@ class Design:
         self.size = time.shape[1] * space.shape[1]
         self._pairs = list(combinations_with_replacement(range(time.shape[1]), 2))
         # Work goes time by time, or by pair of time functions if that is less.
-        self._rows: list[Index] = []
+        self._rows: list[tuple[int, Index]] = []
         if len(site) + 50 * len(time) <= len(self._pairs) * (len(space) + 50):
             order = np.argsort(moment, kind="stable")
-            self._rows = np.split(order, np.cumsum(np.bincount(moment))[:-1])
+            self._rows = [
+                (when, rows[start : start + CHUNK_ROWS])
+                for when, rows in enumerate(np.split(order, np.cumsum(np.bincount(moment))[:-1]))
+                for start in range(0, len(rows), CHUNK_ROWS)
+            ]
         self._dense = len(space) * len(time) <= 4 * len(site)
         self._cell = moment * len(space) + site
 
@@ -106,12 +112,12 @@ class Design:
         """Return X'WX for weights that are not negative."""
         steps, width = self.shape
         if self._rows:
-            grams = np.empty((len(self.time), width, width))
+            grams = np.zeros((len(self.time), width, width))
             root = np.sqrt(weights)
-            for moment, rows in enumerate(self._rows):
+            for moment, rows in self._rows:
                 weighted = self.space.take(self.site[rows], axis=0)
                 weighted *= root[rows, None]
-                grams[moment] = weighted.T @ weighted
+                grams[moment] += weighted.T @ weighted
             outer = self.time[:, :, None] * self.time[:, None, :]
             blocks = np.tensordot(outer, grams, (0, 0))
         else:
@@ -127,9 +133,10 @@ class Design:
         result = np.zeros(len(self.site))
         if self._rows:
             outer = self.time[:, :, None] * self.time[:, None, :]
-            for rows, inner in zip(self._rows, np.tensordot(outer, blocks), strict=True):
+            inner = np.tensordot(outer, blocks)
+            for moment, rows in self._rows:
                 basis = self.space.take(self.site[rows], axis=0)
-                result[rows] = np.einsum("ij,ij->i", basis @ inner, basis)
+                result[rows] = np.einsum("ij,ij->i", basis @ inner[moment], basis)
             return result
         for (a, b), product in zip(self._pairs, self._pair_products().T, strict=True):
             at_sites = np.einsum("ij,ij->i", self.space @ blocks[a, b], self.space)

@@ -16,6 +16,8 @@ Array = NDArray[np.float64]
 Saturated = Callable[[float], tuple[float, float, float]]
 
 FAMILIES = ("gamma", "tweedie", "gaussian")
+#: Amid zeros a Tweedie's linear predictor can fall without end; below this it counts as this.
+_LOWEST = -300.0
 _SERIES_RANGE = (-30.0, 8.0)
 
 
@@ -50,7 +52,7 @@ class Family:
         if self.power == 2:
             ratio = y * np.exp(-eta)
             return np.maximum(2 * (ratio - 1 - np.log(ratio)), 0)
-        a, b = 1 - self.power, 2 - self.power
+        a, b, eta = 1 - self.power, 2 - self.power, np.maximum(eta, _LOWEST)
         half = y**b / (a * b) - y * np.exp(a * eta) / a + np.exp(b * eta) / b
         return np.maximum(2 * half, 0)
 
@@ -66,13 +68,14 @@ class Family:
             return y - eta
         if self.power == 2:
             return y * np.exp(-eta) - 1
+        eta = np.maximum(eta, _LOWEST)
         return (y * np.exp(-eta) - 1) * self.fisher(eta)
 
     def observed(self, y: Array, eta: Array) -> tuple[Array, Array]:
         """Return half the curvature of the unit deviance in eta, and its slope."""
         if not self.logged:
             return np.ones_like(y), np.zeros_like(y)
-        a, b = 1 - self.power, 2 - self.power
+        a, b, eta = 1 - self.power, 2 - self.power, np.maximum(eta, _LOWEST)
         falling, rising = y * np.exp(a * eta), self.fisher(eta)
         return b * rising - a * falling, b * b * rising - a * a * falling
 
@@ -84,7 +87,7 @@ class Family:
 
     def scale(self, y: Array, eta: Array, weights: Array, residual_df: float) -> float:
         """Estimate the scale from Pearson's statistic, with Fletcher's correction."""
-        mean = self.mean(eta)
+        mean = np.exp(np.maximum(eta, _LOWEST)) if self.logged else eta
         pearson = float(weights @ ((y - mean) ** 2 / mean**self.power)) / residual_df
         if not self.logged:
             return pearson
@@ -94,6 +97,7 @@ class Family:
         """Return the saturated log-likelihood as a function of log(scale)."""
         if not self.logged:
             return lambda log_scale: (-len(y) * log_scale / 2, -len(y) / 2, 0.0)
+        term: Callable[[Array], Array]
         if self.power == 2:
             term, size = _gamma_term, weights
         else:

@@ -94,7 +94,7 @@ class Grid:
         share = np.clip(scaled - cell, 0, 1)
         nodes = np.column_stack([self._number[*(cell + c).T] for c in _CORNERS])
         weights = np.column_stack([np.where(c, share, 1 - share).prod(axis=1) for c in _CORNERS])
-        coastal = (nodes < 0).any(axis=1)
+        coastal = nodes.min(axis=1) < 0
         point, corner = np.nonzero(coastal[:, None] & (nodes >= 0))
         targets = self._position(self._cells[nodes[point, corner]])
         sight = shapely.linestrings(np.stack([xy[point], targets], axis=1))

@@ -14,7 +14,7 @@ from ..core._checks import check_choice, check_integer, check_positive
 from ..core._errors import InputError
 from ._criteria import CRITERIA
 from ._cubic import CubicSpline
-from ._design import Block, Design, Margin, tensor_penalties
+from ._design import CHUNK_ROWS, Block, Design, Margin, tensor_penalties
 from ._families import Family
 from ._observations import Observations, read_family
 from ._penalised import Mode, Problem
@@ -196,8 +196,9 @@ def fit_part(
     space = Margin.of(basis.blocks, basis.scale(at_sites))
     time = None if spline is None else Margin.of([Block("time", spline.penalty, 2, "time")])
     margins = Margins(basis, space, spline, time)
-    design = Design(at_sites @ space.transform, margins.in_time(moments), site, moment)
-    del at_sites
+    for chunk in np.split(at_sites, np.arange(CHUNK_ROWS, len(sites), CHUNK_ROWS)):
+        chunk[:] = chunk @ space.transform  # in place: this is the largest array of a fit
+    design = Design(at_sites, margins.in_time(moments), site, moment)
     y, weights = observations.y[members], observations.weights[members]
     problem = Problem(design, y, weights, options.family, tensor_penalties(space, time))
     free = int((~problem.penalties.any(axis=0)).sum())

@@ -118,6 +118,8 @@ class Problem:
             return Mode(beta, eta, self.deviance(eta), penalty, gram, factor, True)
 
         deviance = self.deviance(eta)
+        if near and not deviance + penalty @ beta**2 <= near.deviance + penalty @ near.beta**2:
+            beta, eta, deviance = near.beta, near.eta, near.deviance  # the guess overshot
         last, converged = np.inf, False
         for _ in range(_MAX_STEPS):
             score = design.transpose_dot(self.weights * family.score(self.y, eta))

@@ -48,7 +48,7 @@ class Raster:
         for part in fit._model.parts:
             root = part.fit.root.reshape(*part.problem.design.shape, -1)
             then = np.tensordot(part.margins.in_time(np.array([time]))[0], root, 1)
-            factors[part.number] = np.linalg.qr(then.T, mode="r").T.astype(np.float32)
+            factors[part.number] = np.asarray(np.linalg.qr(then.T, mode="r"), np.float32).T
         for number, rows, space in self._pieces:
             se[rows] = np.linalg.norm(space @ factors[number], axis=1)
         return se

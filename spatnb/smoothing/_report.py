@@ -58,6 +58,12 @@ def fit_caveats(model: Model) -> list[str]:
             f"The data do not determine the whole surface{_where(model, loose)}, so values away "
             "from them are arbitrary. The sites may lie on a line or miss a stretch of boundary."
         )
+    if sunk := [part for part in model.parts if _sinks_to_zero(part)]:
+        notes.append(
+            f"The surface falls to almost nothing amid zeros{_where(model, sunk)}. On the log "
+            "scale it has no floor there, so upper limits and bands can be absurdly high. "
+            "Raise smoothness, or leave that region out."
+        )
     large = [part for part in model.parts if not part.is_islet]
     if tight := [part for part in large if part.fit.edf > 0.8 * len(part.members)]:
         notes.append(
@@ -88,6 +94,13 @@ def residual_persistence(model: Model) -> float:
     if pairs.sum() < 30 or not residuals[1:][pairs].std() * residuals[:-1][pairs].std():
         return np.nan
     return float(np.corrcoef(residuals[1:][pairs], residuals[:-1][pairs])[0, 1])
+
+
+def _sinks_to_zero(part: Part) -> bool:
+    y = part.problem.y
+    if part.problem.family.name != "tweedie" or y.all():
+        return False
+    return bool(part.fit.eta.min() < np.log(1e-4 * y[y > 0].min()))
 
 
 def _freedom_used(part: Part) -> float:

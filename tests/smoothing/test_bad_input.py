@@ -94,6 +94,18 @@ def test_missing_values_are_left_out_and_the_input_is_kept(panel, fit_square):
     pd.testing.assert_frame_equal(panel, before)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:The fit did not converge")
+@pytest.mark.parametrize("criterion", ["reml", "gcv"])
+def test_a_region_of_zeros_is_fitted_with_a_caveat(square, fit_square, criterion):
+    data = square.assign(z=square["z"].where(square["x"] > 5, 0))
+    fit = fit_square(data, family="tweedie", criterion=criterion, knots=6, boundary_knots=20)
+    assert "amid zeros" in " ".join(fit.caveats)
+    eta = fit.to_frame()["eta"].clip(lower=-300)
+    # The constant is not penalised, so at the optimum the scores sum to zero.
+    assert (data["z"] * np.exp(-0.2 * eta)).sum() == pytest.approx(np.exp(0.8 * eta).sum())
+    assert np.isfinite(fit.to_frame()["se"]).all()
+
+
 def test_a_fit_that_does_not_converge_says_so(panel, fit_square):
     with pytest.warns(DataWarning, match="did not converge"):
         fit = fit_square(panel, time="t", max_iterations=1)

@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from spatnb.widgets import SmoothingExplorer
 
 from spatnb import InputError, datasets
+from spatnb.widgets import SmoothingExplorer
 
 BOX = shapely.box(0, 0, 10, 10)
 

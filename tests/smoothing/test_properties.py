@@ -32,13 +32,13 @@ def test_cubic_basis_and_penalty_equal_scipy(seed, cyclic):
     assert beta @ basis.penalty @ beta == pytest.approx(np.trapezoid(curve(x, 2) ** 2, x), 1e-3)
 
 
-@given(seeds, st.sampled_from([2, 5, 200]), st.sampled_from([30, 400]))
+@given(seeds, st.sampled_from([2, 5, 200]), st.sampled_from([30, 400, 4500]))
 def test_products_equal_those_of_the_full_model_matrix(seed, times, rows):
     random = np.random.default_rng(seed)
     space, time = random.normal(size=(20, 4)), random.normal(size=(min(times, rows), 3))
     site, moment = random.integers(20, size=rows), np.arange(rows) % len(time)
     design = Design(space, time, site, moment)
-    full = np.array([np.kron(time[t], space[s]) for s, t in zip(site, moment, strict=True)])
+    full = (time[moment, :, None] * space[site, None, :]).reshape(rows, -1)
     beta, weights = random.normal(size=12), random.uniform(size=rows)
     gram = full.T * weights @ full
     np.testing.assert_allclose(design.dot(beta), full @ beta, atol=1e-9)

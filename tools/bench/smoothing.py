@@ -5,6 +5,8 @@ time. The data are simulated at 8,094 random sites of mainland Italy in six year
 All three fit the same rows with the same outline, 36 interior knots, 20 boundary knots and 200 grid
 nodes (330 coefficients). Times are wall-clock, on one thread, and include building the basis but
 not starting R or reading the data. Ours is the median of five runs; bam and gam run once.
+R is several times slower on Debian's reference BLAS than on OpenBLAS (libopenblas0), which NumPy
+uses, so each row names the one that R had.
 """
 
 import json
@@ -36,6 +38,7 @@ name <- commandArgs(TRUE)[1]
 seconds <- system.time(fit <- get(name)(model, family = Gamma("log"), data = data, knots = knots,
   method = if (name == "bam") "fREML" else "REML"))[["elapsed"]]
 cat(jsonlite::toJSON(list(seconds = seconds, edf = sum(fit$edf), coefficients = length(coef(fit)),
+  blas = basename(dirname(extSoftVersion()[["BLAS"]])),
   eta = as.numeric(fit$linear.predictors)), auto_unbox = TRUE, digits = 6))
 """
 
@@ -97,7 +100,7 @@ def run(sites: int = _SITES, peers: tuple[str, ...] = ("bam", "gam")) -> Iterato
             f"Soap film, {size}",
             ours=seconds,
             peer=peer["seconds"],
-            name=f"mgcv's {name}",
+            name=f"mgcv's {name} ({'reference BLAS' if peer['blas'] == 'blas' else peer['blas']})",
             at_least=_TARGETS[name],
         )
         gap = np.sqrt(np.mean((fit.to_frame()["eta"] - peer["eta"]) ** 2))

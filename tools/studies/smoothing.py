@@ -10,6 +10,8 @@ def main() -> None:
     print(shoes.agg(["mean", "sem"]).round(3).to_string())
     panels = persistence_coverage([0, 0.5, 0.9], DRAWS).groupby("persistence")
     print(panels.agg(["mean", "sem"]).round(3).to_string())
+    print("With a national ripple in time")
+    print(persistence_coverage([0], DRAWS, ripple=True).agg(["mean", "sem"]).round(3).to_string())
 
 
 if __name__ == "__main__":

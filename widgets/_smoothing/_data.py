@@ -11,7 +11,7 @@ from ..kit import Dataset
 from ..kit.data import DataNeeds, Role, sample_files
 from ._inputs import Inputs
 
-_AREAS = {"group": "macro_area", "groups": ("North", "Centre", "South")}
+_AREAS: dict[str, Any] = {"group": "macro_area", "groups": ("North", "Centre", "South")}
 
 
 def _entry(

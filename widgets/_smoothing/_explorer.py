@@ -90,9 +90,8 @@ class SmoothingExplorer(Settings):
         self._residuals = Residuals(self._selected)
         self._leakage = Leakage(self._new_worker(), partial(self._set_code, "plate"))
         self._profile = Smoothness(self._new_worker(), partial(setattr, self, "smoothness"))
-        for view in (self._map, *self._leakage.maps.values()):
-            view.on_click, view.on_region = self._map_clicked, self._region_drawn
-            view.on_clear = self._map_cleared
+        self._map.on_click, self._map.on_region = self._map_clicked, self._region_drawn
+        self._map.on_clear = self._map_cleared
         self._arrange(
             controls=self._main_controls(),
             more=self._more_controls(),

@@ -95,7 +95,7 @@ class SurfaceMap(kit.AreaMap):
             unit = "" if fit.family == "gaussian" else " of the logarithm"
             title = f"Standard error{unit}{when}"
             scale = kit.numeric_scale(
-                fitted.rows[view], title, trim=0.01, colours="YlOrBr", **colours
+                fitted.rows[view], title, trim=0.001, colours="YlOrBr", **colours
             )
             self.show_values(lambda x, y: self._raster(fit, x, y).se(fit, time), scale)
         elif view == "change":
@@ -133,7 +133,8 @@ class SurfaceMap(kit.AreaMap):
         size = float(np.clip(200 / np.sqrt(max(len(known), 1)), 2.5, 9))
         label = f"One site in {stride} is drawn" if stride > 1 else ""
         colour = scale.paint(values[known])
-        self._dots = [kit.Points(*self._sites.xy[known].T, size, colour=colour, label=label)]
+        x, y = self._sites.xy[known].T
+        self._dots = [kit.Points(x, y, size, colour=colour, label=label)]
         self.show(np.zeros(parts), scale, muted=np.ones(parts), muted_label="No observation")
         self.mark(*self._marks)
 

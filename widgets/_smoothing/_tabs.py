@@ -57,18 +57,16 @@ class Leakage(ipywidgets.VBox):
 
     def __init__(self, worker: kit.Worker, on_code: Callable[[str], None]) -> None:
         self._worker, self._on_code, self._note = worker, on_code, kit.Note()
-        self.maps = {name: SurfaceMap(height=320) for name in ("Soap film", "Thin plate")}
-        self.maps["Difference"] = SurfaceMap(height=320)
-        first, *others = self.maps.values()
-        for other in others:
-            other.follow(first)
-        super().__init__([worker, self._note, kit.row(*self.maps.values())])
+        super().__init__([worker, self._note])
+        self.maps: dict[str, SurfaceMap] = {}
         self._inputs: Inputs | None = None
         self._asked: Fitted | None = None
         self._pair: tuple[Fitted, Fitted] | None = None
 
     def show(self, fitted: Fitted, like: SurfaceMap, period: Any, colours: dict[str, Any]) -> None:
         self._period, self._colours = period, colours
+        if not self.maps:
+            self._add_maps(like)
         if self._inputs is not fitted.inputs:
             self._inputs, self._pair = fitted.inputs, None
             for view in self.maps.values():
@@ -78,6 +76,17 @@ class Leakage(ipywidgets.VBox):
             self._draw(*self._pair)
         elif not (self._asked is fitted and self._worker.busy):
             self._fit(fitted)
+
+    def _add_maps(self, like: SurfaceMap) -> None:
+        """Build the maps when first wanted. They pan together, and select as the main map does."""
+        names = "Soap film", "Thin plate", "Difference"
+        self.maps = {name: SurfaceMap(height=320) for name in names}
+        for name, view in self.maps.items():
+            view.on_click, view.on_region = like.on_click, like.on_region
+            view.on_clear = like.on_clear
+            if name != names[0]:
+                view.follow(self.maps[names[0]])
+        self.children = [self._worker, self._note, kit.row(*self.maps.values())]
 
     def _fit(self, fitted: Fitted) -> None:
         self._asked, inputs = fitted, fitted.inputs
@@ -166,6 +175,9 @@ class Smoothness(ipywidgets.VBox):
             return
         x = np.log10(self._profile.index.to_numpy())
         now = kit.Rule(x=np.log10(self._smoothness), colour=kit.ORANGE, width=2, label="Shown")
-        axes = {"x_label": "Smoothness", "x_ticks": {at: f"{10.0**at:g}" for at in range(-3, 4)}}
+        axes: dict[str, Any] = {
+            "x_label": "Smoothness",
+            "x_ticks": {at: f"{10.0**at:g}" for at in range(-3, 4)},
+        }
         self.score.draw(kit.Line(x, self._profile["score"]), now, y_label="Above the best", **axes)
         self.freedom.draw(kit.Line(x, self._profile["edf"]), now, **axes)

@@ -17,8 +17,8 @@ from ._fitted import Fitted
 from ._inputs import period_text
 
 GROUP_COLOURS = (kit.GREEN, kit.BLUE, kit.ORANGE, kit.SKY, "#332288", "#999933")
-DRAWN_COLOURS = ("#aa4499", kit.RED, "#661100", kit.PINK, kit.GREY)
-SELECTED_COLOUR = "#b8860b"
+DRAWN_COLOURS = ("#aa4499", "#44aa99", "#661100", kit.PINK, kit.GREY)
+SELECTED_COLOUR = kit.RED
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,11 @@ class Trends(ipywidgets.VBox):
                 for region, *_ in good
                 if region.over == "area"
             ]
+            if weights in fitted.inputs.data and fitted.inputs.data[weights].isna().any():
+                notes.append(
+                    f"{weights} has gaps: a site's average fills them, and a site without any "
+                    "value is left out of the trends."
+                )
             self._note.say("Lasso any region on the map, or click a site, to add its trend.", notes)
             lines = ["import shapely"] * any("shapely" in region.code for region, *_ in good)
             lines += ["trends = {}"] + [
@@ -89,7 +94,7 @@ class Trends(ipywidgets.VBox):
         lines: list[kit.Layer] = []
         table = {}
         for place, (region, trend) in enumerate(trends):
-            look = {"colour": region.colour}
+            look: dict[str, Any] = {"colour": region.colour}
             if fitted.time:
                 x = time_values(trend["time"], "time")
                 bands.append(kit.band(x, trend["lower"], trend["upper"], **look))
@@ -100,7 +105,7 @@ class Trends(ipywidgets.VBox):
             if (rows := region.observed) is not None:
                 x = fitted.times[rows] if fitted.time else np.full(rows.sum(), place)
                 seen = fitted.rows["observed"][rows]
-                lines.append(kit.Points(x, seen, 5, kit.INK, colour="#ffffff", label="Observed"))
+                lines.append(kit.Points(x, seen, 5, kit.INK, label="Observed there", **look))
             table[region.name] = _table_row(trend, bool(fitted.time))
         axes: dict[str, Any] = {"x_limits": (-0.5, len(trends) - 0.5), "x_ticks": {-0.5: ""}}
         if fitted.time:

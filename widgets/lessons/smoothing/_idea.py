@@ -73,7 +73,7 @@ def leakage_figure(shoe: SimulatedSurface, film: SurfaceFit, plate: SurfaceFit) 
         columns=2,
         height=4,
     )
-    wrong = {
+    wrong: dict[str, Any] = {
         f"{name} minus truth": (lambda x, y, f=f: f(x, y) - truth(x, y), [])
         for name, f in fits.items()
     }

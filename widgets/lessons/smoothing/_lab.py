@@ -54,15 +54,15 @@ def boundary_lab(*, draws: int, progress: Progress | None = None) -> tuple[Any, 
 
 
 def persistence_coverage(
-    shares: Sequence[float], draws: int, progress: Progress | None = None
+    shares: Sequence[float], draws: int, progress: Progress | None = None, *, ripple: bool = False
 ) -> pd.DataFrame:
     """Measure how often intervals hold the truth when some of the noise stays with the site."""
-    rows = []
+    rows: list[dict[str, float]] = []
     for share in shares:
         for seed in range(draws):
             if progress is not None:
                 progress(len(rows), len(shares) * draws)
-            italy = datasets.simulate_incidence(600, persistence=share, seed=seed)
+            italy = datasets.simulate_incidence(600, persistence=share, ripple=ripple, seed=seed)
             data, truth = italy.data, italy.data["truth"]
             fit = smoothing.soap_film(
                 data, "incidence", boundary=italy.boundary, time="year", grid=_GRID

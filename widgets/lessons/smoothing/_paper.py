@@ -127,9 +127,9 @@ def beside_the_paper(italy: SurfaceData, fit: SurfaceFit) -> tuple[Any, ...]:
         "2003: the surface, weighted by population": (3.4, trend.iloc[0]),
     }
     return pd.DataFrame.from_dict(rows, orient="index", columns=["Paper", "Ours"]), (
-        "The counts of 2008 give the official rate. The surface falls short of it because it is "
+        "The counts of 2008 give the official rate. The surface falls short, mainly because it is "
         "fitted to plain means of municipalities, in which a village counts as much as a city, "
-        "and cities have more foreign residents than their surroundings. The figure for 2003 "
+        "and cities tend to have more foreign residents than their surroundings. The figure for 2003 "
         "also carries the error in the authors' file."
     )
 
@@ -162,7 +162,7 @@ def table_one(italy: SurfaceData, family: str, progress: Progress | None = None)
         }
     return pd.DataFrame.from_dict(rows, orient="index"), (
         "We start from the paper's grids, but on a more detailed coast, and drop knots by their "
-        f"distance from it where the authors removed them one by one. {years} years cannot carry "
+        f"distance from it where the authors removed them one by one. Its {years} years cannot carry "
         f"the mainland's 20 functions of time, so we use {years}. The paper reports no fit to "
         "compare with the last two columns."
         + ("" if isinstance(italy, ItalyForeigners) else " Here they describe simulated data.")
@@ -204,7 +204,7 @@ def _index_label(italy: SurfaceData) -> str:
 def index_maps(italy: SurfaceData, index: gpd.GeoDataFrame, fit: SurfaceFit) -> Any:
     scale = kit.numeric_scale([], f"{_index_label(italy)} (0 to 100)", limits=(0, 100))
     dots = {
-        year: [kit.Points(*rows.get_coordinates().T.to_numpy(), 5, "#ffffff", colour=colours)]
+        year: [kit.Points(rows.geometry.x, rows.geometry.y, 5, "#ffffff", colour=colours)]
         for year, rows in index.groupby("year")
         for colours in [scale.paint(rows["attractiveness"])]
     }
@@ -230,7 +230,7 @@ def index_and_incidence(
     year, layers = table.index[-1], []
     for name, rows in list(groups.items())[1:]:
         last = rows[rows["year"] == year]
-        look = {"colour": _COLOURS[name], "label": name}
+        look: dict[str, Any] = {"colour": _COLOURS[name], "label": name}
         layers.append(kit.Points(last["attractiveness"], last["mean"], 6, **look))
     figure, (left, right) = kit.panels(2, width=8, height=3.4)
     labels = {"x_label": _index_label(italy), "y_label": _label(italy)}
