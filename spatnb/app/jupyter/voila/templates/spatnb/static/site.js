@@ -14,6 +14,10 @@
     document.cookie = `_xsrf=${value}; path=${baseUrl}; SameSite=Strict`;
   }
 
+  // anywidget gives a widget two seconds to start, and a busy browser can need longer.
+  const timeout = AbortSignal.timeout.bind(AbortSignal);
+  AbortSignal.timeout = (milliseconds) => timeout(Math.max(milliseconds, 120_000));
+
   // Voila's page calls these.
   window.voila_finish = window.display_cells = () => {};
   window.voila_heartbeat = () => {
