@@ -74,6 +74,7 @@ def simulate_pair(
     points, _, x, y = Design(design, n, m, rho_y, rho_x, r2, theta).simulate(rng)
     frame = gpd.GeoDataFrame({"x": x, "y": y}, geometry=gpd.points_from_xy(*points.T))
     frame.attrs["title"] = f"Simulated pair {DESIGNS[design]}"
+    frame.attrs["labels"] = {name: f"{name} (simulated)" for name in "xy"}
     return frame
 
 

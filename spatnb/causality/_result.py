@@ -226,7 +226,7 @@ class SpatialCausality(Result):
         rng = np.random.default_rng(np.random.SeedSequence(self._streams.entropy, spawn_key=key))
         pair, layout = self._pair, self._pair.bootstrap.layout
         draws = pair.bootstrap.draw(rng, RESAMPLES_PER_STREAM)[within]
-        columns = {"block": pair.block_of}
+        columns: dict[str, np.ndarray] = {"block": pair.block_of}
         for name, draw in zip("xy", draws, strict=True):
             laid = layout.lay(pair.values[name][layout.order], draw[None])
             columns |= {name: laid[0, layout.position], f"source_{name}": draw[pair.block_of]}

@@ -30,8 +30,9 @@ def tie_margin(values: Floats) -> float:
 def neighbour_matrix(neighbours: Rows) -> sparse.csr_array:
     """Return the matrix that sums a series over each site's neighbours."""
     n, k = neighbours.shape
-    starts, columns = np.arange(0, n * k + 1, k, np.int32), neighbours.astype(np.int32, order="C")
-    return sparse.csr_array((np.ones(n * k), columns.ravel(), starts), shape=(n, n))
+    starts = np.arange(0, n * k + 1, k, dtype=np.int32)
+    columns = neighbours.astype(np.int32, order="C").ravel()
+    return sparse.csr_array((np.ones(n * k), columns, starts), shape=(n, n))
 
 
 def row_medians(rows: Floats) -> Floats:

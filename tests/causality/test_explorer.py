@@ -77,6 +77,12 @@ def test_a_region_is_tested_alone_and_the_whole_map_gets_its_settings_back(explo
     assert explorer.result.null.equals(expected.null)
     assert run_code(explorer)["result"].null.equals(expected.null)
     assert explorer.to_frame()["p_xy"].dropna().index.equals(west.index)
+    legend = explorer._maps.of["x"]._legend.value
+    assert "Outside the region" in legend
+    assert "No data" not in legend
+    for stage in STAGES:
+        explorer.stage = stage
+    assert explorer.error == ""
     explorer.selection = [PAIR.index.difference(west.index)[0]]
     assert "is not part of this test" in explorer._area.note.value
     explorer.selection = []
@@ -142,6 +148,17 @@ def test_gaps_odd_names_and_repeated_labels():
 def test_refusals(options, message):
     with pytest.raises(spatnb.InputError, match=message):
         CausalityExplorer(**options)
+
+
+def test_the_data_panels_sample_gives_the_python_calls_result(explorer):
+    panel = explorer._drawers.panel("Your data")
+    panel.load_sample()
+    panel.choose("Variable x", "migration")
+    panel.choose("Variable y", "unemployment")
+    panel.use()
+    expected = spatnb.spatial_causality(explorer.data, "migration", "unemployment", **QUICK)
+    assert explorer.result.null.equals(expected.null)
+    assert "Polk, IA" in explorer.to_frame()["name"].tolist()
 
 
 def test_the_papers_counties_open_with_its_settings_and_follow_the_period(paper_data):

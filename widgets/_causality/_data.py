@@ -60,7 +60,8 @@ NEEDS = DataNeeds(roles=(Role("x", "Variable x"), Role("y", "Variable y")), samp
 def variable_labels(data: Any, numeric: list[str]) -> dict[str, str]:
     """Return the menu of variables. Those that follow the period hide their own columns."""
     periods: Mapping[str, Mapping[str, str]] = data.attrs.get("periods", {})
-    following = {name for columns in periods.values() for name in columns}
+    first = next(iter(periods.values()), {})
+    following = {name for name in first if any(c[name] != first[name] for c in periods.values())}
     hidden = {column for columns in periods.values() for column in columns.values()}
     labels = data.attrs.get("labels", {})
     return {

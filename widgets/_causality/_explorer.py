@@ -92,7 +92,7 @@ class CausalityExplorer(Simulations):
     ) -> None:
         super().__init__()
         self._view: View | None = None
-        self._name_column: str | None = None
+        self._uploaded: UserData | None = None
         self._for_whole_map: tuple[int | None, int | None] = (None, None)
         self._maps = Maps(self._selected)
         for area_map in self._maps.of.values():
@@ -160,8 +160,9 @@ class CausalityExplorer(Simulations):
         self._view, self._for_whole_map = None, (None, None)
         self._check.reset()
         self._lab.reset()
-        named = self._name_column in data.columns
-        self._maps.set_areas(data, data[self._name_column].astype(str) if named else None)
+        own = self._uploaded
+        name = own.columns.get("name") if own is not None and own.data is data else None
+        self._maps.set_areas(data, None if name is None else data[name].astype(str))
         self._set_rows(data.index, self._maps.of["x"].names)
         for role in "xy":
             self._set_options(role, labels)
@@ -172,7 +173,7 @@ class CausalityExplorer(Simulations):
         return fresh | settings
 
     def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
-        self._name_column = upload.columns.get("name")
+        self._uploaded = upload
         return upload.data, {role: upload.columns[role] for role in "xy"}
 
     @traitlets.validate("region")
@@ -184,7 +185,7 @@ class CausalityExplorer(Simulations):
         assert self._view is not None
         data, result = self._view.data, self._view.result
         table = self._view.sites.set_axis(data.index)
-        for name in ("delta_xy", "p_xy", "delta_yx", "p_yx"):
+        for name in ("m", "delta_xy", "p_xy", "delta_yx", "p_yx"):
             table[name] = np.where(table["block"].notna(), getattr(result, name), np.nan)
         table.insert(0, "name", list(self._maps.of["x"].names))
         return gpd.GeoDataFrame(table, geometry=data.geometry.array)

@@ -62,7 +62,10 @@ class Simulations(Explorer):
     def run_lab(self) -> None:
         """Start the Monte Carlo cell that the ``lab_`` settings describe."""
         options = {name: getattr(self, f"lab_{name}") for name in _CELL}
-        self._lab_options = options | {"resamples": self.resamples, "seed": self.seed}
+        self._lab_options: dict[str, Any] = options | {
+            "resamples": self.resamples,
+            "seed": self.seed,
+        }
         self._lab.run(partial(monte_carlo, **self._lab_options))
 
     def _announce(self) -> None:
@@ -86,7 +89,8 @@ class Simulations(Explorer):
         about = Note(
             "A cell of the paper's Monte Carlo study. Each pair is simulated on a new random map "
             "and tested with 8 blocks, and with the resamples and seed chosen for the main test. "
-            "ρ is spatial autocorrelation, and R² the share of y that x explains."
+            "ρ is spatial autocorrelation, and R² the share of y that x explains. The paper's "
+            "power does not follow from θ as it prints it; m − 1 times that comes closer."
         )
         controls = [
             self._dropdown("lab_design", "Truth", _DESIGNS),

@@ -31,6 +31,7 @@ STAGES = {
     "blocks": "Blocks",
     "resample": "One resample",
 }
+_OUTSIDE = "Outside the region"
 _CAPTIONS = {
     "values": "Click an area to see how its symbol arises, or lasso a region to test it alone.",
     "sides": "An area is high when its value is at or above the median.",
@@ -56,6 +57,8 @@ class Maps:
         self.of["x"].set_areas(data, names)
         self.of["y"].set_areas(self.of["x"])
         self._geometry = np.asarray(data.geometry)
+        for area_map in self.of.values():
+            area_map.on_hover = None
 
     def show(self, view: View, stage: str, resample: int) -> None:
         """Colour both maps for a stage of the test."""
@@ -108,8 +111,17 @@ class Maps:
     def _paint(self, view: View, role: str, values: pd.Series, scale: Scale) -> None:
         outside = np.ones(len(values), dtype=bool)
         outside[view.rows] = False
-        muted = outside if outside.any() else None
-        self.of[role].show(values.to_numpy(), scale, muted=muted, muted_label="Outside the region")
+        area_map = self.of[role]
+
+        def hover(x: float, y: float, row: int | None) -> str | None:
+            return (
+                f"{area_map.names[row]}\n{_OUTSIDE}" if row is not None and outside[row] else None
+            )
+
+        # A map mutes only rows that have a value, so those outside get one that is never shown.
+        filled = values.mask(outside, values.dropna().iloc[0]).to_numpy()
+        area_map.show(filled, scale, muted=outside if outside.any() else None, muted_label=_OUTSIDE)
+        area_map.on_hover = hover
 
     def remind(self, warning: str) -> None:
         """Write the caption of the stage, with a warning if there is one."""
@@ -130,7 +142,7 @@ class Maps:
                     outlines(outline, colour=INK, width=1.5),
                 ]
             else:
-                layers.append(Points(*others.T, 4, colour=INK))
+                layers.append(Points(others[:, 0], others[:, 1], 4, colour=INK))
         for role, area_map in self.of.items():
             area_map.highlight(None)
             area_map.overlay(*self._numbers[role], *layers)
@@ -142,4 +154,4 @@ class Maps:
 
 
 def _titled(role: str, label: str) -> str:
-    return label if label == role else f"{role}: {label}"
+    return label if label.split(" (")[0] == role else f"{role}: {label}"

@@ -110,7 +110,11 @@ def tally_plot(rates: VerdictRates) -> tuple[list[Layer], dict[str, Any]]:
         bars(at[right] - 0.3, at[right] + 0.3, share[right], colour=GREEN, label="Right verdict"),
         bars(at[~right] - 0.3, at[~right] + 0.3, share[~right], colour=RED, label="Wrong verdict"),
         segments(at, bottom, at, top, colour=INK, label="95% interval"),
-        Text(at, top + 7, [f"{value:.1f}%" for value in share]),
+        Text(
+            at,
+            np.maximum(top, [rates.paper or 0, 0, 0, 0]) + 7,
+            [f"{value:.1f}%" for value in share],
+        ),
     ]
     if rates.paper is not None:
         printed = segments(-0.42, rates.paper, 0.42, rates.paper, colour=BLUE, label="The paper")

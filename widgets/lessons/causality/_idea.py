@@ -1,5 +1,7 @@
 """Symbols, entropy and the bootstrap, on a toy and on a simulated pair."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -141,22 +143,17 @@ def bootstrap_maps(data: gpd.GeoDataFrame, result: SpatialCausality) -> tuple[Fi
 
 def null_figure(result: SpatialCausality) -> Figure:
     """Draw both null histograms of a simulated pair."""
-    figure, axes = kit.panels(2, width=8, height=3.4)
+    figure, axes = kit.panels(2, width=8, height=3.1)
     for panel, ends in zip(axes, ("xy", "yx"), strict=True):
         kit.draw_chart(
             panel,
-            *null_layers(result, f"delta_{ends}"),
+            *(replace(layer, label="") for layer in null_layers(result, f"delta_{ends}")),
             title=f"{' → '.join(ends)}: {format_p(getattr(result, f'p_{ends}'))}",
             x_label="δ (nats)",
             y_label="Resamples",
         )
-    keys = [panel.get_legend() for panel in axes]
-    for legend in filter(None, keys):
-        legend.remove()
-    if (legend := keys[0]) is not None:
-        labels = [text.get_text() for text in legend.get_texts()]
-        figure.legend(
-            legend.legend_handles, labels, loc="outside upper right", ncols=3, frameon=False
-        )
-    figure.supxlabel("Simulated data: the neighbours' x acts on y.", fontsize=9)
+    figure.supxlabel(
+        "Simulated data. The line is the pair's δ, and the blue resamples are at or above it.",
+        fontsize=9,
+    )
     return figure

@@ -1,6 +1,7 @@
 """Simulations: the paper's Tables 1 to 3, and the cases that it leaves out."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -105,9 +106,8 @@ def check_figure(checks: Mapping[str, MapCheck]) -> tuple[Figure, str]:
     lines = []
     for panel, (name, check) in zip(axes, checks.items(), strict=True):
         layers, options = tally_plot(check)
-        kit.draw_chart(panel, *layers, title=f"Pairs like “{name}”", **options)
-        if (legend := panel.get_legend()) is not None:
-            legend.remove()
+        unlabelled = (replace(layer, label="") for layer in layers)
+        kit.draw_chart(panel, *unlabelled, title=f"Pairs like “{name}”", **options)
         share = check.percent[check.observed]
         lines.append(f"- **{name}.** {check.reading()} The check gave it in {share:.0f}% of pairs.")
     figure.supxlabel("Simulated data. Green is right; lines are 95% intervals.", fontsize=9)
