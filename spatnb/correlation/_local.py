@@ -186,7 +186,7 @@ def local_correlation(
     >>> line = gpd.points_from_xy(range(5), [0] * 5)
     >>> data = gpd.GeoDataFrame({"u": [1, 2, 3, 4, 5], "v": [1, 2, 4, 2, 1]}, geometry=line)
     >>> local_correlation(data, "u", "v", bandwidth=4).r.round(2).tolist()
-    [0.98, 0.98, 0.0, -0.98, -0.98]
+    [0.97, 0.97, 0.0, -0.97, -0.97]
     """
     check_choice("df", df, DF_RULES)
     permutations = check_integer("permutations", permutations, 19, 99_999)

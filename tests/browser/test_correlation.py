@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import spatnb
 from tests.browser import actions, uploads
-from tools._browser import sideways_overflow
+from tools._browser import read_to_the_end, sideways_overflow
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
 
@@ -117,9 +117,7 @@ def test_the_lesson_draws_as_it_is_read_and_its_lab_responds(open_page):
     page = open_page("correlation")
     expect(page.get_by_text("They have 325 municipalities where the paper used")).to_be_visible()
     steps = page.locator(".spatnb-step")
-    for step in steps.all():
-        step.scroll_into_view_if_needed()
-        expect(step).not_to_have_class(re.compile("spatnb-pending"))
+    read_to_the_end(page)
     expect(steps.locator("img")).to_have_count(10)
     expect(page.get_by_role("row", name="Global r 0.2826 -0.3287")).to_be_visible()
 

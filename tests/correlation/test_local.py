@@ -1,6 +1,7 @@
 """Properties of the local coefficients and of the sweep."""
 
 import dataclasses
+import doctest
 import tracemalloc
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from spatnb import Cancelled, bandwidth_sweep, global_correlation, local_correlation
-from spatnb.correlation import KERNELS, _nearest, kernel_weights
+from spatnb.correlation import KERNELS, _global, _kernels, _local, _nearest, kernel_weights
 from tests.correlation.maps import FORMULAS, by_formula, frame, grid, scattered, smooth
 
 seeds, kernels = st.integers(0, 2**32), st.sampled_from(KERNELS)
@@ -68,6 +69,12 @@ def test_a_small_spread_far_from_the_mean_keeps_its_digits():
     assert_allclose(
         bandwidth_sweep(both, "u", "v", bandwidths=[20]).coefficients[20], expected, atol=1e-10
     )
+
+
+@pytest.mark.parametrize("module", [_global, _kernels, _local])
+def test_the_examples_in_the_docstrings(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted > failed == 0
 
 
 def test_tiny_p_values_are_not_rounded_to_zero():
