@@ -26,9 +26,9 @@ class SimulatedMoves:
     Attributes
     ----------
     start, end : pandas.DataFrame
-        ``y, wy`` per unit.
+        ``y, wy`` per area.
     groups : pandas.Series
-        Each unit's group.
+        Each area's group.
     sinks : pandas.DataFrame
         ``y, wy`` of each true attractor.
     pull : float
@@ -49,27 +49,27 @@ class SimulatedMoves:
 def simulate_attractors(
     sinks: int = 2,
     *,
-    units: int = 2000,
+    areas: int = 2000,
     pull: float = 0.25,
     noise: float = 0.15,
     group_size: int = 10,
     group_noise: float = 0.0,
     seed: Seed = None,
 ) -> SimulatedMoves:
-    """Simulate units that move part of the way to the nearest of some known sinks.
+    """Simulate areas that move part of the way to the nearest of some known sinks.
 
     Parameters
     ----------
     sinks : {0, 1, 2, 3}
-        With 0, units drift apart along the diagonal for ever, so there is nothing to find.
-    units : int
-        Number of units. Groups start evenly over a rectangle, each in a small patch.
+        With 0, areas drift apart along the diagonal for ever, so there is nothing to find.
+    areas : int
+        Number of areas. Groups start evenly over a rectangle, each in a small patch.
     pull : float
-        The share of the way that a unit moves in one period. With 0 there is only noise.
+        The share of the way that an area moves in one period. With 0 there is only noise.
     noise : float
-        Standard deviation of each unit's own shock, on both axes.
+        Standard deviation of each area's own shock, on both axes.
     group_size : int
-        Units per group.
+        Areas per group.
     group_noise : float
         Standard deviation of a shock that the members of a group share.
     seed : int, optional
@@ -80,14 +80,14 @@ def simulate_attractors(
     SimulatedMoves
     """
     places = np.reshape(_SINKS[check_integer("sinks", sinks, 0, 3)], (-1, 2))
-    units = check_integer("units", units, 10, 200_000)
-    groups = np.arange(units) // check_integer("group_size", group_size, 1, units)
+    areas = check_integer("areas", areas, 10, 200_000)
+    groups = np.arange(areas) // check_integer("group_size", group_size, 1, areas)
     for name, value in {"pull": pull, "noise": noise, "group_noise": group_noise}.items():
         if not (isinstance(value, int | float) and 0 <= value <= 1):
             raise InputError(f"{name}={value!r} cannot be used. Choose a number from 0 to 1.")
     random = np.random.default_rng(seed_sequence(seed))
     patches = _CENTRE + _HALF_SIDES * random.uniform(-1, 1, (groups[-1] + 1, 2))
-    start = patches[groups] + random.normal(0, (0.35, 0.15), (units, 2))
+    start = patches[groups] + random.normal(0, (0.35, 0.15), (areas, 2))
     shocks = random.normal(0, group_noise, patches.shape)[groups]
     end = start + _move(start, places, pull) + shocks + random.normal(0, noise, start.shape)
     first, second, truth = (pd.DataFrame(z, columns=["y", "wy"]) for z in (start, end, places))

@@ -35,7 +35,7 @@ class BandwidthSearch(Result):
         The column of `losses` that was minimised.
     no_movement : float
         That loss for a forecast in which nothing moves.
-    held_out : {"units", "groups", "nothing"}
+    held_out : {"areas", "groups", "nothing"}
         What each fit did not see.
     """
 
@@ -79,11 +79,11 @@ def choose_bandwidth(
     start, end : pandas.DataFrame
         The two dates, from `moran_space`.
     folds : int or None
-        Folds of cross-validation. Units or groups are dealt to them in order of position, so
-        nothing is random. None scores the units that were fitted, as the paper does.
+        Folds of cross-validation. Areas or groups are dealt to them in order of position, so
+        nothing is random. None scores the areas that were fitted, as the paper does.
     groups : pandas.Series, optional
         Hold out whole groups. Use it when the neighbours are groups: their members share a lag,
-        so a held-out unit's move is otherwise still in the fit.
+        so a held-out area's move is otherwise still in the fit.
     bandwidths, alphas : sequence of float, optional
         The values to try. The defaults are the paper's ten of each: h from 0.1 to 2 times
         ``1.77 n ** (-1 / 6)``, and alpha from 0 to 0.5.
@@ -122,7 +122,7 @@ def _candidates(name: str, values: Any, check: Any) -> tuple[float, ...]:
 
 
 def _deal(sample: Transitions, folds: int, groups: Any) -> np.ndarray:
-    """Give each unit a fold, so that every fold spans the range of y."""
+    """Give each area a fold, so that every fold spans the range of y."""
     y, wy = sample.cloud.points.T
     codes = np.arange(len(y)) if groups is None else sample.group_codes(groups, at_least=folds)
     sizes = np.bincount(codes)
@@ -153,8 +153,8 @@ def search(
         splits = [(cloud.reweighted(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
         if any(fitted.singular for fitted, _ in splits):
             raise InputError(
-                "Without one of the folds the units lie on a straight line in Moran space, and "
-                "their covariance is singular. Give a bandwidth, or use more units or groups."
+                "Without one of the folds the areas lie on a straight line in Moran space, and "
+                "their covariance is singular. Give a bandwidth, or use more areas or groups."
             )
     bandwidths = bandwidths or tuple(np.geomspace(0.1, 2, 10) * pilot_bandwidth(cloud.size))
     pairs = [(bandwidth, alpha) for alpha in alphas for bandwidth in bandwidths]
@@ -186,7 +186,7 @@ def search(
     elif len(bandwidths) > 1 and bandwidth in (bandwidths[0], bandwidths[-1]):
         side = "smallest" if bandwidth == bandwidths[0] else "largest"
         caveats.append(f"The best h, {bandwidth:.3g}, is the {side} one tried.")
-    held_out = "nothing" if folds is None else "units" if groups is None else "groups"
+    held_out = "nothing" if folds is None else "areas" if groups is None else "groups"
     return BandwidthSearch(
         float(bandwidth), alpha, losses, _LOSSES[loss], still, held_out, caveats=tuple(caveats)
     )

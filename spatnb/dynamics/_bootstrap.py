@@ -1,4 +1,4 @@
-"""Inference on the field by resampling units or groups (appendix A.4)."""
+"""Inference on the field by resampling areas or groups (appendix A.4)."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ from ..core._errors import InputError
 from ..core._replicates import Progress, Seed, run_replicates
 from ..core._results import Result
 from ._attractors import ZONES, sinks_near, zones
-from ._basins import RULES, share_weights
+from ._basins import RULES, Rule, share_weights
 from ._flow import Flow
 from ._kernel import MIN_SUPPORT, Cloud, Grid
 from ._options import check_level
 from ._transitions import AXES
 
 if TYPE_CHECKING:
-    from ._field import Rule, VectorField
+    from ._field import VectorField
 
 _FEW_GROUPS = 30
 
@@ -35,7 +35,7 @@ class FieldBootstrap(Result):
     ----------
     field : VectorField
         The field of the whole sample.
-    resampled : {"units", "groups"}
+    resampled : {"areas", "groups"}
     """
 
     field: VectorField
@@ -58,7 +58,7 @@ class FieldBootstrap(Result):
             The significance level, for each arrow alone.
         test : {"wald", "signs"}
             ``"wald"`` tests both components at once against their bootstrap covariance, allowing
-            for how few units or groups lie under the kernel. ``"signs"`` is the authors' rule:
+            for how few areas or groups lie under the kernel. ``"signs"`` is the authors' rule:
             either component keeps one sign in all but ``level`` of the replicates. That is four
             one-sided tests, and it passes far more arrows than ``level`` when nothing moves.
 
@@ -93,7 +93,7 @@ class FieldBootstrap(Result):
         return frame.assign(significant=frame["p"] <= level)
 
     def _wald(self, frame: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
-        """Hotelling's test, on the effective number of units or groups under each kernel.
+        """Hotelling's test, on the effective number of areas or groups under each kernel.
 
         That number is the squared density over its bootstrap variance, as in Kish's formula.
         """
@@ -124,7 +124,7 @@ class FieldBootstrap(Result):
         )
 
     def probabilities(self, *, rule: Rule = "detected") -> pd.DataFrame:
-        """Return the share of replicates in which each unit ends in each basin.
+        """Return the share of replicates in which each area ends in each basin.
 
         Under the ``"detected"`` rule an end point belongs to the nearest attractor of the whole
         sample within one standard deviation, and otherwise to ``"other"``.
@@ -137,12 +137,12 @@ class FieldBootstrap(Result):
     def shares(
         self, population: Any = None, *, rule: Rule = "detected", confidence: float = 0.9
     ) -> pd.DataFrame:
-        """Return each basin's share of units and of population, with bands (the paper's Table 1).
+        """Return each basin's share of areas and of population, with bands (the paper's Table 1).
 
         Parameters
         ----------
         population : pandas.Series, optional
-            Each unit's population.
+            Each area's population.
         rule : {"detected", "quadrant"}
             See `VectorField.attractors`.
         confidence : float
@@ -151,11 +151,11 @@ class FieldBootstrap(Result):
         Returns
         -------
         pandas.DataFrame
-            ``units, units_low, units_high``, and the same for ``population``.
+            ``areas, areas_low, areas_high``, and the same for ``population``.
         """
         tail = (1 - check_level("confidence", confidence)) / 2
         names, labels = self._labels(rule)
-        basin = self.field.basins(rule=rule).units["basin"]
+        basin = self.field.basins(rule=rule).areas["basin"]
         fitted = basin.dropna().cat.set_categories(names).cat.codes.to_numpy()
         labels = labels[:, np.argsort(self.field._sample.rows)]
         table = pd.DataFrame(index=pd.Index(names, name="basin"))
@@ -168,19 +168,19 @@ class FieldBootstrap(Result):
 
     def attractors(self) -> pd.DataFrame:
         """Return the detected attractors with ``sink_again``, the share of replicates in which
-        most units that end near one rest at a true sink.
+        most areas that end near one rest at a true sink.
         """
         return self.field.attractors().assign(sink_again=self._draws["sinks"].mean(axis=0))
 
     def _labels(self, rule: str) -> tuple[list[str], np.ndarray]:
         check_choice("rule", rule, RULES)
-        detected = self.field.basins().units["basin"].cat.categories
+        detected = self.field.basins().areas["basin"].cat.categories
         return list(ZONES if rule == "quadrant" else detected), self._draws[rule]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What a replicate needs. ``codes`` numbers the unit or group of each row of the cloud."""
+    """What a replicate needs. ``codes`` numbers the area or group of each row of the cloud."""
 
     cloud: Cloud
     grid: Grid
@@ -193,14 +193,14 @@ class Plan:
     @property
     def record(self) -> np.dtype:
         """The layout of one replicate."""
-        nodes, units = self.grid.size**2, len(self.codes)
+        nodes, areas = self.grid.size**2, len(self.codes)
         return np.dtype(
             [
                 ("usable", bool),
                 ("arrows", np.float32, (nodes, 2)),
                 ("density", np.float32, (nodes,)),
-                ("detected", np.uint8, (units,)),
-                ("quadrant", np.uint8, (units,)),
+                ("detected", np.uint8, (areas,)),
+                ("quadrant", np.uint8, (areas,)),
                 ("sinks", bool, (len(self.centres),)),
             ]
         )
@@ -245,18 +245,18 @@ def resample(
     draws = run_replicates(task, replicates, seed=seed, batch_size=5, progress=progress)
 
     caveats = list(field.caveats)
-    resampled = "units" if groups is None else "groups"
+    resampled = "areas" if groups is None else "groups"
     if failed := int((~draws["usable"]).sum()):
         if failed > replicates / 2:
             raise InputError(
-                f"In {failed} of {replicates} resamples the units lie on a straight line in Moran "
+                f"In {failed} of {replicates} resamples the areas lie on a straight line in Moran "
                 f"space, and their covariance is singular. The bootstrap needs more {resampled}."
             )
         caveats.append(f"{count(failed, 'resample')} with a singular covariance could not be used.")
         draws = draws[draws["usable"]]
     if groups is None:
         caveats.append(
-            "Units were resampled one by one. Neighbours share their lags, so the true "
+            "Areas were resampled one by one. Neighbours share their lags, so the true "
             "uncertainty is larger: resample whole groups to allow for it."
         )
     elif codes.max() + 1 < _FEW_GROUPS:

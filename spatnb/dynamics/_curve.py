@@ -11,7 +11,7 @@ from ..core._checks import check_integer, check_positive, complete_rows, count, 
 from ..core._errors import InputError
 from ..core._results import Result
 from ._options import check_level
-from ._transitions import MIN_UNITS, per_unit, positions
+from ._transitions import MIN_AREAS, per_area, positions
 
 _DEGREES_OF_FREEDOM = 6
 _BINS = 200
@@ -25,7 +25,7 @@ class MoranCurve(Result):
     ----------
     curve : pandas.DataFrame
         ``y``, the fitted ``wy``, its ``se``, the band ``low, high``, and the ``slope``, which is
-        a Moran's I for that part of the range. NaN where there are too few units.
+        a Moran's I for that part of the range. NaN where there are too few areas.
     bandwidth : float
         The standard deviation of the Gaussian kernel, in units of y.
     """
@@ -66,7 +66,7 @@ def moran_curve(
     confidence : float
         The level of the bands.
     groups : pandas.Series, optional
-        Cluster the standard errors by group. Without it they treat units as independent, as the
+        Cluster the standard errors by group. Without it they treat areas as independent, as the
         paper does, which is too narrow where the members of a group share their lag.
 
     Returns
@@ -76,9 +76,9 @@ def moran_curve(
     index, pairs = positions(space, "space")
     keep, caveats = complete_rows({"y": pairs[:, 0], "wy": pairs[:, 1]})
     y, wy = pairs[keep].T.copy()
-    if len(y) < MIN_UNITS or np.ptp(y) == 0:
+    if len(y) < MIN_AREAS or np.ptp(y) == 0:
         raise InputError(
-            f"A curve needs at least {MIN_UNITS} units whose values differ, and there are {len(y)} "
+            f"A curve needs at least {MIN_AREAS} areas whose values differ, and there are {len(y)} "
             f"with {count(len(np.unique(y)), 'distinct value')}. Choose another column."
         )
     if np.ndim(points) == 0:
@@ -89,7 +89,7 @@ def moran_curve(
         _default_bandwidth(y) if bandwidth is None else check_positive("bandwidth", bandwidth)
     )
     quantile = special.ndtri((1 + check_level("confidence", confidence)) / 2)
-    codes = None if groups is None else _codes(per_unit(groups, index, "groups")[keep])
+    codes = None if groups is None else _codes(per_area(groups, index, "groups")[keep])
 
     centres, sizes, means = _bin(y, wy)
     smoother = _smoother(centres, sizes, bandwidth)
@@ -115,8 +115,8 @@ def _codes(groups: pd.Series) -> np.ndarray:
     if groups.isna().any():
         missing = groups.index[groups.isna()]
         raise InputError(
-            f"The group is missing for {count(len(missing), 'unit')} ({listed(missing)}). "
-            "Give every unit a group, or leave those units out."
+            f"The group is missing for {count(len(missing), 'area')} ({listed(missing)}). "
+            "Give every area a group, or leave those areas out."
         )
     return pd.factorize(groups)[0]
 

@@ -52,12 +52,12 @@ def dispersion(
     bands: Literal["dependent", "independent"] = "dependent",
     confidence: float = 0.95,
 ) -> Dispersion:
-    """Describe a variable at several dates, on the units that have a value at all of them.
+    """Describe a variable at several dates, on the areas that have a value at all of them.
 
     Parameters
     ----------
     data : pandas.DataFrame
-        One row per unit.
+        One row per area.
     columns : sequence or mapping
         One column per date, or ``{date: column}``.
     weights : see `moran_space`
@@ -66,7 +66,7 @@ def dispersion(
         The groups for the split of variance, or ``{date: groups}``. Where `weights` are groups,
         they are the default.
     bands : {"dependent", "independent"}
-        ``"dependent"`` lets each unit covary with its neighbours, which for groups is the
+        ``"dependent"`` lets each area covary with its neighbours, which for groups is the
         cluster-robust error. ``"independent"`` gives the narrower least-squares bands.
     confidence : float
         The level of the bands.
@@ -82,10 +82,10 @@ def dispersion(
     if not columns:
         raise InputError("No columns were given. Name one column for each date.")
     values = {date: numeric_column(data, name) for date, name in columns.items()}
-    keep = ~np.isnan(list(values.values())).any(axis=0)
+    keep = ~np.isnan(np.sum(list(values.values()), axis=0))
     caveats = []
     if not keep.all():
-        lost = count(int((~keep).sum()), "unit")
+        lost = count(int((~keep).sum()), "area")
         caveats.append(warn(f"Left out at every date, for a missing value at one: {lost}."))
 
     rows, built = {}, {}
@@ -97,17 +97,17 @@ def dispersion(
         linked = ~np.isnan(near.lag(y))
         if linked.sum() < 3 or np.ptp(y[linked]) == 0:
             raise InputError(
-                f"Column {columns[date]!r} needs at least 3 units with neighbours, and values "
+                f"Column {columns[date]!r} needs at least 3 areas with neighbours, and values "
                 "that differ. Choose another column or other neighbours."
             )
         if not linked.all():
-            alone = count(int((~linked).sum()), "unit")
+            alone = count(int((~linked).sum()), "area")
             caveats.append(warn(f"Moran's I for {date} leaves out {alone} without neighbours."))
         split: Neighbours = near
         if groups is not None:
             split = Groups.of(data, _at(groups, date, "groups")).among(keep)
             if unplaced := int((split.codes < 0).sum()):
-                lost = count(unplaced, "unit")
+                lost = count(unplaced, "area")
                 caveats.append(warn(f"The split for {date} leaves out {lost} without a group."))
         rows[date] = _describe(y, near, linked, bands == "dependent", quantile) | _split(y, split)
         if y.min() < 0:

@@ -12,7 +12,7 @@ from ..core._replicates import Progress, Seed
 from ..core._results import Result
 from ._attractors import OTHER, ZONES, by_quadrant, detect, sinks_near, zones
 from ._bandwidth import BandwidthSearch, search
-from ._basins import RULES, Basins
+from ._basins import RULES, Basins, Rule
 from ._bootstrap import FieldBootstrap, resample
 from ._flow import MOST_STRIDES, Flow
 from ._kernel import Cloud, Estimate, Grid
@@ -26,7 +26,6 @@ from ._options import (
 )
 from ._transitions import AXES, Transitions, match, positions
 
-Rule = Literal["detected", "quadrant"]
 Method = Literal["auto", "euler", "table"]
 
 _EULER_PERIODS = 10
@@ -55,28 +54,28 @@ class VectorField(Result):
 
     @property
     def n(self) -> int:
-        """The number of units used."""
+        """The number of areas used."""
         return len(self._sample.rows)
 
     @property
     def start(self) -> pd.DataFrame:
-        """Positions at the first date, NaN for the units left out."""
+        """Positions at the first date, NaN for the areas left out."""
         return self._sample.frame(self._sample.cloud.points)
 
     @property
     def end(self) -> pd.DataFrame:
-        """Positions at the second date, NaN for the units left out."""
+        """Positions at the second date, NaN for the areas left out."""
         return self._sample.frame(self._sample.ends)
 
     @property
     def pilot(self) -> pd.Series:
-        """The pilot density at each unit's first position."""
+        """The pilot density at each area's first position."""
         sample = self._sample
         return pd.Series(sample.spread(sample.cloud.pilot), index=sample.index, name="pilot")
 
     @property
     def factors(self) -> pd.Series:
-        """Each unit's bandwidth factor, lambda."""
+        """Each area's bandwidth factor, lambda."""
         values = self._sample.spread(self._sample.cloud.factors(self.alpha))
         return pd.Series(values, index=self._sample.index, name="factor")
 
@@ -89,7 +88,7 @@ class VectorField(Result):
     def summary(self) -> str:
         """Say what was fitted and where it leads."""
         return (
-            f"A field of {count(self.n, 'unit')} with h = {self.bandwidth:.3g} and alpha = "
+            f"A field of {count(self.n, 'area')} with h = {self.bandwidth:.3g} and alpha = "
             f"{self.alpha:.3g}. {self.basins().summary()}"
         )
 
@@ -164,7 +163,7 @@ class VectorField(Result):
         return frame.assign(left_data=left)
 
     def attractors(self, *, rule: Rule = "detected", min_share: float = _MIN_SHARE) -> pd.DataFrame:
-        """Find where the units come to rest when they go on from the second date.
+        """Find where the areas come to rest when they go on from the second date.
 
         Parameters
         ----------
@@ -173,19 +172,19 @@ class VectorField(Result):
             half of Moran space is urban, the upper left suburban and the lower left rural, and
             each label's attractor is the mean of its end points.
         min_share : float
-            Clusters with a smaller share of the units are not listed.
+            Clusters with a smaller share of the areas are not listed.
 
         Returns
         -------
         pandas.DataFrame
-            One row per basin, with ``y, wy``, the ``share`` of units, the quadrant as ``zone``,
+            One row per basin, with ``y, wy``, the ``share`` of areas, the quadrant as ``zone``,
             and ``kind``: a ``"sink"`` has data around it and arrows that point in from all
             sides; at a ``"stall"`` the arrows stop because the data do.
         """
         return self.basins(rule=rule, min_share=min_share).attractors.copy()
 
     def basins(self, *, rule: Rule = "detected", min_share: float = _MIN_SHARE) -> Basins:
-        """Give each unit the attractor that draws it. The options are those of `attractors`."""
+        """Give each area the attractor that draws it. The options are those of `attractors`."""
         check_choice("rule", rule, RULES)
         key = (rule, check_between("min_share", min_share, 0.001, 1))
         if key not in self._basins:
@@ -206,7 +205,7 @@ class VectorField(Result):
         if rule == "quadrant":
             names, labels = list(ZONES), zones(flow.grid.from_cells(cells), cloud)
         else:
-            names = list(basins.units["basin"].cat.categories)
+            names = list(basins.areas["basin"].cat.categories)
             labels, _ = sinks_near(flow, cells, restless, basins.attractors[AXES].to_numpy(), cloud)
         codes = np.full(len(index), -1)
         codes[rows[covered]] = labels
@@ -228,7 +227,7 @@ class VectorField(Result):
             Number of resamples, from 10 to 2,000.
         groups : pandas.Series, optional
             Resample whole groups. Use it when neighbours move together, as in a labour area:
-            resampling units then gives bands that are too narrow.
+            resampling areas then gives bands that are too narrow.
         seed : int, optional
             Makes the result repeatable.
         progress : callable, optional
@@ -242,7 +241,7 @@ class VectorField(Result):
         return method == "table" or (method == "auto" and long)
 
     def _are_left_out(self, labels: pd.Index) -> bool:
-        """Whether the field's own caveat already counts these units."""
+        """Whether the field's own caveat already counts these areas."""
         return bool(labels.isin(self._sample.index.delete(self._sample.rows)).all())
 
     @cached_property
@@ -253,7 +252,7 @@ class VectorField(Result):
     def _settled(self) -> tuple[np.ndarray, np.ndarray]:
         return self._flow.settle(self._flow.grid.to_cells(self._sample.ends))
 
-    def _find_basins(self, rule: str, min_share: float) -> Basins:
+    def _find_basins(self, rule: Rule, min_share: float) -> Basins:
         sample, flow = self._sample, self._flow
         cells, restless = self._settled
         if rule == "quadrant":
@@ -266,11 +265,11 @@ class VectorField(Result):
             )
             names = [*table.index, OTHER]
         ends, outside = flow.grid.from_cells(cells), flow.outside(cells)
-        units = sample.frame(ends)
-        units.insert(0, "basin", pd.Categorical.from_codes(sample.spread(labels, -1), names))
+        areas = sample.frame(ends)
+        areas.insert(0, "basin", pd.Categorical.from_codes(sample.spread(labels, -1), names))
         quadrants = sample.spread(zones(ends, sample.cloud), -1)
-        units["zone"] = pd.Categorical.from_codes(quadrants, list(ZONES))
-        units["left_data"] = sample.spread(outside, False)
+        areas["zone"] = pd.Categorical.from_codes(quadrants, list(ZONES))
+        areas["left_data"] = sample.spread(outside, False)
 
         caveats = list(self.caveats)
         if _mostly_noise(flow.estimate, sample.cloud):
@@ -286,14 +285,14 @@ class VectorField(Result):
         if restless.mean() >= 0.01:
             caveats.append(f"{restless.mean():.0%} of the paths circle or drift without settling.")
         if (lost := np.mean(labels == len(table))) >= 0.05:
-            caveats.append(f"{lost:.0%} of the units end near no attractor.")
-        return Basins(table, units, rule, caveats=tuple(caveats))
+            caveats.append(f"{lost:.0%} of the areas end near no attractor.")
+        return Basins(table, areas, rule, caveats=tuple(caveats))
 
 
 def _mostly_noise(estimate: Estimate, cloud: Cloud) -> bool:
     """Whether the arrows' mean square is under twice what moves in random directions would give.
 
-    A field that weak forecasts no better than no movement. Under the Epanechnikov kernel, m units
+    A field that weak forecasts no better than no movement. Under the Epanechnikov kernel, m areas
     are worth 3m / 4 of equal weight.
     """
     squares = (estimate.arrows**2).sum(axis=-1)
@@ -312,7 +311,7 @@ def vector_field(
 ) -> VectorField:
     """Estimate the expected move from each point of Moran space (appendix A.1).
 
-    The arrow at a point is the mean move of the units that started near it, weighted by an
+    The arrow at a point is the mean move of the areas that started near it, weighted by an
     Epanechnikov kernel in Mahalanobis distance.
 
     Parameters
@@ -323,7 +322,7 @@ def vector_field(
         The kernel's radius h, in standard deviations. None chooses it by five-fold
         cross-validation. The paper reports 0.21, which its code applies as the square root, 0.458.
     alpha : float
-        From 0 to 1: how much the kernel widens where units are sparse.
+        From 0 to 1: how much the kernel widens where areas are sparse.
     grid : int
         Nodes a side, from 5 to 250.
     groups : pandas.Series, optional
@@ -354,7 +353,7 @@ def _fit(
     cell = np.linalg.norm(cloud.whiten(cloud.mean + np.diag(grid.spacing)), axis=1).max()
     if bandwidth < cell / 2:
         caveats.append(
-            f"The kernel (h = {bandwidth:.3g}) is narrower than the grid's cells, so some units "
+            f"The kernel (h = {bandwidth:.3g}) is narrower than the grid's cells, so some areas "
             f"reach no node. Raise h above {cell / 2:.2g}, or use a finer grid."
         )
     flow = Flow(grid, cloud.estimate(grid, bandwidth, alpha))

@@ -75,7 +75,7 @@ class Flow:
 
     @cached_property
     def stride(self) -> int:
-        """Periods in one stride of the table: enough for a typical unit to move half a cell."""
+        """Periods in one stride of the table: enough for a typical area to move half a cell."""
         density = self.estimate.density
         moved = float((np.hypot(*self.arrows) * density).sum())
         return max(1, round(0.5 * density.sum() / moved)) if moved > 1e-9 * density.sum() else 1

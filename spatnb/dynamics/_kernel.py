@@ -9,7 +9,7 @@ import numpy as np
 from ._pilot import gaussian_sums, pilot_bandwidth
 
 MIN_SUPPORT = 5.0
-"""Fewer units than this under the kernel make neither a sink nor a significant arrow."""
+"""Fewer areas than this under the kernel make neither a sink nor a significant arrow."""
 
 _BLOCK = 256
 
@@ -55,7 +55,7 @@ class Grid:
 
 
 class Estimate(NamedTuple):
-    """Values at the nodes. ``support`` is about the number of units under the kernel."""
+    """Values at the nodes. ``support`` is about the number of areas under the kernel."""
 
     density: np.ndarray
     arrows: np.ndarray

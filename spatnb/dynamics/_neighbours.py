@@ -8,31 +8,31 @@ import pandas as pd
 
 from ..core._checks import check_area_count
 from ..core._errors import InputError
-from ._transitions import per_unit
+from ._transitions import per_area
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """Each unit's group number, or -1. Its neighbours are the other members."""
+    """Each area's group number, or -1. Its neighbours are the other members."""
 
     codes: np.ndarray
 
     @classmethod
     def of(cls, data: pd.DataFrame, labels: Any) -> "Groups":
         """Read one label per row of the data."""
-        return cls(pd.factorize(per_unit(labels, data.index, "groups"))[0])
+        return cls(pd.factorize(per_area(labels, data.index, "groups"))[0])
 
     def among(self, keep: np.ndarray) -> "Groups":
-        """Keep some of the units."""
+        """Keep some of the areas."""
         return Groups(self.codes[keep])
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        """Sum over each unit's neighbours."""
+        """Sum over each area's neighbours."""
         sums = np.bincount(self.codes + 1, values)[self.codes + 1]
         return np.where(self.codes < 0, 0, sums - values)
 
     def lag(self, values: np.ndarray) -> np.ndarray:
-        """Average over each unit's neighbours; NaN without any."""
+        """Average over each area's neighbours; NaN without any."""
         others = self.total(np.ones(len(values)))
         return self.total(values) / np.where(others > 0, others, np.nan)
 
@@ -45,15 +45,15 @@ class Links:
     caveats: tuple[str, ...] = ()
 
     def among(self, keep: np.ndarray) -> "Links":
-        """Keep some of the units."""
+        """Keep some of the areas."""
         return self if keep.all() else Links(self.matrix[keep][:, keep], self.caveats)
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        """Sum over the units linked to each unit, in either direction."""
+        """Sum over the areas linked to each area, in either direction."""
         return ((self.matrix + self.matrix.T) != 0) @ values
 
     def lag(self, values: np.ndarray) -> np.ndarray:
-        """Take the weighted mean over each unit's neighbours; NaN without any."""
+        """Take the weighted mean over each area's neighbours; NaN without any."""
         sums = self.matrix @ np.ones(len(values))
         return self.matrix @ values / np.where(sums > 0, sums, np.nan)
 

@@ -1,4 +1,4 @@
-"""From a long panel to one row per unit."""
+"""From a long panel to one row per area."""
 
 from collections.abc import Hashable, Sequence
 
@@ -14,7 +14,7 @@ _MOST_DATES = 500
 def widen_panel(
     data: pd.DataFrame, columns: Sequence[Hashable], *, entity: Hashable, time: Hashable
 ) -> pd.DataFrame:
-    """Turn a row per unit and date into a row per unit, with a column per date.
+    """Turn a row per area and date into a row per area, with a column per date.
 
     Parameters
     ----------
@@ -28,13 +28,13 @@ def widen_panel(
     Returns
     -------
     geopandas.GeoDataFrame or pandas.DataFrame
-        Indexed by id. It keeps each unit's first geometry, and the other columns that do not
+        Indexed by id. It keeps each area's first geometry, and the other columns that do not
         change over time.
     """
     columns = list(dict.fromkeys([columns] if isinstance(columns, str) else columns))
-    units, ids = pd.factorize(column(data, entity))
+    areas, ids = pd.factorize(column(data, entity))
     periods, dates = pd.factorize(column(data, time), sort=True)
-    if lost := int(((units < 0) | (periods < 0)).sum()):
+    if lost := int(((areas < 0) | (periods < 0)).sum()):
         raise InputError(
             f"{entity!r} or {time!r} is missing in {count(lost, 'row')}. Fill or remove those rows."
         )
@@ -44,24 +44,24 @@ def widen_panel(
             "needed. Choose the column that says when each value was observed."
         )
     if (repeated := data.duplicated([entity, time]).to_numpy()).any():
-        pairs = zip(ids[units[repeated]], dates[periods[repeated]], strict=True)
+        pairs = zip(ids[areas[repeated]], dates[periods[repeated]], strict=True)
         raise InputError(
-            f"Some units have several rows for a date ({listed(f'{u} in {d}' for u, d in pairs)}). "
-            "Keep one row per unit and date."
+            f"Some areas have several rows for a date ({listed(f'{u} in {d}' for u, d in pairs)}). "
+            "Keep one row per area and date."
         )
 
     index = pd.Index(ids, name=entity)
-    wide = data.iloc[np.unique(units, return_index=True)[1]].set_axis(index)
+    wide = data.iloc[np.unique(areas, return_index=True)[1]].set_axis(index)
     wide = wide.drop(columns=[name for name in (entity, time, *columns) if name in wide])
     for name in [name for name, kind in wide.dtypes.items() if kind.name != "geometry"]:
-        first, known = data[name].groupby(units).first(), data[name].notna().to_numpy()
-        if (data[name].to_numpy()[known] == first.to_numpy()[units[known]]).all():
+        first, known = data[name].groupby(areas).first(), data[name].notna().to_numpy()
+        if (data[name].to_numpy()[known] == first.to_numpy()[areas[known]]).all():
             wide[name] = first.set_axis(index)
         else:
             del wide[name]
     spread = {}
     for name in columns:
-        values = column(data, name).set_axis(index[units])
+        values = column(data, name).set_axis(index[areas])
         for period, date in enumerate(dates):
             label = f"{date:.10g}" if isinstance(date, float) else date
             spread[f"{name}_{label}"] = values[periods == period].reindex(index)

@@ -1,4 +1,4 @@
-"""Moran space: each unit's value beside the mean of its neighbours."""
+"""Moran space: each area's value beside the mean of its neighbours."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -14,24 +14,24 @@ from ._neighbours import Groups, neighbours
 def moran_space(
     data: pd.DataFrame, column: Hashable, weights: Any, *, log: bool = False
 ) -> pd.DataFrame:
-    """Place each unit by its value and its spatial lag.
+    """Place each area by its value and its spatial lag.
 
     Parameters
     ----------
     data : geopandas.GeoDataFrame
-        One row per unit. A plain DataFrame will do with a Graph or with groups.
+        One row per area. A plain DataFrame will do with a Graph or with groups.
     column : str
         A numeric column.
     weights : libpysal.graph.Graph, pandas.Series or {"queen", "rook"}
         The neighbours. A Graph is matched by label and row-standardised. A Series holds each
-        unit's group, such as its labour area, whose other members are its neighbours.
+        area's group, such as its labour area, whose other members are its neighbours.
     log : bool
         Take the logarithm first. Values of zero or less are left out and counted.
 
     Returns
     -------
     pandas.DataFrame
-        ``y`` and ``wy``, indexed like `data`. A unit without a value is NaN and is no one's
+        ``y`` and ``wy``, indexed like `data`. An area without a value is NaN and is no one's
         neighbour; one without neighbours has no ``wy``. ``attrs["caveats"]`` counts both.
     """
     y = numeric_column(data, column)
@@ -59,7 +59,7 @@ def moran_space(
     alone = keep & np.isnan(wy)
     if alone.sum() == keep.sum():
         raise InputError(
-            "No unit has a neighbour. Choose larger groups, a longer distance or the k nearest."
+            "No area has a neighbour. Choose larger groups, a longer distance or the k nearest."
         )
     reasons = {"without neighbours": alone}
     if isinstance(near, Groups):
@@ -68,7 +68,7 @@ def moran_space(
     else:
         caveats += near.caveats
     caveats += [
-        warn(f"No lag for {count(int(rows.sum()), 'unit')} {why} ({listed(data.index[rows])}).")
+        warn(f"No lag for {count(int(rows.sum()), 'area')} {why} ({listed(data.index[rows])}).")
         for why, rows in reasons.items()
         if rows.any()
     ]

@@ -1,4 +1,4 @@
-"""Two dates of Moran space, matched by unit and checked."""
+"""Two dates of Moran space, matched by area and checked."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,14 +11,14 @@ from ..core._errors import InputError
 from ._kernel import Cloud, compact_order
 
 AXES = ["y", "wy"]
-MIN_UNITS = 10
+MIN_AREAS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """The units with a position at both dates.
+    """The areas with a position at both dates.
 
-    ``index`` labels every unit of either date. ``rows`` holds the place in it of each row of
+    ``index`` labels every area of either date. ``rows`` holds the place in it of each row of
     ``cloud`` and ``ends``.
     """
 
@@ -29,48 +29,48 @@ class Transitions:
     caveats: tuple[str, ...]
 
     def spread(self, values: np.ndarray, fill: Any = np.nan) -> np.ndarray:
-        """Put one value per used unit back among all units."""
+        """Put one value per used area back among all areas."""
         full = np.full((len(self.index), *values.shape[1:]), fill)
         full[self.rows] = values
         return full
 
     def frame(self, points: np.ndarray) -> pd.DataFrame:
-        """Label one position per used unit."""
+        """Label one position per used area."""
         return pd.DataFrame(self.spread(points), index=self.index, columns=AXES)
 
     def group_codes(self, groups: Any, *, at_least: int) -> np.ndarray:
-        """Number the group of each used unit from 0, in order of first appearance."""
-        labels = per_unit(groups, self.index, "groups").iloc[self.rows]
+        """Number the group of each used area from 0, in order of first appearance."""
+        labels = per_area(groups, self.index, "groups").iloc[self.rows]
         missing = labels.index[labels.isna()]
         if len(missing):
             raise InputError(
-                f"The group is missing for {count(len(missing), 'unit')} ({listed(missing)}). "
-                "Give every unit a group, or leave those units out."
+                f"The group is missing for {count(len(missing), 'area')} ({listed(missing)}). "
+                "Give every area a group, or leave those areas out."
             )
         codes, names = pd.factorize(labels)
         if len(names) < at_least:
             raise InputError(
-                f"The units form {count(len(names), 'group')} and at least {at_least} are needed. "
-                "Use smaller groups, or work by unit."
+                f"The areas form {count(len(names), 'group')} and at least {at_least} are needed. "
+                "Use smaller groups, or work by area."
             )
         return codes
 
 
-def per_unit(values: Any, index: pd.Index, name: str) -> pd.Series:
-    """Match a Series to the units by label, or any other sequence by position."""
+def per_area(values: Any, index: pd.Index, name: str) -> pd.Series:
+    """Match a Series to the areas by label, or any other sequence by position."""
     if isinstance(values, pd.Series):
         if values.index.equals(index):
             return values
         check_unique(values.index, name)
         if not index.isin(values.index).any():
             raise InputError(
-                f"The labels of {name} ({listed(values.index, 3)}) match none of the units' "
+                f"The labels of {name} ({listed(values.index, 3)}) match none of the areas' "
                 f"({listed(index, 3)}). Index both by the same ids."
             )
         return values.reindex(index)
     if np.ndim(values) != 1 or len(values) != len(index):
         raise InputError(
-            f"{name} needs one value for each of the {count(len(index), 'unit')}. "
+            f"{name} needs one value for each of the {count(len(index), 'area')}. "
             "Pass a column of the data, such as data['name of the column']."
         )
     return pd.Series(list(values), index=index)
@@ -80,8 +80,8 @@ def check_unique(index: pd.Index, name: str) -> None:
     """Refuse labels that repeat."""
     if not index.is_unique:
         raise InputError(
-            f"Units are matched by their labels, and some repeat in {name} "
-            f"({listed(index[index.duplicated()].unique())}). Keep one row per unit."
+            f"Areas are matched by their labels, and some repeat in {name} "
+            f"({listed(index[index.duplicated()].unique())}). Keep one row per area."
         )
 
 
@@ -103,7 +103,7 @@ def positions(points: Any, name: str) -> tuple[pd.Index, np.ndarray]:
 
 
 def match(start: Any, end: Any) -> Transitions:
-    """Pair the two dates by label, and count the units that cannot be used."""
+    """Pair the two dates by label, and count the areas that cannot be used."""
     (index, first), (end_index, second) = positions(start, "start"), positions(end, "end")
     check_unique(index, "start")
     check_unique(end_index, "end")
@@ -124,15 +124,15 @@ def match(start: Any, end: Any) -> Transitions:
         "without neighbours at one date or both": has_first & has_second & ~has_lags,
     }
     causes = "; ".join(f"{rows.sum():,} {why}" for why, rows in reasons.items() if rows.any())
-    if keep.sum() < MIN_UNITS:
+    if keep.sum() < MIN_AREAS:
         raise InputError(
-            f"A field needs at least {MIN_UNITS} units with a position at both dates, and there "
-            f"are {keep.sum()}{f' (others: {causes})' if causes else ''}. Add units, and check "
+            f"A field needs at least {MIN_AREAS} areas with a position at both dates, and there "
+            f"are {keep.sum()}{f' (others: {causes})' if causes else ''}. Add areas, and check "
             "that both dates are indexed by the same ids."
         )
     left_out = len(keep) - int(keep.sum())
     verb = "is" if left_out == 1 else "are"
-    caveats = (warn(f"{count(left_out, 'unit')} {verb} left out: {causes}."),) if left_out else ()
+    caveats = (warn(f"{count(left_out, 'area')} {verb} left out: {causes}."),) if left_out else ()
 
     rows = np.flatnonzero(keep)
     rows = rows[compact_order(first[rows])]
@@ -140,8 +140,8 @@ def match(start: Any, end: Any) -> Transitions:
     cloud = Cloud(first, second - first, np.ones(len(rows)))
     if cloud.singular:
         raise InputError(
-            "The covariance of y and wy at the first date is singular: the units lie on one "
-            "straight line in Moran space, as when the column is constant, all units form one "
+            "The covariance of y and wy at the first date is singular: the areas lie on one "
+            "straight line in Moran space, as when the column is constant, all areas form one "
             "group, or each has its neighbours' value. Choose another column or other neighbours."
         )
     return Transitions(index, rows, cloud, second, caveats)

@@ -94,7 +94,7 @@ def test_untidy_files_and_the_loss_surface(open_page, tmp_path):
     expect(actions.sentence(page)).to_contain_text(field.basins().summary())
     expect(page.locator(".spatnb-headline")).to_contain_text("1 at the second date only")
     table = spatnb.read_table(uploads.download(page, "CSV", tmp_path), index="code")
-    expected = field.basins().units[["y", "wy"]]
+    expected = field.basins().areas[["y", "wy"]]
     assert_allclose(table.loc[region.index, ["y_long_run", "wy_long_run"]], expected, atol=1e-6)
 
     actions.open_tab(page, "Choice of h")

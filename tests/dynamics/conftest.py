@@ -9,7 +9,7 @@ from spatnb.datasets import simulate_attractors
 
 @pytest.fixture(scope="session")
 def moves():
-    return simulate_attractors(2, units=1500, seed=0)
+    return simulate_attractors(2, areas=1500, seed=0)
 
 
 @pytest.fixture(scope="session")
@@ -19,6 +19,6 @@ def field(moves):
 
 @pytest.fixture
 def strip():
-    """Four unit squares side by side, with the values 1 to 4."""
+    """Four area squares side by side, with the values 1 to 4."""
     squares = shapely.box(np.arange(4), 0, np.arange(4) + 1, 1)
     return gpd.GeoDataFrame({"v": [1.0, 2, 3, 4]}, geometry=squares, index=list("ABCD"))

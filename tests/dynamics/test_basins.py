@@ -65,12 +65,12 @@ def test_nothing_moves(moves):
     assert not field.bootstrap(10, seed=0).to_frame()["significant"].any()
 
 
-def test_units_end_at_the_nearer_sink(field, moves):
+def test_areas_end_at_the_nearer_sink(field, moves):
     basins = field.basins()
     nearer = np.linalg.norm(moves.end.values[:, None] - moves.sinks.values, axis=2).argmin(axis=1)
     names = basins.attractors.sort_values("y").index
-    assert np.mean(basins.units["basin"] == names[nearer]) > 0.97
-    people = pd.Series(np.where(basins.units["basin"] == "A", 1.0, 0.0))
+    assert np.mean(basins.areas["basin"] == names[nearer]) > 0.97
+    people = pd.Series(np.where(basins.areas["basin"] == "A", 1.0, 0.0))
     assert basins.shares(people)["population"].tolist() == pytest.approx([1, 0, 0])
 
 
@@ -78,7 +78,7 @@ def test_units_end_at_the_nearer_sink(field, moves):
 def test_destinations(field, moves, rule):
     ours = field.destinations(moves.end, rule=rule).dropna()
     assert len(ours) > 1490
-    assert ours.tolist() == field.basins(rule=rule).units.loc[ours.index, "basin"].tolist()
+    assert ours.tolist() == field.basins(rule=rule).areas.loc[ours.index, "basin"].tolist()
     assert field.destinations([[99, 0], [np.nan, 1]], rule=rule).isna().all()
 
 
@@ -95,8 +95,8 @@ def test_probabilities_are_unsure_only_near_the_divide(draws, moves):
 def test_shares_with_bands(draws, field, moves):
     people = (moves.end["y"] ** 2).sample(frac=1, random_state=0)
     table = draws.shares(people)
-    assert_frame_equal(table[["units", "population"]], field.basins().shares(people))
-    for name in ("units", "population"):
+    assert_frame_equal(table[["areas", "population"]], field.basins().shares(people))
+    for name in ("areas", "population"):
         inside = table[name].between(table[f"{name}_low"], table[f"{name}_high"])
         assert inside.all()
         assert 0 < table.loc["A", f"{name}_high"] - table.loc["A", f"{name}_low"] < 0.1
@@ -112,14 +112,14 @@ def test_strong_arrows_are_significant_and_steady(draws, moves):
 
 
 def test_shared_shocks_need_the_group_bootstrap():
-    moves = simulate_attractors(1, units=3000, pull=0, group_noise=0.15, seed=0)
+    moves = simulate_attractors(1, areas=3000, pull=0, group_noise=0.15, seed=0)
     field = vector_field(moves.start, moves.end, bandwidth=0.458, grid=20)
-    by_unit, by_group = (field.bootstrap(40, groups, 0) for groups in (None, moves.groups))
+    by_area, by_group = (field.bootstrap(40, groups, 0) for groups in (None, moves.groups))
 
     def false_arrows(draws, **options):
         return draws.to_frame(**options).dropna(subset="p")["significant"].mean()
 
-    assert false_arrows(by_group) < 0.1 < 0.2 < false_arrows(by_unit)
+    assert false_arrows(by_group) < 0.1 < 0.2 < false_arrows(by_area)
     assert false_arrows(by_group, test="signs") > 0.15
 
 
@@ -132,7 +132,7 @@ def test_the_seed_fixes_the_result_on_any_number_of_cores(field):
 
 
 def test_unusable_groups_and_counts(field, moves):
-    with pytest.raises(InputError, match="group is missing for 10 units"):
+    with pytest.raises(InputError, match="group is missing for 10 areas"):
         field.bootstrap(groups=moves.groups.where(moves.groups > 0))
     with pytest.raises(InputError, match="2 groups and at least 5"):
         field.bootstrap(groups=moves.groups % 2)
@@ -142,7 +142,7 @@ def test_unusable_groups_and_counts(field, moves):
 
 def test_policy_tables(field, moves):
     basins = field.basins()
-    rural = basins.units["zone"] == "rural"
+    rural = basins.areas["zone"] == "rural"
     project = pd.Series("Valley", index=rural.index[rural][:25])
     status = funding_status(basins, project)
     assert status["overlooked"].sum() == rural.sum() - 25 > 0

@@ -1,6 +1,7 @@
 """DynamicsExplorer and the lesson's lab, without a browser."""
 
 import io
+import re
 
 import geopandas as gpd
 import numpy as np
@@ -67,7 +68,7 @@ def test_the_code_and_the_table_follow_the_settings(explorer, towns):
     assert_frame_equal(names["result"].to_frame(), explorer.result.to_frame())
     assert_frame_equal(names["end"], moran_space(towns, "now", towns["column"], log=True))
     assert table["y_forecast"].equals(names["forecast"]["y"])
-    assert table["basin"].equals(names["basins"].units["basin"])
+    assert table["basin"].equals(names["basins"].areas["basin"])
     assert table["probability_A"].equals(names["bootstrap"].probabilities()["A"])
     assert names["bootstrap"].resampled == "groups"
 
@@ -136,7 +137,7 @@ def test_the_list_of_areas_at_risk(explorer, towns):
     explorer.funded, explorer.classes = "aided", "column"
     open_tab(explorer, "Policy")
     listing = pd.read_csv(io.BytesIO(explorer._policy._csv()[1]), dtype=str, comment="#")
-    rural = explorer.result.basins().units["zone"] == "rural"
+    rural = explorer.result.basins().areas["zone"] == "rural"
     assert listing["code"].tolist() == towns.index[rural & ~towns["aided"]].tolist() != []
 
 
@@ -176,7 +177,10 @@ def test_the_lab_bears_out_its_exercises():
     assert "3 true sinks" in lab._reading.value
     lab.bandwidth = 2.0
     assert "to 1 true sink" in lab._reading.value
-    lab.bandwidth, lab.pull = 0.4, 0.0
+    lab.areas, lab.bandwidth = 300, 0.15
+    assert re.search(r"stall at \d\d places", lab._reading.value)
+    lab.areas, lab.bandwidth, lab.pull = 2000, 0.4, 0.0
+    assert "may be chance" in lab._reading.value
     assert "true sinks" in lab._reading.value
     lab.pull, lab.sinks = 0.25, 0
     assert "no true sink" in lab._reading.value

@@ -16,9 +16,9 @@ AXES, ARROWS = ["y", "wy"], ["dy", "dwy"]
 seeds = st.integers(0, 10_000)
 
 
-def cloud(seed, units=300):
+def cloud(seed, areas=300):
     random = np.random.default_rng(seed)
-    start = random.standard_t(5, (units, 2)) @ [[1, 0.7], [0, 0.6]]
+    start = random.standard_t(5, (areas, 2)) @ [[1, 0.7], [0, 0.6]]
     end = start + random.normal(0, 0.2, start.shape)
     return pd.DataFrame(start, columns=AXES), pd.DataFrame(end, columns=AXES)
 
@@ -39,8 +39,8 @@ def by_the_formulas(start, end, nodes, h, alpha):
 
 
 @given(seeds, st.integers(10, 600), st.floats(0.1, 3), st.floats(0, 1))
-def test_it_equals_the_formulas(seed, units, h, alpha):
-    start, end = cloud(seed, units)
+def test_it_equals_the_formulas(seed, areas, h, alpha):
+    start, end = cloud(seed, areas)
     nodes = vector_field(start, end, bandwidth=h, alpha=alpha, grid=15).to_frame()
     expected = by_the_formulas(start.values, end.values, nodes[AXES].values, h, alpha)
     assert_allclose(nodes[["density", *ARROWS]], expected, rtol=0, atol=1e-9)
@@ -115,9 +115,9 @@ def test_paths_that_leave_the_data_are_flagged():
 
 
 def test_cross_validation_smooths_noise_and_keeps_signal(moves):
-    noise = simulate_attractors(1, units=1500, pull=0, seed=0)
+    noise = simulate_attractors(1, areas=1500, pull=0, seed=0)
     chosen = vector_field(moves.start, moves.end)
-    assert chosen.search.held_out == "units"
+    assert chosen.search.held_out == "areas"
     assert chosen.bandwidth < vector_field(noise.start, noise.end).bandwidth
     nodes = chosen.to_frame().query("density > 0.01")
     truth = moves.expected_move(nodes)
@@ -125,12 +125,12 @@ def test_cross_validation_smooths_noise_and_keeps_signal(moves):
 
 
 def test_holding_out_groups_resists_shared_shocks():
-    moves = simulate_attractors(1, units=1500, group_size=30, group_noise=0.4, noise=0.05, seed=0)
-    inside, units, groups = (
+    moves = simulate_attractors(1, areas=1500, group_size=30, group_noise=0.4, noise=0.05, seed=0)
+    inside, areas, groups = (
         choose_bandwidth(moves.start, moves.end, alphas=[0], **options)
         for options in ({"folds": None}, {}, {"groups": moves.groups})
     )
-    assert inside.bandwidth <= units.bandwidth < groups.bandwidth
+    assert inside.bandwidth <= areas.bandwidth < groups.bandwidth
     assert "Prefer cross-validation" in inside.caveats[0]
 
 
@@ -147,8 +147,8 @@ def test_the_search_covers_the_papers_grid_and_can_be_cancelled():
         choose_bandwidth(start, end, progress=stop)
 
 
-def test_units_at_one_date_are_counted_and_kept_as_missing(moves):
-    message = "5 units are left out: 2 at the first date only; 3 at the second date only"
+def test_areas_at_one_date_are_counted_and_kept_as_missing(moves):
+    message = "5 areas are left out: 2 at the first date only; 3 at the second date only"
     with pytest.warns(DataWarning, match=message):
         field = vector_field(moves.start.iloc[3:], moves.end.iloc[:-2], bandwidth=0.5)
     basin = field.basins().to_frame()["basin"]
@@ -161,7 +161,7 @@ def test_units_at_one_date_are_counted_and_kept_as_missing(moves):
     [
         (lambda z: z.assign(wy=2 * z["y"] + 1), "singular"),
         (lambda z: z.assign(y=3.3), "singular"),
-        (lambda z: z.head(4), "at least 10 units"),
+        (lambda z: z.head(4), "at least 10 areas"),
         (lambda z: z.rename(index=str), "same ids"),
         (lambda z: z.rename(index={1: 0}), "some repeat"),
         (lambda z: z.assign(y=np.inf), "infinite"),

@@ -38,7 +38,7 @@ def test_moran_space_with_a_partition_for_each_date(authors):
     data = authors.everyone.eval("d0 = pop0 / area_km2\nd1 = pop1 / area_km2")
     with pytest.warns(DataWarning, match="in a group of one"):
         start, end = (moran_space(data, f"d{t}", data[f"group{t}"], log=True) for t in "01")
-    with pytest.warns(DataWarning, match="7 units are left out: 7 without neighbours"):
+    with pytest.warns(DataWarning, match="7 areas are left out: 7 without neighbours"):
         field = vector_field(start, end, bandwidth=0.21)
     close(field.start.dropna(), authors.start)
     close(field.end.dropna(), authors.end)
@@ -63,7 +63,7 @@ def test_199_periods(authors):
 
 
 def test_quadrant_rule(authors):
-    ours = fit(authors, "b").basins(rule="quadrant").units["basin"]
+    ours = fit(authors, "b").basins(rule="quadrant").areas["basin"]
     assert np.mean(ours.to_numpy() == authors.points["basin_b"].to_numpy()) > 0.995
 
 

@@ -31,7 +31,7 @@ def test_lags_are_matched_by_label(strip):
 
 
 def test_an_island_has_no_lag(strip):
-    with pytest.warns(DataWarning, match=r"No lag for 1 unit without neighbours \(E\)"):
+    with pytest.warns(DataWarning, match=r"No lag for 1 area without neighbours \(E\)"):
         space = moran_space(with_square(strip, 9, 100), "v", "rook")
     assert_allclose(space["wy"], [2, 2, 3, 3, np.nan])
 
@@ -51,13 +51,13 @@ def test_zero_under_a_logarithm_is_counted(strip):
     assert data["v"].tolist() == [1, 2, 3, 4, 0]
 
 
-def test_groups_of_one_and_units_without_a_group_are_counted(strip):
+def test_groups_of_one_and_areas_without_a_group_are_counted(strip):
     with pytest.warns(DataWarning):
         space = moran_space(strip, "v", pd.Series(["a", "a", "b", None], index=strip.index))
     assert_allclose(space["wy"], [2, 1, np.nan, np.nan])
     assert space.attrs["caveats"] == (
-        "No lag for 1 unit in a group of one (C).",
-        "No lag for 1 unit without a group (D).",
+        "No lag for 1 area in a group of one (C).",
+        "No lag for 1 area without a group (D).",
     )
 
 
@@ -73,7 +73,7 @@ def test_groups_equal_their_graph():
         ("bishop", "not known"),
         (None, "Pass a libpysal Graph"),
         (pd.Series([1, 1, 2, 2]), "match none"),
-        (pd.Series([1, 2, 3, 4], index=list("ABCD")), "No unit has a neighbour"),
+        (pd.Series([1, 2, 3, 4], index=list("ABCD")), "No area has a neighbour"),
     ],
 )
 def test_unusable_weights(strip, weights, message):

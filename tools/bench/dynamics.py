@@ -11,7 +11,7 @@ from spatnb.dynamics import VectorField, choose_bandwidth
 
 from ._harness import Row, growth, peak_megabytes, speedup, timed
 
-UNITS, BANDWIDTH, ALPHA = 7_900, 0.458, 0.0067
+AREAS, BANDWIDTH, ALPHA = 7_900, 0.458, 0.0067
 PEER = "a dense NumPy transcription of A.1"
 
 
@@ -34,9 +34,9 @@ def dense_field(start: np.ndarray, end: np.ndarray, nodes: np.ndarray) -> np.nda
     return np.hstack([density, kernel @ (end - start) / np.where(density > 0, density, 1)])
 
 
-def _moves(units: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _moves(areas: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return simulated moves. Both sizes fill the same rectangle."""
-    moves = spatnb.datasets.simulate_attractors(3, units=units, seed=1)
+    moves = spatnb.datasets.simulate_attractors(3, areas=areas, seed=1)
     return moves.start, moves.end
 
 
@@ -54,21 +54,21 @@ def _replicate_seconds(field: VectorField, replicates: int) -> float:
     return seconds / replicates
 
 
-def _whole_analysis(units: int) -> None:
-    start, end = _moves(units)
+def _whole_analysis(areas: int) -> None:
+    start, end = _moves(areas)
     field = _fit(start, end)
     field.forecast(end, 199)
     field.bootstrap(10, seed=1).probabilities()
 
 
 def run() -> Iterator[Row]:
-    start, end = _moves(UNITS)
+    start, end = _moves(AREAS)
     fit, field = timed(lambda: _fit(start, end), repeats=15)
     frame = field.to_frame()
     nodes = frame[["y", "wy"]].to_numpy()
     dense, expected = timed(lambda: dense_field(start.to_numpy(), end.to_numpy(), nodes), repeats=3)
     gap = np.abs(frame[["density", "dy", "dwy"]].to_numpy() - expected).max()
-    yield Row("Largest difference from the transcription, 7,900 units", gap, at_most=1e-9)
+    yield Row("Largest difference from the transcription, 7,900 areas", gap, at_most=1e-9)
     yield speedup("One estimate with its pilot", ours=fit, peer=dense, name=PEER, at_least=None)
 
     moves = {"h": {"bandwidth": 0.5}, "alpha": {"alpha": 0.1}}
@@ -78,20 +78,20 @@ def run() -> Iterator[Row]:
 
     field.attractors()
     replicate = _replicate_seconds(field, 40)
-    what = "One bootstrap replicate on one core, with every unit's basin"
+    what = "One bootstrap replicate on one core, with every area's basin"
     yield speedup(what, ours=replicate, peer=dense, name=PEER, at_least=20)
     forecast, _ = timed(lambda: _forecast(field, end))
-    yield Row("A new field and its 199-period forecast of all units", forecast, "s", at_most=0.2)
+    yield Row("A new field and its 199-period forecast of all areas", forecast, "s", at_most=0.2)
     search, _ = timed(lambda: choose_bandwidth(start, end), repeats=1, warm_up=False)
     yield Row("Five-fold cross-validation of the paper's 100 pairs", search, "s")
 
-    many = _moves(10 * UNITS)
+    many = _moves(10 * AREAS)
     large, big = timed(lambda: _fit(*many))
-    yield growth("79,000 units: one estimate", small=fit, large=large, at_most=15)
+    yield growth("79,000 areas: one estimate", small=fit, large=large, at_most=15)
     big.attractors()
     large = _replicate_seconds(big, 10)
-    yield growth("79,000 units: one replicate", small=replicate, large=large, at_most=15)
+    yield growth("79,000 areas: one replicate", small=replicate, large=large, at_most=15)
     large, _ = timed(lambda: _forecast(big, many[1]), repeats=3)
-    yield growth("79,000 units: the forecast", small=forecast, large=large, at_most=15)
-    memory = peak_megabytes(_whole_analysis, 10 * UNITS)
-    yield Row("79,000 units: peak memory of all three", memory, "MB", at_most=1000)
+    yield growth("79,000 areas: the forecast", small=forecast, large=large, at_most=15)
+    memory = peak_megabytes(_whole_analysis, 10 * AREAS)
+    yield Row("79,000 areas: peak memory of all three", memory, "MB", at_most=1000)

@@ -12,20 +12,20 @@ from spatnb.dynamics import dispersion
 
 def sinks(samples: int = 40) -> bool:
     """Count the sinks found with the cross-validated bandwidth."""
-    print("True sinks | units | right count | mean error | largest error")
+    print("True sinks | areas | right count | mean error | largest error")
     passed = True
-    for truth, units in [(k, n) for n in (2000, 300) for k in range(4)]:
+    for truth, areas in [(k, n) for n in (2000, 300) for k in range(4)]:
         right, errors = 0, [np.nan]
         for seed in range(samples):
-            moves = simulate_attractors(truth, units=units, seed=seed)
+            moves = simulate_attractors(truth, areas=areas, seed=seed)
             found = spatnb.vector_field(moves.start, moves.end).attractors().query("kind == 'sink'")
             right += len(found) == truth
             if truth and len(found) == truth:
                 gaps = found[["y", "wy"]].to_numpy()[:, None] - moves.sinks.to_numpy()
                 errors += list(np.linalg.norm(gaps, axis=2).min(axis=0))
         error = pd.Series(errors)
-        print(f"{truth} | {units} | {right}/{samples} | {error.mean():.2f} | {error.max():.2f}")
-        passed &= units < 2000 or right >= 0.9 * samples
+        print(f"{truth} | {areas} | {right}/{samples} | {error.mean():.2f} | {error.max():.2f}")
+        passed &= areas < 2000 or right >= 0.9 * samples
     return passed
 
 
@@ -48,7 +48,7 @@ def false_arrows(samples: int = 8) -> bool:
     for shared, by_group in [(0.0, False), (0.15, False), (0.15, True)]:
         rates = []
         for seed in range(samples):
-            moves = simulate_attractors(1, units=3000, pull=0, group_noise=shared, seed=seed)
+            moves = simulate_attractors(1, areas=3000, pull=0, group_noise=shared, seed=seed)
             field = spatnb.vector_field(moves.start, moves.end, bandwidth=0.458, grid=25)
             draws = field.bootstrap(100, moves.groups if by_group else None, seed)
             frames = (draws.to_frame(test="wald"), draws.to_frame(test="signs"))

@@ -70,7 +70,7 @@ class DynamicsExplorer(Stage):
     bandwidth, alpha
         As for `spatnb.vector_field`, whose result is ``result``.
     resample : str
-        The groups that the bootstrap draws and cross-validation holds out; empty for units.
+        The groups that the bootstrap draws and cross-validation holds out; empty for areas.
     horizon : int
         Periods after the second date.
     rule : {"detected", "quadrant"}
@@ -236,7 +236,7 @@ class DynamicsExplorer(Stage):
         others = [name for name, kind in data.dtypes.items() if kind.name != "geometry"]
         menus = {
             "end_group": ("The same", groups),
-            "resample": ("Single units", groups),
+            "resample": ("Single areas", groups),
             "population": ("None", numbers),
             "classes": ("None", few),
             "funded": ("None", others),
@@ -244,7 +244,7 @@ class DynamicsExplorer(Stage):
         for name in ("start", "end"):
             self._set_options(name, self._labels)
         for name, (nothing, columns) in menus.items():
-            if wanted := settings.get(name):
+            if wanted := settings.get(name, ""):
                 check_choice(name, wanted, others)
             shown = {column: self._labels.get(column, str(column)) for column in [*columns, wanted]}
             self._set_options(name, {"": nothing} | {c: text for c, text in shown.items() if c})
@@ -313,11 +313,11 @@ class DynamicsExplorer(Stage):
 
     def _table(self) -> pd.DataFrame:
         scene = self._scene
-        field, units = scene.fit.field, scene.basins.units
+        field, areas = scene.fit.field, scene.basins.areas
         parts = [
             field.start.add_suffix("_start"),
             field.end.add_suffix("_end"),
-            units.rename(columns={"y": "y_long_run", "wy": "wy_long_run"}),
+            areas.rename(columns={"y": "y_long_run", "wy": "wy_long_run"}),
         ]
         if scene.horizon:
             parts.append(scene.forecast.add_suffix("_forecast"))

@@ -32,7 +32,7 @@ _BACKGROUND_CELLS = 90
 
 
 def basin_names(basins: Basins) -> dict[str, str]:
-    """Return the name on the page of every basin that a unit or a particle can have."""
+    """Return the name on the page of every basin that an area or a particle can have."""
     if basins.rule == "quadrant":
         return {zone: zone.capitalize() for zone in _FAMILIES}
     names = {name: f"{name}: {row.zone} {row.kind}" for name, row in basins.attractors.iterrows()}
@@ -58,6 +58,11 @@ def limits(field: VectorField) -> dict[str, Any]:
     return {"x_limits": tuple(y), "y_limits": tuple(wy)}
 
 
+def dots(space: pd.DataFrame, size: float, outline: str | None = None, **look: Any) -> kit.Points:
+    """Return a dot for each position."""
+    return kit.Points(space["y"].to_numpy(), space["wy"].to_numpy(), size, outline, **look)
+
+
 def arrow_layers(nodes: pd.DataFrame) -> list[kit.Layer]:
     """Return arrows, thinned and scaled to be legible. Those not ``significant`` are grey."""
     size = round(len(nodes) ** 0.5)
@@ -77,8 +82,10 @@ def arrow_layers(nodes: pd.DataFrame) -> list[kit.Layer]:
         parts = {"Not significant": (nodes[~sure], "#a4abb3"), label: (nodes[sure], kit.INK)}
     return [
         kit.Arrows(
-            *part[AXES].to_numpy().T,
-            *(part[AXES].to_numpy() + factor * part[["dy", "dwy"]].to_numpy()).T,
+            part["y"].to_numpy(),
+            part["wy"].to_numpy(),
+            (part["y"] + factor * part["dy"]).to_numpy(),
+            (part["wy"] + factor * part["dwy"]).to_numpy(),
             width=1,
             colour=colour,
             label=text,
@@ -120,9 +127,9 @@ def attractor_layers(basins: Basins) -> list[kit.Layer]:
 
 def basin_background(field: VectorField, basins: Basins) -> kit.Heat:
     """Return a tint for each place with data, by where a path from it ends."""
-    y, wy = (np.linspace(*ends, _BACKGROUND_CELLS) for ends in limits(field).values())
+    y, wy = (np.linspace(low, high, _BACKGROUND_CELLS) for low, high in limits(field).values())
     places = np.stack(np.meshgrid(y, wy), axis=-1).reshape(-1, 2)
-    ends = field.destinations(places, rule="quadrant" if basins.rule == "quadrant" else "detected")
+    ends = field.destinations(places, rule=basins.rule)
     values = named(ends, basins).reshape(len(wy), len(y))
     return kit.Heat(y, wy, values, basin_scale(basins), opacity=0.17)
 
@@ -144,12 +151,12 @@ def path_layers(paths: list[pd.DataFrame], colour: str, label: str = "") -> list
         points = path[AXES].to_numpy()
         whole += [points, gap]
         inside += [points[~path["left_data"].to_numpy()], gap]
-    starts = np.array([points[0] for points in whole[::2]])
+    (y, wy), (y_inside, wy_inside) = np.vstack(whole).T, np.vstack(inside).T
     return [
-        kit.Line(*np.vstack(whole).T, width=5, colour="#ffffff", opacity=0.8),
-        kit.Line(*np.vstack(whole).T, width=2.5, dashed=True, colour=colour),
-        kit.Line(*np.vstack(inside).T, width=2.5, colour=colour, label=label),
-        kit.Points(*starts.T, 8, "#ffffff", colour=colour),
+        kit.Line(y, wy, width=5, colour="#ffffff", opacity=0.8),
+        kit.Line(y, wy, width=2.5, dashed=True, colour=colour),
+        kit.Line(y_inside, wy_inside, width=2.5, colour=colour, label=label),
+        dots(pd.concat([path.head(1) for path in paths]), 8, "#ffffff", colour=colour),
     ]
 
 
@@ -187,15 +194,15 @@ def loss_plot(
 
 
 def outlooks(status: pd.DataFrame) -> np.ndarray:
-    """Return each unit's key in ``OUTLOOKS``, from ``funding_status``."""
+    """Return each area's key in ``OUTLOOKS``, from ``funding_status``."""
     zone = status["zone"].astype("string").str.capitalize()
     return (zone + np.where(status["funded"], ", funded", "")).to_numpy(object, na_value=None)
 
 
 def share_table(shares: pd.DataFrame) -> pd.DataFrame:
-    """Write the shares of units and of population as percentages, with any bands."""
+    """Write the shares of areas and of population as percentages, with any bands."""
     table = pd.DataFrame(index=shares.index.astype(str).rename(None))
-    for name in ("units", "population"):
+    for name in ("areas", "population"):
         if name in shares:
             texts = shares[name].map("{:.0%}".format)
             if f"{name}_low" in shares:

@@ -57,7 +57,7 @@ class PolicyPanel(ipywidgets.VBox):
         listing = pd.DataFrame({"name": list(names)}, index=data.index)
         for name in filter(None, (classes, settings["population"])):
             listing[name] = labels if name == classes else column(data, name)
-        listing = listing.assign(basin=basins.units["basin"], left_data=basins.units["left_data"])
+        listing = listing.assign(basin=basins.areas["basin"], left_data=basins.areas["left_data"])
         self._overlooked, self._settings = listing[status["overlooked"]], dict(settings)
         self._list.show(self._overlooked.rename_axis(index=None), most=6)
         self._note.say(_reading(status, bool(funded)), _CAVEATS[: 1 if funded else 2])

@@ -17,14 +17,14 @@ _ZONES = {
 
 
 def headline(basins: Basins) -> str:
-    """Say where the units end if the field stays as it is."""
-    shares = basins.units["zone"].value_counts(normalize=True)
+    """Say where the areas end if the field stays as it is."""
+    shares = basins.areas["zone"].value_counts(normalize=True)
     parts = [
         f"{shares[zone]:.0%} {words} ({zone})"
         for zone, words in _ZONES.items()
         if shares[zone] >= 0.005
     ]
-    parts[0] = parts[0].replace("% ", "% of the units would end ")
+    parts[0] = parts[0].replace("% ", "% of the areas would end ")
     text = f"If these moves went on for ever, {', '.join(parts)}."
     return text if basins.rule == "quadrant" else f"{text} {basins.summary()}"
 
@@ -36,7 +36,7 @@ def warnings_for(dates: Dates) -> list[str]:
         caveats.append("Both dates have the same values: the arrows show the new groups alone.")
     elif dates.groups[0] != dates.groups[1]:
         caveats.append(
-            "The groups differ between the dates, which moves units by itself. Choose one "
+            "The groups differ between the dates, which moves areas by itself. Choose one "
             "column for both dates to see by how much."
         )
     if not dates.log and first.min() >= 0 and first.skew() > 3:
@@ -56,9 +56,9 @@ def one_area(
     name: str, row: int, dates: Dates, basins: Basins, mates: int, chances: pd.DataFrame | None
 ) -> str:
     """Give an area's move, its neighbours, its basin and its probabilities."""
-    unit = basins.units.iloc[row]
+    found = basins.areas.iloc[row]
     first, second = (space.iloc[row] for space in dates.spaces)
-    if pd.isna(unit["basin"]):
+    if pd.isna(found["basin"]):
         lacks = "a value" if np.isnan(first["y"] + second["y"]) else "neighbours"
         return f"{name} is left out: it lacks {lacks} at one date or both."
     labels = dates.labels(dates.groups[1])
@@ -66,7 +66,7 @@ def one_area(
     text = (
         f"{name} went from {number(first['y'])} to {number(second['y'])}, and its lag from "
         f"{number(first['wy'])} to {number(second['wy'])} ({count(mates, 'neighbour')}{group}). "
-        f"Its path {destination(unit['basin'], unit['left_data'])}"
+        f"Its path {destination(found['basin'], found['left_data'])}"
     )
     if chances is None:
         return f"{text} Run the bootstrap for its probabilities."
@@ -75,7 +75,7 @@ def one_area(
 
 def many_areas(rows: np.ndarray, dates: Dates, basins: Basins) -> str:
     """Give the mean move of some areas, and their basins."""
-    basin, areas = basins.units["basin"].iloc[rows], count(len(rows), "selected area")
+    basin, areas = basins.areas["basin"].iloc[rows], count(len(rows), "selected area")
     if basin.isna().all():
         return f"The {areas} are left out: they lack a value or neighbours at one date or both."
     start, end = dates.spaces

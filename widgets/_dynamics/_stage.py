@@ -52,12 +52,12 @@ class Stage(kit.WeightedExplorer):
     alpha = traitlets.Float(0.0).tag(setting=True)
     resample = traitlets.Unicode().tag(setting=True)
     horizon = traitlets.Int(0).tag(setting=True)
-    rule = traitlets.Enum(list(RULES), "detected").tag(setting=True)
+    rule: Any = traitlets.Enum(list(RULES), "detected").tag(setting=True)
     view = traitlets.Enum(list(VIEWS), "auto").tag(setting=True)
     background = traitlets.Enum(list(BACKGROUNDS), "basins").tag(setting=True)
     curves = traitlets.Bool(True).tag(setting=True)
     level = traitlets.Float(0.05).tag(setting=True)
-    test = traitlets.Enum(list(TESTS), "wald").tag(setting=True)
+    test: Any = traitlets.Enum(list(TESTS), "wald").tag(setting=True)
 
     def __init__(self) -> None:
         super().__init__()
@@ -84,7 +84,7 @@ class Stage(kit.WeightedExplorer):
         self._particles = [*self._particles, (y, wy)][-_MOST_PARTICLES:]
         self._on_selection()
         if pd.isna(basin):
-            self._reading.say(f"{place} has no forecast: no unit started near there.")
+            self._reading.say(f"{place} has no forecast: no area started near there.")
         else:
             left = field.trajectory([y, wy])["left_data"].iloc[-1]
             self._reading.say(f"{place} {_readings.destination(basin, left)}")
@@ -135,7 +135,7 @@ class Stage(kit.WeightedExplorer):
         size, start = kit.dot_size(field.n), field.start
         self._below += [
             *_plots.mean_lines(start),
-            kit.Points(*start.to_numpy().T, size, colour=kit.GREY, opacity=0.2, label="First date"),
+            _plots.dots(start, size, colour=kit.GREY, opacity=0.2, label="First date"),
         ]
         self._above = _plots.arrow_layers(nodes)
         if self.curves:
@@ -158,7 +158,7 @@ class Stage(kit.WeightedExplorer):
     def _draw_map(self) -> None:
         scene, view = self._scene, self.view
         start, end = (space["y"] for space in scene.fit.dates.spaces)
-        basin = scene.basins.units["basin"]
+        basin = scene.basins.areas["basin"]
         if view == "auto":
             view = "forecast" if scene.horizon else "basin"
         if view == "start":
@@ -231,7 +231,7 @@ class Stage(kit.WeightedExplorer):
             *_plots.attractor_layers(basins),
             under=self._below,
             names=self._map.names,
-            colour=scene.tint.scale.paint(_plots.named(basins.units["basin"], basins)),
+            colour=scene.tint.scale.paint(_plots.named(basins.areas["basin"], basins)),
             title=f"Moran space: {when}, coloured by basin",
             x_label=f"y: {self._variable()}",
             y_label="Wy: the neighbours' mean",

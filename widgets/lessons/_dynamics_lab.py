@@ -50,17 +50,19 @@ def toy() -> tuple[Figure, pd.DataFrame, str]:
     tip = z + node[["dy", "dwy"]].to_numpy(float)
     kit.draw_chart(
         axes,
-        kit.Fill(*ring, colour=kit.SKY, opacity=0.25, label="Within h of z"),
+        kit.Fill(*ring, colour=kit.SKY, opacity=0.25, label="Within h of s"),
         kit.Arrows(y, wy, *(start + moves).to_numpy().T, colour=kit.BLUE, label="Observed moves"),
         kit.Points(y, wy),
-        kit.Arrows(*z[:, None], *tip[:, None], width=2.5, colour=kit.RED, label="The field at z"),
-        kit.Points(*z[:, None], 8, colour=kit.RED),
-        kit.Text(np.append(y, z[0]) - 0.15, np.append(wy, z[1]) + 0.15, [*start.index, "z"], 13),
+        kit.Arrows(
+            z[:1], z[1:], tip[:1], tip[1:], width=2.5, colour=kit.RED, label="The field at s"
+        ),
+        kit.Points(z[:1], z[1:], 8, colour=kit.RED),
+        kit.Text(np.append(y, z[0]) - 0.15, np.append(wy, z[1]) + 0.15, [*start.index, "s"], 13),
         title="Ten made-up areas",
         x_label="y",
         y_label="Wy",
     )
-    table = pd.DataFrame({"distance from z": distance, "weight": weight}, index=start.index)
+    table = pd.DataFrame({"distance from s": distance, "weight": weight}, index=start.index)
     table[["move in y", "move in Wy"]] = moves
     by_hand = weight @ moves
     return (
@@ -75,7 +77,7 @@ class AttractorLab(Controlled):
     """Simulate moves toward known sinks, and see what the estimator finds."""
 
     sinks = traitlets.Int(3).tag(setting=True)
-    units = traitlets.Int(2000).tag(setting=True)
+    areas = traitlets.Int(2000).tag(setting=True)
     pull = traitlets.Float(0.25).tag(setting=True)
     noise = traitlets.Float(0.15).tag(setting=True)
     bandwidth = traitlets.Float(0.4).tag(setting=True)
@@ -89,7 +91,7 @@ class AttractorLab(Controlled):
         truths = {0: "None: areas drift apart", 1: "One", 2: "Two", 3: "Three"}
         controls = [
             self._dropdown("sinks", "True sinks", truths),
-            self._dropdown("units", "Areas", [100, 300, 2000, 8000]),
+            self._dropdown("areas", "Areas", [100, 300, 2000, 8000]),
             self._slider("pull", "Pull of the sinks", 0.0, 0.5, 0.05),
             self._slider("noise", "Noise", 0.05, 0.8, 0.05),
             self._slider("bandwidth", "Bandwidth h", 0.1, 2.5, 0.05),
@@ -103,14 +105,14 @@ class AttractorLab(Controlled):
         ]
         self.children = [kit.stylesheet(), kit.styled(ipywidgets.Box(body), "spatnb-body")]
         kit.styled(self, "spatnb", "spatnb-lab")
+        self._chart.layout.max_width = "700px"
         self._held, self._worker.inline = None, True
         self._update(set())
         self._worker.inline = False
 
     def _update(self, changed: set[str]) -> None:
-        truth, rule = self.settings, self.rule
-        del truth["rule"]
-        bandwidth = truth.pop("bandwidth")
+        truth = self.settings
+        rule, bandwidth = truth.pop("rule"), truth.pop("bandwidth")
 
         def work(_: Any) -> tuple[Any, ...]:
             moves = simulate_attractors(**truth)
@@ -121,12 +123,10 @@ class AttractorLab(Controlled):
 
     def _draw(self, moves: Any, field: Any, basins: Any) -> None:
         sinks = moves.sinks if moves.pull else moves.sinks.head(0)
-        colours = _plots.basin_scale(basins).paint(_plots.named(basins.units["basin"], basins))
-        truth = kit.Points(*sinks.to_numpy().T, 30, kit.INK, colour=kit.YELLOW, label="The truth")
+        colours = _plots.basin_scale(basins).paint(_plots.named(basins.areas["basin"], basins))
+        truth = _plots.dots(sinks, 30, kit.INK, colour=kit.YELLOW, label="The truth")
         self._chart.draw(
-            kit.Points(
-                *moves.start.to_numpy().T, kit.dot_size(field.n), colour=colours, opacity=0.5
-            ),
+            _plots.dots(moves.start, kit.dot_size(field.n), colour=colours, opacity=0.5),
             *_plots.arrow_layers(field.to_frame()),
             *[truth] * bool(len(sinks)),
             *_plots.attractor_layers(basins),
@@ -135,6 +135,6 @@ class AttractorLab(Controlled):
             **_plots.limits(field),
         )
         self._reading.say(
-            f"Sinks in the simulation: {len(sinks)}. The estimate says: {basins.summary()}",
+            f"Sinks in the simulation: {len(sinks)}. {basins.summary()}",
             basins.caveats,
         )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from spatnb.core._checks import quietly
 from spatnb.core._replicates import Progress
 from spatnb.dynamics import (
     BandwidthSearch,
@@ -41,6 +42,7 @@ __all__ = [
     "over_time",
     "partition",
     "policy",
+    "quietly",
     "sensitivity",
     "table_1",
     "toy",
@@ -49,7 +51,7 @@ __all__ = [
 _AXES = {"x_label": "y: log density", "y_label": "Wy: the neighbours' mean"}
 _PAPER_TABLE = pd.DataFrame(
     {
-        "Units": ["65% (62.5–74.5)", "14% (1.1–33.5)", "21% (1.5–30)"],
+        "Areas": ["65% (62.5–74.5)", "14% (1.1–33.5)", "21% (1.5–30)"],
         "Population": ["93% (92.1–94.7)", "2% (0.1–6.9)", "5% (0.1–6.7)"],
     },
     index=["urban", "suburban", "rural"],
@@ -75,7 +77,7 @@ _CITIES = {
 
 def once(work: Callable[[Progress], Any]) -> Callable[[Progress], Any]:
     """Let several steps share one slow result: the first to ask computes it."""
-    lock, done = threading.Lock(), []
+    lock, done = threading.Lock(), list[Any]()
 
     def shared(progress: Progress) -> Any:
         with lock:
@@ -124,7 +126,7 @@ def density_maps(italy: gpd.GeoDataFrame) -> Figure:
     figure, axes = kit.panels(3, width=9, height=3.9)
     shapes, first, last = kit.Shapes(italy), italy["log_density_2001"], italy["log_density_2021"]
     large = shapes.data_sites[italy["population_2021"] > 100_000]
-    dots = kit.Points(*large.T, 3.5, colour=kit.RED, label="Over 100,000 people")
+    dots = kit.Points(large[:, 0], large[:, 1], 3.5, colour=kit.RED, label="Over 100,000 people")
     scale = kit.numeric_scale([first, last], "Log of people per km²")
     kit.draw_map(axes[0], shapes, first, scale, dots, title="2001", legend=False)
     kit.draw_map(axes[1], shapes, last, scale, dots, title="2021")
@@ -208,8 +210,8 @@ def field_figure(draws: FieldBootstrap) -> tuple[Figure, str]:
         axes,
         _plots.variance_background(nodes),
         *_plots.mean_lines(field.start),
-        kit.Points(*field.start.to_numpy().T, 2.5, colour=kit.ORANGE, opacity=0.4, label="2001"),
-        kit.Points(*field.end.to_numpy().T, 2.5, colour=kit.SKY, opacity=0.4, label="2021"),
+        _plots.dots(field.start, 2.5, colour=kit.ORANGE, opacity=0.4, label="2001"),
+        _plots.dots(field.end, 2.5, colour=kit.SKY, opacity=0.4, label="2021"),
         *_plots.curve_layers(moran_curve(field.start), kit.RED, "Moran curve, 2001")[1:],
         *_plots.curve_layers(moran_curve(field.end), kit.BLUE, "Moran curve, 2021")[1:],
         *_plots.arrow_layers(nodes),
@@ -219,7 +221,8 @@ def field_figure(draws: FieldBootstrap) -> tuple[Figure, str]:
     signs = draws.to_frame(test="signs")["significant"].sum()
     return figure, (
         f"{draws.summary()} The authors' rule, which passes an arrow when either of its two "
-        f"components keeps its sign in 95% of the resamples, passes {signs:,}."
+        f"components keeps its sign in 95% of the resamples, passes {signs:,}. "
+        + " ".join(field.caveats)
     )
 
 
@@ -244,18 +247,18 @@ def basins(draws: FieldBootstrap, italy: gpd.GeoDataFrame) -> tuple[Figure, str]
     """Draw the paper's Figure 5, with the attractors that are detected."""
     field, found = draws.field, draws.field.basins()
     figure, (space, area) = kit.panels(2, width=8.6, height=4.8)
-    scale, names = _plots.basin_scale(found), _plots.named(found.units["basin"], found)
+    scale, names = _plots.basin_scale(found), _plots.named(found.areas["basin"], found)
     kit.draw_chart(
         space,
         *_plots.mean_lines(field.start),
-        kit.Points(*field.end.to_numpy().T, 3, colour=scale.paint(names), opacity=0.5),
+        _plots.dots(field.end, 3, colour=scale.paint(names), opacity=0.5),
         *_plots.arrow_layers(field.to_frame()),
         *_plots.attractor_layers(found),
         title="Positions in 2021, by basin",
         **_AXES,
     )
     chances = draws.probabilities()
-    own = chances.to_numpy()[np.arange(len(chances)), found.units["basin"].cat.codes]
+    own = chances.to_numpy()[np.arange(len(chances)), found.areas["basin"].cat.codes]
     unsure = {"muted": own < 0.5, "muted_label": "Probability under 50%"}
     kit.draw_map(area, italy, names, scale, **unsure)
     return figure, (
@@ -268,8 +271,8 @@ def table_1(draws: FieldBootstrap, italy: gpd.GeoDataFrame) -> tuple[pd.DataFram
     """Return the paper's Table 1 beside ours."""
     shares = draws.shares(italy["population_2021"], rule="quadrant")
     parts = {"Paper, 1984–2019": _PAPER_TABLE, "Here, 2001–21": _plots.share_table(shares)}
-    table = pd.concat(parts, axis=1).rename(columns={"Units": "Municipalities"})
-    ours = "/".join(f"{100 * share:.0f}" for share in shares["units"])
+    table = pd.concat(parts, axis=1).rename(columns={"Areas": "Municipalities"})
+    ours = "/".join(f"{100 * share:.0f}" for share in shares["areas"])
     return table, (
         f"The paper's 65/14/21 is {ours} here. The rural basin holds "
         f"{shares.loc['rural', 'population']:.0%} of the people. Brackets hold 90% of resamples."
@@ -299,7 +302,7 @@ def sensitivity(field: VectorField, italy: gpd.GeoDataFrame, weights: Any) -> pd
         fields["Provinces as neighbours"] = refit(counted, italy["province"], italy["province"])
     rows = {}
     for label, other in fields.items():
-        shares = other.basins().units["zone"].value_counts(normalize=True, sort=False)
+        shares = other.basins().areas["zone"].value_counts(normalize=True, sort=False)
         kinds = other.attractors()["kind"]
         counts = {"true sinks": (kinds == "sink").sum(), "stalls": (kinds == "stall").sum()}
         rows[label] = shares.map("{:.0%}".format).to_dict() | counts
@@ -316,7 +319,7 @@ def policy(field: VectorField, italy: gpd.GeoDataFrame) -> tuple[Any, ...]:
         )
     status, classes = funding_status(found, italy["project_area"]), italy["inner_class"]
     classes = classes.replace(INNER_CLASSES)
-    figure, axes = kit.panels(3, width=9, height=5.6)
+    figure, axes = kit.panels(3, width=9, height=5.3)
     ramp = kit.numeric_scale(range(6), "", scheme="equalinterval", classes=6).colours[::-1]
     scale = kit.category_scale(dict(zip(INNER_CLASSES.values(), ramp, strict=True)), "")
     kit.draw_map(axes[0], shapes, classes, scale, title="Distance from services")
@@ -343,7 +346,7 @@ def partition(redrawn: VectorField, real: VectorField, italy: pd.DataFrame) -> t
     figure, (axes,) = kit.panels(width=7, height=4.6)
     kit.draw_chart(
         axes,
-        kit.Points(*redrawn.start.to_numpy().T, 2.5, colour=kit.ORANGE, opacity=0.4),
+        _plots.dots(redrawn.start, 2.5, colour=kit.ORANGE, opacity=0.4),
         *_plots.curve_layers(moran_curve(redrawn.end), kit.BLUE, "Moran curve, afterwards"),
         *_plots.arrow_layers(redrawn.to_frame()),
         title=f"Nobody moves; the neighbours change from {change}",
