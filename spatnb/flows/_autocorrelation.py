@@ -214,8 +214,8 @@ def _products(square: np.ndarray, links: FlowLinks) -> tuple[np.ndarray, np.ndar
     """Return what a link between each two regions adds to z'Wz and to S0."""
 
     def crossed(part: np.ndarray) -> np.ndarray:
-        origins = part @ part.T if links.kind != "destination" else 0
-        return origins + (part.T @ part if links.kind != "origin" else 0)
+        sides = {"origin": part, "destination": part.T}
+        return np.sum([z @ z.T for end, z in sides.items() if links.kind in (end, "combined")], 0)
 
     return crossed(np.nan_to_num(square)), crossed(1.0 - np.isnan(square))
 

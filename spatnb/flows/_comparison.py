@@ -126,7 +126,7 @@ def paper_models(
         "regressor_links": regressor_links,
         "offset": offset,
     }
-    models = {}
+    models: dict[str, MigrationModel] = {}
     for name, (model, source, select) in _TABLE_4.items():
         links = border if source == "border" else distance
         with quietly() if models else nullcontext():  # the first column warns for all

@@ -296,11 +296,11 @@ def migration_model(
         residuals[~np.isnan(panel.nm)] = fit.residuals
         used = ~np.isnan(residuals).all(axis=(1, 2))
         residuals, by_dyad = residuals[used], cluster == "dyad"
-        squares = np.zeros((len(terms), *panel.nm.shape))
+        squares, known = np.zeros((len(terms), *residuals.shape)), ~np.isnan(residuals)
         for square, (name, grid) in zip(squares, terms.items(), strict=True):
-            square[~np.isnan(panel.nm)] = layout.long(grid, name).fillna(0)
-        error = Estimation(squares[:, used], fit.cov.to_numpy())
-        del squares, layout, terms
+            square[known] = layout.long(grid, name)[fit.residuals.notna()]
+        error = Estimation(squares, fit.cov.to_numpy())
+        del layout, terms
         moran, joint = residual_moran(residuals, flows.periods[used], panel.links, by_dyad, error)
         kappa, wald = wald_gmm(residuals, panel.links, by_dyad, error)
         if panel.spatial_part is not None:

@@ -175,7 +175,7 @@ def pair_panel(
         chosen = own.get(name, links) if model in ("filtered", "combined") else None
         values[name] = _regressor(name, flows, covariates, chosen, regressor_lag, notes)
     if values:
-        notes += _coverage(np.isnan(list(values.values())).any(axis=0), flows)
+        notes += _coverage(np.isnan(np.sum(list(values.values()), axis=0)), flows)
     nm = np.log(ratios, out=ratios)
     return PairPanel(flows, links, nm, spatial_part, lag, values, tuple(map(warn, notes)))
 
@@ -234,7 +234,7 @@ def _regressor(
 
 def _coverage(missing: np.ndarray, flows: Flows) -> list[str]:
     """Name the periods and regions that lack regressors. The first period only serves as a lag."""
-    empty, notes = missing.all(axis=0), []
+    empty, notes = np.asarray(missing.all(axis=0)), []
     if empty.all():
         raise InputError("No period of the flows has every regressor. Choose fewer regressors.")
     if empty[1:].any():

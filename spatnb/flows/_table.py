@@ -119,9 +119,9 @@ class Flows(Result):
         if carry:
             frame["population"] = frame["population"].groupby(level=0, sort=False).ffill()
         if groups is not None:
-            groups = pd.Series(groups).dropna()
-            refuse_unknown(groups.index, self.regions, "groups")
-            keys = [groups.reindex(index.get_level_values(0)).to_numpy(), index.get_level_values(1)]
+            named = pd.Series(groups).dropna()
+            refuse_unknown(named.index, self.regions, "groups")
+            keys = [named.reindex(index.get_level_values(0)).to_numpy(), index.get_level_values(1)]
             gaps = frame["population"].isna().groupby(keys).any()
             frame = frame.groupby(keys).sum(min_count=1).rename_axis(["group", "period"])
             frame["population"] = frame["population"].mask(gaps.to_numpy())

@@ -201,7 +201,8 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
                 )
             test = flows.flow_moran(np.log(ratio), links, **options, progress=progress)
             parts = flows.getis_filter(ratio, links)
-            after = flows.flow_moran(np.log(parts.filtered), links, **options | {"permutations": 0})
+            untested: dict[str, Any] = options | {"permutations": 0}
+            after = flows.flow_moran(np.log(parts.filtered), links, **untested)
             return links, test, parts, after
 
         def done(found: tuple[Any, ...]) -> None:

@@ -39,6 +39,8 @@ class FlowModels(FlowBase):
     cluster = traitlets.Enum(["dyad", "pair"], "dyad").tag(setting=True)
     shock = traitlets.Unicode().tag(setting=True)
 
+    _columns: dict[str, Any]
+
     @property
     def models(self) -> flows.ModelComparison | None:
         """The columns of the comparison table, if there are any."""
@@ -181,7 +183,7 @@ class FlowModels(FlowBase):
 
     def _fit_table_4(self) -> None:
         table, covariates = self._flows, self._study.covariates
-        options = self._shared_options() | {"cluster": self.cluster}
+        options: dict[str, Any] = self._shared_options() | {"cluster": self.cluster}
         links = {source: self._links_call(source) for source in ("border", "distance")}
 
         def work(progress: Any) -> Any:
@@ -202,7 +204,7 @@ class FlowModels(FlowBase):
     def _clear_models(self) -> None:
         for part in [part for part in self._snippets if part.startswith(("model_", "table_"))]:
             self._set_code(part, None)
-        self._columns: dict[str, Any] = {}
+        self._columns = {}
         self._fitted, self._opening_models = 0, False
         kit.set_visible(self._model_output, False)
 

@@ -47,7 +47,6 @@ class FlowPicking(FlowBase):
         self._flow_menu = ipywidgets.Dropdown(description="Pick a flow", options=[("(none)", ())])
         kit.styled(self._flow_menu, "spatnb-control", "spatnb-set-flow")
         self._flow_menu.observe(self._banner.guard(self._menu_picked), "value")
-        self._drawn = pd.DataFrame(columns=["origin", "destination", "people"])
 
     def _adopt_map(self) -> dict[str, Any]:
         areas = self._study.areas
@@ -55,6 +54,8 @@ class FlowPicking(FlowBase):
         self._set_rows(areas.index, self._map.names)
         self._sites = pd.DataFrame(self._map.sites, areas.index)
         self._names = dict(zip(areas.index, self._map.names, strict=True))
+        self._drawn = pd.DataFrame(columns=["origin", "destination", "people"])
+        self._fill_flow_menu(())
         return {"flow": ()}
 
     @traitlets.validate("flow")
@@ -106,7 +107,7 @@ class FlowPicking(FlowBase):
         )
         self._map.highlight(lit)
         self._draw_scatters(near, chosen)
-        self._fill_flow_menu()
+        self._fill_flow_menu(self.flow)
         cut = f" Only the largest {_MOST_ARROWS} are drawn." * (len(shown) > len(drawn))
         self._reading.say(
             self._flows_reading(len(shown), chosen) + cut
@@ -163,12 +164,12 @@ class FlowPicking(FlowBase):
                 y_limits=(-reach, reach),
             )
 
-    def _fill_flow_menu(self) -> None:
+    def _fill_flow_menu(self, picked: tuple[Any, ...]) -> None:
         ends = zip(self._drawn["origin"].tolist(), self._drawn["destination"].tolist(), strict=True)
-        pairs = dict.fromkeys([*ends, *[self.flow] * bool(self.flow)])
+        pairs = dict.fromkeys([*ends, *[picked] * bool(picked)])
         with self._muted():
             self._flow_menu.options = [("(none)", ()), *((self._label(*at), at) for at in pairs)]
-            self._flow_menu.value = self.flow
+            self._flow_menu.value = picked
 
     def _flows_reading(self, shown: int, chosen: pd.Index) -> str:
         if not len(chosen):
@@ -214,6 +215,8 @@ class FlowPicking(FlowBase):
         return f"{self._label(hit.origin, hit.destination)}\n{kit.number(hit.people)} {self.arrows}"
 
     def _dot_at(self, name: str, x: float, y: float) -> tuple[Any, ...]:
+        if self._result is None:  # the dots belong to the earlier data
+            return ()
         table = self._tests[name].table
         at = self._scatters[name].nearest(table["value"], table["lag"], x, y, within=7)
         return () if at is None else table.index[[at]].tolist()[0]

@@ -133,7 +133,7 @@ class FlowTabs(FlowBase):
 
     def _search_distances(self) -> None:
         table, study = self._flows, self._study
-        wanted = _, period, offset, kind = table, self.period, self.offset, self.kind
+        wanted = _, period, offset, kind = table, self._period, self.offset, self.kind
         if wanted == self._searched_for:
             self._draw_search()
             return

@@ -133,15 +133,15 @@ def tables_2_and_3(data: Any, table: Any) -> list[Any]:
     both = pd.DataFrame(rows, columns).T.round(2)
     gaps = (both.xs("paper", axis=1, level=1) - both.xs(sources[1], axis=1, level=1)).abs()
     shown = both.map("{:.2f}".format)
-    parts = ["**By distance**", shown.loc["distance"], "**By common border**", shown.loc["border"]]
+    tables = ["**By distance**", shown.loc["distance"], "**By common border**", shown.loc["border"]]
     if data.simulated:
         return [
-            *parts,
+            *tables,
             "Simulated flows cannot match the paper. With the real ones, by distance, they do.",
         ]
     close = gaps.loc["distance"].stack().drop((2002, "Z(I)"))
     return [
-        *parts,
+        *tables,
         f"By distance, {len(close)} of the {len(close) + 1} values agree within {close.max():.2f}. "
         f"The other is printed as 19.92 where we get {both.iloc[:, 1]['distance', 2002]:.2f}, "
         f"probably a misprint. By border the gaps reach {gaps.loc['border'].max(axis=None):.2f}: "

@@ -22,7 +22,8 @@ def geography_lab(data: Any, links: Any, draws: int, progress: Progress) -> list
         "Geography: near states are alike": np.linalg.cholesky(np.exp(-km / 600)),
     }
     figure, (axes,) = kit.panels(height=3, width=7)
-    rows, layers = {}, []
+    rows: dict[str, dict[str, str]] = {}
+    layers = []
     for (name, mixing), colour in zip(worlds.items(), (kit.BLUE, kit.ORANGE), strict=True):
         tests = []
         for seed in range(draws):

@@ -48,10 +48,14 @@ def table_4(data: Any, comparison: Any) -> list[Any]:
         kit.draw_chart(panel, *layers, title=title, x_ticks=dict(enumerate(names)))
         panel.tick_params(labelsize=8)
     tests = data.printed["tests"].query("test == 'hansen_j'").set_index("model").loc[names]
-    rows["J (df)", "Paper"] = [f"{row.statistic:.0f} ({row.df})" for row in tests.itertuples()]
     fits = [model.fit.hansen for model in comparison.models.values()]
-    rows["J (df)", source] = [f"{test.statistic:.0f} ({test.df})" for test in fits]
-    return [figure, pd.DataFrame(rows, names).T]
+    hansen = {
+        ("Hansen's J", "Paper"): tests["statistic"].tolist(),
+        ("Hansen's J", source): [round(test.statistic, 1) for test in fits],
+        ("Its df", "Paper"): tests["df"].tolist(),
+        ("Its df", source): [test.df for test in fits],
+    }
+    return [figure, pd.DataFrame(rows, names).T, pd.DataFrame(hansen, names).T]
 
 
 def table_4_reading(comparison: Any) -> str:
