@@ -85,6 +85,14 @@ def test_views_show_the_fit_and_never_refit(explorer, monkeypatch):
     assert (explorer.error, explorer.result) == ("", fit)
 
 
+def test_a_link_can_change_a_column_and_the_choices_within_it(explorer):
+    explorer.group = None
+    explorer._opened({"group": "side", "groups": '["West"]', "time": "x", "period": "2.5"})
+    assert explorer.error == ""
+    assert (explorer.period, explorer.since) == (2.5, 0.5)
+    assert explorer.trends["region"].unique().tolist() == ["Everywhere", "West"]
+
+
 def test_a_failure_keeps_the_last_result(explorer):
     explorer.response = "gain"
     assert (explorer.family, explorer.result.family, explorer.error) == ("gaussian", "gaussian", "")

@@ -189,6 +189,16 @@ def test_the_band_of_one_site_is_its_interval(panel, fit_square):
     np.testing.assert_allclose(band, fit.to_frame().loc[site, ["lower", "upper"]], rtol=0.005)
 
 
+def test_trend_bands_cover_a_smooth_truth(panel, fit_square):
+    west, covered = panel["x"] < 5, []
+    truth = panel["truth"][west].groupby(panel["t"]).mean().to_numpy()
+    for seed in range(30):
+        z = panel["truth"] * np.random.default_rng(seed).gamma(10, 0.1, len(panel))
+        band = fit_square(panel.assign(z=z), time="t", time_knots=3).trend(west, draws=400, seed=0)
+        covered.append((band["lower"] < truth) & (truth < band["upper"]))
+    assert 0.85 < np.mean(covered) < 1
+
+
 def test_a_raster_equals_predict(panel, fit_square):
     fit, xy = fit_square(panel, time="t"), np.random.default_rng(0).uniform(-1, 11, (300, 2))
     raster, smoother = Raster(fit, xy), fit.with_smoothness(10)

@@ -144,6 +144,12 @@ class Settings(kit.Explorer):
         self._controls["groups"].rows = min(max(len(names), 2), 5)
         return {"groups": tuple(names[:3])}
 
+    @traitlets.observe("time", "group")
+    def _refill_menus(self, change: Any) -> None:
+        """Offer the new choices at once, since a link's next setting may be one of them."""
+        refill = self._for_time if change["name"] == "time" else self._for_group
+        self._banner.guard(refill)(change["new"])
+
     def _changed(self, changed: set[str]) -> None:
         """Bring the settings that depend on a changed one into line, then update once."""
         if changed & {"response", "time", "group"} and self._held is None:

@@ -129,8 +129,8 @@ def beside_the_paper(italy: SurfaceData, fit: SurfaceFit) -> tuple[Any, ...]:
     return pd.DataFrame.from_dict(rows, orient="index", columns=["Paper", "Ours"]), (
         "The counts of 2008 give the official rate. The surface falls short, mainly because it is "
         "fitted to plain means of municipalities, in which a village counts as much as a city, "
-        "and cities tend to have more foreign residents than their surroundings. The figure for 2003 "
-        "also carries the error in the authors' file."
+        "and cities tend to have more foreign residents than their surroundings. The figure for "
+        "2003 also carries the error in the authors' file."
     )
 
 
@@ -162,9 +162,9 @@ def table_one(italy: SurfaceData, family: str, progress: Progress | None = None)
         }
     return pd.DataFrame.from_dict(rows, orient="index"), (
         "We start from the paper's grids, but on a more detailed coast, and drop knots by their "
-        f"distance from it where the authors removed them one by one. Its {years} years cannot carry "
-        f"the mainland's 20 functions of time, so we use {years}. The paper reports no fit to "
-        "compare with the last two columns."
+        f"distance from it where the authors removed them one by one. The {years} years cannot "
+        f"carry the mainland's 20 functions of time, so we use {years}. The paper reports no fit "
+        "to compare with the last two columns."
         + ("" if isinstance(italy, ItalyForeigners) else " Here they describe simulated data.")
     )
 
