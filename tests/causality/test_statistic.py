@@ -240,7 +240,9 @@ def test_preliminary_steps_match_esda(pair):
 
     result = spatnb.spatial_causality(pair, "x", "y", m=4, seed=0)
     steps = result.preliminary(seed=0)
-    expected = esda.Moran(pair["y"], KNN.from_dataframe(pair, k=3), permutations=0).I
+    expected = esda.Moran(
+        pair["y"], KNN.from_dataframe(pair, k=3, silence_warnings=True), permutations=0
+    ).I
     assert [result.moran_y, steps.loc["moran_y", "statistic"]] == pytest.approx([expected] * 2)
     assert steps.loc["moran_y", "p"] < 0.01 < steps.loc["moran_x", "p"]
     assert steps.loc["symbol_dependence", "p"] == result.p_dependence < 0.05

@@ -1,4 +1,10 @@
-"""Spatial causality beside a plain transcription of the paper; no package has this bootstrap."""
+"""Spatial causality beside a plain transcription of the paper; no package has this bootstrap.
+
+Ours is the whole public call on simulated points, neighbours and blocks included: the median of
+seven runs, on all cores and on one. The loop is timed once on the same draws, and is given the
+neighbours and blocks. Ten times the sites have ten times the blocks. The Monte Carlo cell runs
+once on one worker and once on two new worker processes.
+"""
 
 import math
 from collections import Counter

@@ -83,12 +83,12 @@ def symbols_by_hand(result: SpatialCausality, village: str) -> str:
 def entropy_by_hand(result: SpatialCausality) -> tuple[pd.DataFrame, str]:
     """Tabulate y's symbols by those of its lag, and work out both entropies."""
     counts = result.joint_table("x->y").groupby(level="symbol_lag_y").sum()
-    counts = counts[counts.sum(axis=1) > 0].rename("Symbol of Wy is {}".format)
+    counts = counts[counts.sum(axis=1) > 0].rename("Wy: symbol {}".format)
     counts.loc["All villages"] = counts.sum()
     sizes = counts.sum(axis=1)
     shares = counts.div(sizes, axis=0).where(counts > 0)
     entropies = (shares * np.log(1 / shares)).sum(axis=1)
-    table = counts.rename(columns="Symbol of y is {}".format).rename_axis(index=None, columns=None)
+    table = counts.rename(columns="y: symbol {}".format).rename_axis(index=None, columns=None)
     table = table.assign(Villages=sizes, Entropy=entropies.map("{:.3f}".format))
     n, test = result.n, result.tests().loc["x->y"]
     plain = " + ".join(

@@ -26,7 +26,7 @@ def study_figure(cells: pd.DataFrame) -> tuple[Figure, str]:
             label, colour = _READINGS.get(str(theta), ("", kit.INK))
             look = {"colour": colour, "label": label if number == 2 else ""}
             layers.append(kit.Points(part["paper"], part["x->y"], 5, opacity=0.8, **look))
-        limits = (-0.3, 8) if number == 1 else (20, 103)
+        limits = (-0.3, 8) if number == 1 else (40, 103)
         labels = {"x_label": "The paper (%)", "y_label": "Ours (%)" * (number == 1)}
         kit.draw_chart(
             panel, *layers, title=_TITLES[number], x_limits=limits, y_limits=limits, **labels
