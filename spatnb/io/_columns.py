@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +33,11 @@ def typed_frame(table: Table, reading: Reading) -> pd.DataFrame:
     cells = dict(zip(table.names, table.columns, strict=True))
     stored = {}
     numeric: dict[str, Numbers] = {}
-    plain = _plain_columns(cells, reading) if table.exact is None else {}
+    plain = _for_each(
+        lambda name: plain_numbers(cells[name], is_code_name(name)),
+        list(cells) if table.exact is None and not reading.missing else [],
+        len(table.lines),
+    )
     for position, (name, column) in enumerate(cells.items()):
         if name in reading.text:
             continue
@@ -45,30 +51,27 @@ def typed_frame(table: Table, reading: Reading) -> pd.DataFrame:
     if any(numbers.decimals for numbers in numeric.values()):
         reading.found["decimal"] = decimal
 
-    columns = {}
-    for name, column in cells.items():
-        if name in numeric:
-            values = numeric[name].values(decimal)
-            if name in stored:
-                values = pc.coalesce(stored[name], values)
-            array = values.to_numpy()
-            columns[name] = pd.Series(array, copy=not array.flags.writeable)
-        else:
-            columns[name] = _text_or_dates(name, trimmed(column), reading)
+    def finished(name: str) -> Any:
+        if name not in numeric:
+            return trimmed(cells[name])
+        values = numeric[name].values(decimal)
+        values = pc.coalesce(stored[name], values) if name in stored else values
+        return np.concatenate([chunk.to_numpy(zero_copy_only=False) for chunk in values.chunks])
+
+    columns = {
+        name: values if name in numeric else _text_or_dates(name, values, reading)
+        for name, values in _for_each(finished, list(cells), len(table.lines)).items()
+    }
     _report(numeric, reading)
     return pd.DataFrame(columns, copy=False)
 
 
-def _plain_columns(
-    cells: dict[str, pa.ChunkedArray], reading: Reading
-) -> dict[str, Numbers | None]:
-    """Convert the clean columns of a long table side by side."""
-    names = [name for name in cells if name not in reading.text]
-    if reading.missing or not names or len(cells[names[0]]) < 50_000:
-        return {}
+def _for_each(work: Callable[[str], Any], names: list[str], rows: int) -> dict[str, Any]:
+    """Do something for each column; side by side in a long table."""
+    if rows < 50_000:
+        return {name: work(name) for name in names}
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        found = pool.map(lambda name: plain_numbers(cells[name], is_code_name(name)), names)
-        return dict(zip(names, found, strict=True))
+        return dict(zip(names, pool.map(work, names), strict=True))
 
 
 def apply_missing(frame: pd.DataFrame, reading: Reading) -> None:
@@ -80,7 +83,9 @@ def apply_missing(frame: pd.DataFrame, reading: Reading) -> None:
             continue
         if len(given) and (hit := frame[name].isin(given)).any():
             frame[name] = frame[name].mask(hit)
-        values = frame[name].to_numpy(float, na_value=np.nan)
+        column = frame[name]
+        native = isinstance(column.dtype, np.dtype)
+        values = column.to_numpy() if native else column.to_numpy(float, na_value=np.nan)
         lowest = np.fmin.reduce(values)
         if lowest in SENTINELS and not (values[values > lowest] < lowest / 2).any():
             suspects[int(lowest)].append(name)

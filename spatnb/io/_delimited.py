@@ -7,7 +7,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,14 @@ import pyarrow.csv
 from ..core._errors import InputError
 from ._encoding import to_utf8
 from ._grid import Grid, Table, grid_from_rows
-from ._layout import RaggedRow, find_table
+from ._layout import RaggedRow, filled_lines, find_table
+from ._numbers import is_code_name, plain_numbers
 from ._report import MAX_COLUMNS, OptionNeeded, Reading, check_size, shown
 
 # In order of preference when two fit equally: a comma is the likeliest to occur inside a value.
 DELIMITERS = ("\t", ";", "|", ",")
 _MAX_LINE = 2**22
+_LARGE, _SAMPLE = 2**20, 2**16
 _PADDED_DECIMAL = re.compile(rb"(?<=,) +(-?[\d.]+,\d+) +(?=[,\r\n])")
 
 
@@ -41,6 +43,8 @@ def read_delimited(content: bytes, reading: Reading) -> Table:
             f"delimiter={shown(delimiter)} must be one character, such as ',' or ';'.", "delimiter"
         )
     reading.found["delimiter"] = delimiter
+    if clean := _clean_table(content, delimiter, reading):
+        return clean
     try:
         return find_table(_grid(content, delimiter), reading)
     except RaggedRow:
@@ -91,10 +95,37 @@ def _find_delimiter(content: bytes) -> str:
     return " " if spaced else ","
 
 
+def _clean_table(content: bytes, delimiter: str, reading: Reading) -> Table | None:
+    """Parse the decimals of a large file directly, if both its ends show a plain table."""
+    given = (reading.header, reading.footer, reading.decimal)
+    if len(content) < _LARGE or reading.missing or reading.text or given != (None,) * 3:
+        return None
+    head, tail = content[:_SAMPLE].rpartition(b"\n")[0], content[-_SAMPLE:].partition(b"\n")[2]
+    grid, probe = _regular_grid(head + b"\n" + tail, delimiter), Reading()
+    if grid is None or len(grid.columns[0]) < 20:
+        return None
+    try:
+        ends = find_table(grid, probe)
+    except InputError:
+        return None
+    whole = (len(ends.lines) + 1, len(ends.names)) == (len(grid.columns[0]), len(grid.columns))
+    if not whole or probe.notes or probe.caveats or probe.found["header"] != 1:
+        return None
+    found = map(plain_numbers, ends.columns, map(is_code_name, ends.names))
+    decimals = {position for position, numbers in enumerate(found) if numbers and numbers.decimals}
+    # A repeated header or a mark for a missing value fails as a number, and ends this attempt.
+    body = _regular_grid(content, delimiter, decimals) if decimals else None
+    if body is None:
+        return None
+    lines = filled_lines(sorted(body.columns, key=lambda column: column.type == pa.string()))
+    if len(lines) < len(body.columns[0]):
+        return None
+    reading.found.update(probe.found)
+    return Table(ends.names, body.columns, lines + 2)
+
+
 def _grid(content: bytes, delimiter: str) -> Grid:
-    lines = _occurrences(content, b"\n") or _occurrences(content, b"\r")
-    check_size(lines, 1)
-    return _regular_grid(content, delimiter, lines) or _ragged_grid(content, delimiter)
+    return _regular_grid(content, delimiter) or _ragged_grid(content, delimiter)
 
 
 def _occurrences(content: bytes, byte: bytes) -> int:
@@ -104,8 +135,14 @@ def _occurrences(content: bytes, byte: bytes) -> int:
     return int(sum(np.count_nonzero(block == ord(byte)) for block in blocks))
 
 
-def _regular_grid(content: bytes, delimiter: str, lines: int) -> Grid | None:
-    """Parse at full speed a file with one row a line and as many cells in each; else None."""
+def _regular_grid(content: bytes, delimiter: str, decimals: Collection[int] = ()) -> Grid | None:
+    """Parse at full speed a file with one row a line and as many cells in each; else None.
+
+    With `decimals`, the columns at those positions are numbers and the first line is skipped.
+    """
+    lines = _occurrences(content, b"\n") or _occurrences(content, b"\r")
+    check_size(lines, 1)
+    skipped = 1 if decimals else 0
     quoted = b'"' in content
     if delimiter == " " or (quoted and f'{delimiter} "'.encode() in content):
         return None
@@ -117,12 +154,16 @@ def _regular_grid(content: bytes, delimiter: str, lines: int) -> Grid | None:
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(content),
-            read_options=pyarrow.csv.ReadOptions(column_names=names, block_size=2**20),
+            read_options=pyarrow.csv.ReadOptions(
+                column_names=names, block_size=2**20, skip_rows=skipped
+            ),
             parse_options=pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted
             ),
             convert_options=pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
+                column_types={
+                    name: pa.float64() if int(name) in decimals else pa.string() for name in names
+                },
                 null_values=[""],
                 strings_can_be_null=True,
                 check_utf8=False,
@@ -131,7 +172,7 @@ def _regular_grid(content: bytes, delimiter: str, lines: int) -> Grid | None:
     except pa.ArrowInvalid:
         return None
     # Fewer rows than lines: a cell spans lines, or a stray quote has swallowed some rows.
-    if table.num_rows != lines + (not content.endswith((b"\n", b"\r"))):
+    if table.num_rows + skipped != lines + (not content.endswith((b"\n", b"\r"))):
         return None
     # Arrow drops the quotes from a name such as "Old" Town, which is to stay as written.
     if quoted and _has_text_after_quote(content, delimiter):

@@ -40,7 +40,7 @@ class RaggedRow(InputError):
 
 def find_table(grid: Grid, reading: Reading) -> Table:
     """Return the table in `grid`, and note in `reading` what was left out around it."""
-    lines = _filled_lines(grid.columns)
+    lines = filled_lines(grid.columns)
     if not len(lines):
         raise InputError("The file holds no data. Check that it is the one you meant.")
     notes: list[str] = []
@@ -132,10 +132,12 @@ def distinct_names(names: Sequence[str], reading: Reading) -> list[str]:
 
 
 def _filled(column: pa.ChunkedArray) -> np.ndarray:
+    if not pa.types.is_string(column.type):
+        return column.is_valid().to_numpy()
     return pc.invert(pc.utf8_is_space(column)).fill_null(False).to_numpy()
 
 
-def _filled_lines(columns: list[pa.ChunkedArray]) -> np.ndarray:
+def filled_lines(columns: list[pa.ChunkedArray]) -> np.ndarray:
     filled = np.zeros(len(columns[0]) if columns else 0, bool)
     for column in columns:
         filled |= _filled(column)
@@ -296,7 +298,9 @@ def _names(head: list[Row], top: int, start: int, lines: np.ndarray) -> list[str
     above = head[top - 1] if beside and not _is_remark(head[top - 1]) else [""] * len(names)
     for row in (above, *head[top + 1 : start]):
         names = [name or other for name, other in zip(names, row, strict=True)]
-    groups: Row = list(itertools.accumulate(above, lambda last, cell: cell or last))
+    groups: Row = []
+    for cell in above:
+        groups.append(cell or (groups[-1] if groups else ""))
     if len(set(filter(None, names))) < _size(names):
         names = [
             f"{group} {name}" if group and name and group != name else name

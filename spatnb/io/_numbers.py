@@ -73,6 +73,8 @@ def is_code_name(name: str) -> bool:
 
 def trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Strip stray spaces; a cell of spaces alone is empty."""
+    if len(column) > 10_000 and not any(map(_may_be_padded, column.chunks)):
+        return column
     column = pc.utf8_trim(column, " \t\r\n\xa0\u202f\u2009\u200b\ufeff\u3000")
     empty = pc.equal(column, "")
     return pc.if_else(empty, None, column) if pc.any(empty).as_py() else column
@@ -193,6 +195,8 @@ def _cast(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | None:
 
 def plain_numbers(column: pa.ChunkedArray, coded: bool) -> Numbers | None:
     """Convert a clean column at full speed; None sends it the careful way."""
+    if pa.types.is_floating(column.type):
+        return Numbers(column, (".",))
     if column.null_count == len(column):
         return None
     decimals: tuple[str, ...] = ()
@@ -209,12 +213,28 @@ def plain_numbers(column: pa.ChunkedArray, coded: bool) -> Numbers | None:
     return Numbers(values, decimals)
 
 
+def _bytes_of(chunk: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bytes of all cells, and where each cell starts and the last one ends."""
+    _, offsets, data = chunk.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+    return np.frombuffer(data, np.uint8), bounds
+
+
+def _may_be_padded(chunk: pa.StringArray) -> bool:
+    if chunk.null_count == len(chunk):
+        return False
+    text, bounds = _bytes_of(chunk)
+    filled = np.diff(bounds) > 0
+    ends = text[np.concatenate([bounds[:-1][filled], bounds[1:][filled] - 1])]
+    return bool(
+        filled.sum() + chunk.null_count != len(chunk) or ((ends <= 32) | (ends > 126)).any()
+    )
+
+
 def _has_leading_zero(chunk: pa.StringArray) -> bool:
     if chunk.null_count == len(chunk):
         return False
-    _, offsets, data = chunk.buffers()
-    bounds = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
-    text = np.frombuffer(data, np.uint8)
+    text, bounds = _bytes_of(chunk)
     starts = bounds[:-1][np.diff(bounds) > 1]
     second = text[starts[text[starts] == ord("0")] + 1]
     return bool(((second != ord(".")) & (second | 32 != ord("e"))).any())

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import pandas as pd
-import pyarrow as pa
 
 from ..core._errors import InputError
 from ._columns import apply_missing, typed_frame
@@ -226,8 +225,6 @@ def _read_layer(source: Source, reading: Reading, *, spatial: bool) -> Layer:
 
         reader = read_geopackage if file.kind == "geopackage" else read_shapefile
         layer = reader(file, reading, spatial=spatial)
-    if len(file.content) > 2**24:  # Arrow would keep the memory of the cells as text
-        pa.default_memory_pool().release_unused()
     if layer.record is not None:
         layer.frame = restore(layer.frame, layer.record)
     frame = layer.frame

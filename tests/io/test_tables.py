@@ -177,6 +177,24 @@ def test_a_long_table_is_judged_by_its_last_row_too():
     assert table["d"].sum() == 240_001
 
 
+@pytest.mark.parametrize(
+    ("odd", "last", "values"),
+    [
+        ("p,,3", "q,1.5,3", ["p", np.nan, "3"]),
+        (" p\xa0,4.5,007", "q,1.5,3", ["p", 4.5, "007"]),
+        ("p,..,3", "q,1.5,3", ["p", np.nan, "3"]),
+        (",,\nname,v,n\np,4.5,3", "q,1.5,3", ["p", 4.5, "3"]),
+        (",,\np,4.5,3", "q,1.5,3", ["p", 4.5, "3"]),
+        ("p,4.5,3", "q,1.5,3\nTotal,9.5,9", ["p", 4.5, "3"]),
+    ],
+)
+def test_a_large_file_that_starts_clean_is_still_checked(odd, last, values):
+    half = [f"{'x' * 80},2.25,1"] * 7000
+    table = read_table(csv("name,v,n", *half, odd, *half, last))
+    assert (len(table), table["v"].iloc[0], table["name"].iloc[-1]) == (14_002, 2.25, "q")
+    np.testing.assert_equal(table.astype({"n": str}).iloc[7000].tolist(), values)
+
+
 def test_a_file_without_a_header_keeps_its_first_row():
     table = read_table(csv("a,1.5", "b,2.5", "c,3.5"))
     assert table["column_1"].tolist() == ["a", "b", "c"]

@@ -7,6 +7,8 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import pyarrow as pa
+
 import spatnb.io
 
 from .._sources import call_code
@@ -125,7 +127,14 @@ class Form:
         options = _with_member(item, options)
         run = getattr(spatnb.io, function)
         key = (function, item.serial, repr(options))
-        return self.remember(key, lambda: run(item.parts, **options))
+
+        def read() -> Any:
+            try:
+                return run(item.parts, **options)
+            finally:  # Arrow would keep the memory that the cells took as text
+                pa.default_memory_pool().release_unused()
+
+        return self.remember(key, read)
 
     def read(self, target: str, function: str, item: Item, options: Mapping[str, Any]) -> Any:
         """Set a variable by reading an item."""
