@@ -1,5 +1,7 @@
 from ._chart import Chart as Chart
 from ._chart import Plot as Plot
+from ._controls import CORRECTIONS as CORRECTIONS
+from ._controls import LEVELS as LEVELS
 from ._download import DownloadButton as DownloadButton
 from ._explorer import Explorer as Explorer
 from ._figures import colour_bar as colour_bar
@@ -56,7 +58,9 @@ from ._selection import Selection as Selection
 from ._shapes import Shapes as Shapes
 from ._sources import Dataset as Dataset
 from ._sources import call_code as call_code
+from ._sources import column_labels as column_labels
 from ._sources import numeric_names as numeric_names
+from ._sources import with_geometry as with_geometry
 from ._weights_panel import WEIGHT_SETTINGS as WEIGHT_SETTINGS
 from ._weights_panel import WeightedExplorer as WeightedExplorer
 from ._weights_panel import WeightsRule as WeightsRule

@@ -40,6 +40,14 @@ def encode(settings: Mapping[str, Any]) -> str:
     return urlencode(texts, safe=",")
 
 
+def linked_rows(text: str, size: int) -> list[int]:
+    """Read the selection of a link, refusing anything but positions below ``size``."""
+    rows = [int(part) for part in text.split(",") if part]
+    if not all(0 <= row < size for row in rows):
+        raise ValueError(text)
+    return rows
+
+
 def _finite(text: str) -> float:
     if not math.isfinite(value := float(text)):
         raise ValueError(text)

@@ -18,6 +18,9 @@ from ._worker import PAGE_LOCK
 
 Options = Mapping[Any, str] | Sequence[Any]
 
+LEVELS = {0.1: "10%", 0.05: "5%", 0.01: "1%"}
+CORRECTIONS = {"fdr": "False discovery rate", "bonferroni": "Bonferroni", "none": "None"}
+
 
 def _pairs(options: Options) -> list[tuple[str, Any]]:
     if isinstance(options, Mapping):
@@ -204,9 +207,13 @@ class Controlled(ipywidgets.VBox):
         return self._bind(name, box)
 
     def _number(self, name: str, label: str, low: int, high: int, *, tip: str = "") -> Any:
-        """Return a field for a whole number, such as a seed."""
+        """Return a field for a whole number."""
         field = ipywidgets.BoundedIntText(description=label, min=low, max=high, tooltip=tip or None)
         return self._bind(name, field)
+
+    def _seed_field(self) -> Any:
+        tip = "The same seed gives the same random draws"
+        return self._number("seed", "Seed", 0, 2**31 - 1, tip=tip)
 
     def _player(self, name: str, label: str, options: Options, *, interval: int = 900) -> Any:
         """Return a slider over options, such as years, with play buttons."""

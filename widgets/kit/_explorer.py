@@ -12,12 +12,12 @@ from spatnb.core._checks import check_choice, listed, quietly
 from spatnb.core._errors import InputError
 from spatnb.core._replicates import Progress
 
-from ._address import Address, encode
+from ._address import Address, encode, linked_rows
 from ._controls import Controlled
-from ._html import Note, bar, reading_html, row, set_visible, styled, stylesheet
+from ._html import Note, bar, reading_html, set_visible, styled, stylesheet
 from ._selection import Selection
 from ._sources import AreaSearch, Dataset, Source
-from ._toolbar import Drawers, code_html, download_panel
+from ._toolbar import Drawers, code_html, download_panel, page_body, panes
 from ._worker import PAGE_LOCK, Worker
 
 if TYPE_CHECKING:
@@ -143,27 +143,12 @@ class Explorer(Controlled):
         self._drawers = Drawers(builders | {"Download": self._download_panel}, self._banner)
         own, *others = self._drawers.buttons.values()
         top = bar(self._menu, own, self._search, self._worker.status, *others, self._address)
-        if more:
-            groups = [ipywidgets.VBox(list(group)) for group in more.values()]
-            controls = [*controls, ipywidgets.Accordion(groups, titles=list(more))]
-        panes = [styled(ipywidgets.VBox(list(main)), "spatnb-main")]
-        if side:
-            panes.append(styled(ipywidgets.VBox(list(side)), "spatnb-side"))
         self._tabs = ipywidgets.Tab(list((tabs or {}).values()), titles=list(tabs or {}))
         self._tabs.observe(self._banner.guard(self._look_again), "selected_index")
         set_visible(self._tabs, bool(tabs))
-        stage = ipywidgets.VBox([self._banner, self._headline, row(*panes), self._tabs])
-        body = [
-            styled(ipywidgets.VBox(list(controls)), "spatnb-controls"),
-            styled(stage, "spatnb-stage"),
-        ]
-        self.children = [
-            stylesheet(),
-            styled(top, "spatnb-top"),
-            self._offer,
-            self._drawers,
-            styled(ipywidgets.Box(body), "spatnb-body"),
-        ]
+        stage = [self._banner, self._headline, panes(main, side), self._tabs]
+        body = page_body(controls, more or {}, stage)
+        self.children = [stylesheet(), styled(top, "spatnb-top"), self._offer, self._drawers, body]
 
     def _start(self, data: Any, dataset: str | None, settings: Mapping[str, Any]) -> None:
         """End ``__init__``: open the data, or a data set of the menu, and compute at once.
@@ -352,12 +337,9 @@ class Explorer(Controlled):
 
     def _follow_link(self, query: Mapping[str, str]) -> str:
         refused = self._assign_texts(query)
-        rows = [text for text in query.get("selection", "").split(",") if text]
-        if all(
-            text.isdecimal() and len(text) < 9 and int(text) < len(self._index) for text in rows
-        ):
-            self._selected.set([int(text) for text in rows])
-        else:
+        try:
+            self._selected.set(linked_rows(query.get("selection", ""), len(self._index)))
+        except ValueError:
             refused.append("selection")
         if not refused:
             return ""

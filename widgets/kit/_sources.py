@@ -2,10 +2,11 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import geopandas as gpd
 import ipywidgets
 import pandas as pd
 
@@ -58,6 +59,17 @@ class Source:
 def numeric_names(data: pd.DataFrame) -> list[str]:
     """Return the columns that hold numbers."""
     return [name for name, kind in data.dtypes.items() if pd.api.types.is_numeric_dtype(kind)]
+
+
+def column_labels(data: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
+    """Return each column's description, where the data set has one, or else its name."""
+    known = data.attrs.get("labels", {})
+    return {name: known.get(name, name) for name in names}
+
+
+def with_geometry(table: pd.DataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Give a table the shapes of the areas, row by row: labels may repeat."""
+    return gpd.GeoDataFrame(table, geometry=areas.geometry.to_numpy(), crs=areas.crs)
 
 
 def call_code(function: str, *arguments: str, **options: Any) -> str:

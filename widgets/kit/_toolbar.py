@@ -1,12 +1,32 @@
-"""The bar above every explorer, and the drawers that its buttons open."""
+"""The frame of every explorer: its columns, and the drawers that its buttons open."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets
 
 from ._download import DownloadButton
-from ._html import Banner, Note, bar, escape, set_visible, styled
+from ._html import Banner, Note, bar, escape, row, set_visible, styled
+
+
+def _column(children: Sequence[Any], name: str) -> ipywidgets.VBox:
+    return styled(ipywidgets.VBox(list(children)), f"spatnb-{name}")
+
+
+def panes(main: Sequence[Any], side: Sequence[Any]) -> ipywidgets.Box:
+    """Put the main view beside a narrower one, if there is any."""
+    return row(_column(main, "main"), *([_column(side, "side")] if side else []))
+
+
+def page_body(
+    controls: Sequence[Any], more: Mapping[str, Sequence[Any]], stage: Sequence[Any]
+) -> ipywidgets.Box:
+    """Put the controls, with their folded groups, beside everything else."""
+    if more:
+        groups = [ipywidgets.VBox(list(group)) for group in more.values()]
+        controls = [*controls, ipywidgets.Accordion(groups, titles=list(more))]
+    columns = [_column(controls, "controls"), _column(stage, "stage")]
+    return styled(ipywidgets.Box(columns), "spatnb-body")
 
 
 class Drawers(ipywidgets.VBox):
