@@ -54,15 +54,17 @@ class ModelComparison(Result):
         return pd.DataFrame(columns)
 
     def summary(self) -> str:
-        """Name the models that pass both the instrument and the spatial test."""
+        """Name the models that pass the instrument test and both spatial ones."""
         good = [
             name
             for name, model in self.models.items()
-            if model.fit.hansen.p_value >= 0.05 and model.joint_moran.p_value >= 0.05
+            if all(
+                test.p_value >= 0.05 for test in (model.fit.hansen, model.joint_moran, model.wald)
+            )
         ]
         return (
             f"Of {count(len(self.models), 'model')}, {listed(good, 9) or 'none'} "
-            f"{'pass' if len(good) > 1 else 'passes'} both Hansen's J and the joint Moran test."
+            f"{'pass' if len(good) > 1 else 'passes'} Hansen's J and both tests of the residuals."
         )
 
 

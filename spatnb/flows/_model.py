@@ -87,7 +87,7 @@ class MigrationModel(Result):
             text += f" and ρ = {self.params['W.nm']:.2f}"
         if not self.joint_moran.computed:
             return f"{text}."
-        state = "are" if self.joint_moran.p_value < _LEVEL else "show no sign of being"
+        state = "are" if self.joint_moran.p_value < _LEVEL else "are not clearly"
         return f"{text}. The residuals of neighbouring flows {state} related ({self.joint_moran})."
 
     def long_run(self, *, multiplier: bool = True) -> pd.DataFrame:
@@ -136,7 +136,7 @@ class MigrationModel(Result):
             ),
             "Joint Moran": (
                 self.joint_moran,
-                "No sign that neighbouring flows have related residuals.",
+                "Residuals of neighbouring flows are not clearly related.",
                 "Neighbouring flows have related residuals: the network is not accounted for.",
             ),
             "Wald GMM": (
@@ -291,6 +291,7 @@ def migration_model(
 
     moran, joint = pd.DataFrame(columns=["moran", "z_paper", "z", "p"], dtype=float), _NO_WEIGHTS
     kappa, wald, checks = np.nan, _NO_WEIGHTS, []
+    doubts: list[str] = []
     if panel.links is not None:
         residuals = np.full(panel.nm.shape, np.nan)
         residuals[~np.isnan(panel.nm)] = fit.residuals
@@ -301,14 +302,16 @@ def migration_model(
             square[known] = layout.long(grid, name)[fit.residuals.notna()]
         error = Estimation(squares, fit.cov.to_numpy())
         del layout, terms
-        moran, joint = residual_moran(residuals, flows.periods[used], panel.links, by_dyad, error)
+        moran, joint, doubts = residual_moran(
+            residuals, flows.periods[used], panel.links, by_dyad, error
+        )
         kappa, wald = wald_gmm(residuals, panel.links, by_dyad, error)
         if panel.spatial_part is not None:
             network, parts = Network.of_pairs(panel.links), (np.exp(panel.nm), panel.spatial_part)
             scores = [np.array([network.moran(row.ravel()).z for row in part]) for part in parts]
             checks = filter_checks(*scores)
     report(4, 4)
-    notes = [*_caveats(fit, cluster), *fit.caveats, *panel.notes]
+    notes = [*_caveats(fit, cluster), *fit.caveats, *doubts, *panel.notes]
     if spatial and names and not nearby and fit.bse["W.nm"] > _VAGUE_RHO:
         notes.append(
             "Past values say little about ρ, and weak instruments tend to overstate it. If the "

@@ -39,8 +39,9 @@ class Estimation:
 
 def residual_moran(
     residuals: np.ndarray, periods: pd.Index, links: FlowLinks, by_dyad: bool, fit: Estimation
-) -> tuple[pd.DataFrame, Outcome]:
-    """Test the residuals of each period, and of all periods together."""
+) -> tuple[pd.DataFrame, Outcome, list[str]]:
+    """Test the residuals of each period and of all together, and say if a pass means little."""
+    notes = []
     network = Network.of_pairs(links)
     tests = (network.moran(square.ravel()) for square in residuals)
     rows = [(test.statistic, test.z) for test in tests]
@@ -50,6 +51,11 @@ def residual_moran(
         totals, variances, pooled = _quadratic(centred, np.ones(residuals.shape), links, by_dyad)
         sums = np.array([links.neighbour_sums(square) for square in centred])
         yearly, overall = fit.variances(2 * sums + 0 * residuals)
+        if pooled < (totals.sum() / 1.96) ** 2 < pooled + overall:
+            notes.append(
+                "The joint Moran test passes only because the coefficients are imprecise: their "
+                "error could explain the autocorrelation that the residuals show."
+            )
         variances, pooled = variances + yearly, pooled + overall
         frame["z"] = totals / np.sqrt(np.where(variances > 0, variances, np.nan))
         joint = totals.sum() / np.sqrt(pooled) if pooled > 0 else np.nan
@@ -57,7 +63,7 @@ def residual_moran(
         frame["z"] = frame["z_paper"]
         joint = frame["z"].mean() * np.sqrt(frame["z"].count())
     frame["p"] = 2 * special.ndtr(-frame["z"].abs())
-    return frame, Outcome(reason=_NO_LINKS) if np.isnan(joint) else normal(joint)
+    return frame, Outcome(reason=_NO_LINKS) if np.isnan(joint) else normal(joint), notes
 
 
 def wald_gmm(

@@ -104,11 +104,13 @@ def test_residual_tests_hold_their_level_on_mirrored_noise():
 
 
 def test_residual_tests_allow_for_the_error_of_rho():
-    scores = []
+    scores, doubted = [], 0
     for seed in range(15):
         data = datasets.simulate_migration(16, seed=seed)
         model = fit(flows.flow_table(data.flows, time="year"), data.covariates)
         scores.append(model.joint_moran.statistic)
+        doubted += any("passes only because" in caveat for caveat in model.caveats)
+    assert doubted
     assert np.sqrt(np.mean(np.square(scores))) < 1.5
 
 

@@ -17,6 +17,7 @@ from ._plots import coefficient_plot, response_plots
 
 MODELS, RESPONSES = "Models", "Impulse responses"
 _LOOK = """<style>.spatnb-comparison .spatnb-table { max-height: none; white-space: nowrap; }
+.spatnb-readings .spatnb-table { max-height: none; }
 .spatnb-readings .spatnb-table :is(th, td) { text-align: left; }</style>"""
 _MOST_COLUMNS = 10
 _ROLES = {"exogenous": None, "predetermined": (1, 2), "endogenous": (2, 3)}
