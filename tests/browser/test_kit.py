@@ -56,9 +56,13 @@ def test_map_hidden_chart_and_worker_offline(new_page, tmp_path):
         _browser.wait_until(lambda: abs(image.bounding_box()["width"] - width) < 4, "the new view")
 
         actions.open_tab(page, "Chart")
+        page.wait_for_selector(".bqplot", state="attached")
+        actions.open_tab(page, "Map")  # in the middle of the chart's first drawing
+        actions.open_tab(page, "Chart")
         chart = actions.chart(page, "Three dots")
-        plot, box = chart.locator(".plotarea_events").bounding_box(), chart.bounding_box()
-        assert plot["width"] > 0.8 * width
+        axes = chart.locator(".plotarea_events")
+        _browser.wait_until(lambda: axes.bounding_box()["width"] > 0.8 * width, "its full size")
+        plot, box = axes.bounding_box(), chart.bounding_box()
         left, right = (
             (plot["x"] - box["x"] + plot["width"] * x / 4) / box["width"] for x in (1.5, 3.5)
         )

@@ -120,13 +120,17 @@ function render({ model, el }) {
       if (event.key === "Escape") send("clear");
     });
     showState();
-    arrival.observe(host, { childList: true });
+    if (host.parentElement.matches(".spatnb-chart") && !model.get("drawn")) {
+      host.dataset.mounting = ""; // see kit.css
+      arrival.observe(host, { childList: true });
+    }
   }
 
   // bqplot makes its toolbar last of all.
   function awaitChart(tries) {
-    if (host.querySelector(".toolbar_div") || !tries) save("drawn", true);
-    else setTimeout(() => awaitChart(tries - 1), 30);
+    if (tries && !host.querySelector(".toolbar_div")) return setTimeout(awaitChart, 30, tries - 1);
+    delete host.dataset.mounting;
+    save("drawn", true);
   }
   const arrival = new MutationObserver(() => { arrival.disconnect(); awaitChart(200); });
 
