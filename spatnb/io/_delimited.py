@@ -8,6 +8,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
+from mmap import mmap
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,12 @@ import pyarrow.csv
 from ..core._errors import InputError
 from ._encoding import to_utf8
 from ._grid import Grid, Table, grid_from_rows
-from ._layout import RaggedRow, filled_lines, find_table
-from ._numbers import is_code_name, plain_numbers
+from ._layout import RaggedRow, find_table
 from ._report import MAX_COLUMNS, OptionNeeded, Reading, check_size, shown
 
 # In order of preference when two fit equally: a comma is the likeliest to occur inside a value.
 DELIMITERS = ("\t", ";", "|", ",")
 _MAX_LINE = 2**22
-_LARGE, _SAMPLE = 2**20, 2**16
 _PADDED_DECIMAL = re.compile(rb"(?<=,) +(-?[\d.]+,\d+) +(?=[,\r\n])")
 
 
@@ -37,14 +36,12 @@ def read_delimited(content: bytes, reading: Reading) -> Table:
         delimiter = delimiter or hint[1].decode("latin-1")
         content = content[hint.end() :]
     _check_lines(content)
-    delimiter = delimiter or _find_delimiter(content)
+    delimiter = delimiter or find_delimiter(content)
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
         raise OptionNeeded(
             f"delimiter={shown(delimiter)} must be one character, such as ',' or ';'.", "delimiter"
         )
     reading.found["delimiter"] = delimiter
-    if clean := _clean_table(content, delimiter, reading):
-        return clean
     try:
         return find_table(_grid(content, delimiter), reading)
     except RaggedRow:
@@ -75,7 +72,7 @@ def _rows(content: bytes, delimiter: str, *, strict: bool = False) -> Any:
     return csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _find_delimiter(content: bytes) -> str:
+def find_delimiter(content: bytes) -> str:
     head = content[: 2**18]
     lines = [line.strip() for line in head.splitlines()[:200] if line.strip()]
     if all(re.fullmatch(rb"-?[\d.]+(,\d+)?", line) for line in lines[1:]) and not any(
@@ -95,47 +92,20 @@ def _find_delimiter(content: bytes) -> str:
     return " " if spaced else ","
 
 
-def _clean_table(content: bytes, delimiter: str, reading: Reading) -> Table | None:
-    """Parse the decimals of a large file directly, if both its ends show a plain table."""
-    given = (reading.header, reading.footer, reading.decimal)
-    if len(content) < _LARGE or reading.missing or reading.text or given != (None,) * 3:
-        return None
-    head, tail = content[:_SAMPLE].rpartition(b"\n")[0], content[-_SAMPLE:].partition(b"\n")[2]
-    grid, probe = _regular_grid(head + b"\n" + tail, delimiter), Reading()
-    if grid is None or len(grid.columns[0]) < 20:
-        return None
-    try:
-        ends = find_table(grid, probe)
-    except InputError:
-        return None
-    whole = (len(ends.lines) + 1, len(ends.names)) == (len(grid.columns[0]), len(grid.columns))
-    if not whole or probe.notes or probe.caveats or probe.found["header"] != 1:
-        return None
-    found = map(plain_numbers, ends.columns, map(is_code_name, ends.names))
-    decimals = {position for position, numbers in enumerate(found) if numbers and numbers.decimals}
-    # A repeated header or a mark for a missing value fails as a number, and ends this attempt.
-    body = _regular_grid(content, delimiter, decimals) if decimals else None
-    if body is None:
-        return None
-    lines = filled_lines(sorted(body.columns, key=lambda column: column.type == pa.string()))
-    if len(lines) < len(body.columns[0]):
-        return None
-    reading.found.update(probe.found)
-    return Table(ends.names, body.columns, lines + 2)
-
-
 def _grid(content: bytes, delimiter: str) -> Grid:
-    return _regular_grid(content, delimiter) or _ragged_grid(content, delimiter)
+    return regular_grid(content, delimiter) or _ragged_grid(content, delimiter)
 
 
-def _occurrences(content: bytes, byte: bytes) -> int:
+def _occurrences(content: bytes | mmap, byte: bytes) -> int:
     """Count a byte several times faster than ``bytes.count``."""
     codes = np.frombuffer(content, np.uint8)
     blocks = (codes[start : start + 2**18] for start in range(0, len(codes), 2**18))
     return int(sum(np.count_nonzero(block == ord(byte)) for block in blocks))
 
 
-def _regular_grid(content: bytes, delimiter: str, decimals: Collection[int] = ()) -> Grid | None:
+def regular_grid(
+    content: bytes | mmap, delimiter: str, decimals: Collection[int] = ()
+) -> Grid | None:
     """Parse at full speed a file with one row a line and as many cells in each; else None.
 
     With `decimals`, the columns at those positions are numbers and the first line is skipped.
@@ -143,8 +113,8 @@ def _regular_grid(content: bytes, delimiter: str, decimals: Collection[int] = ()
     lines = _occurrences(content, b"\n") or _occurrences(content, b"\r")
     check_size(lines, 1)
     skipped = 1 if decimals else 0
-    quoted = b'"' in content
-    if delimiter == " " or (quoted and f'{delimiter} "'.encode() in content):
+    quoted = content.find(b'"') >= 0
+    if delimiter == " " or (quoted and content.find(f'{delimiter} "'.encode()) >= 0):
         return None
     width = len(next(_rows(content[:_MAX_LINE], delimiter), []))
     if not width:
@@ -153,7 +123,7 @@ def _regular_grid(content: bytes, delimiter: str, decimals: Collection[int] = ()
     names = [str(position) for position in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(content),
+            pa.BufferReader(pa.py_buffer(content)),
             read_options=pyarrow.csv.ReadOptions(
                 column_names=names, block_size=2**20, skip_rows=skipped
             ),
@@ -166,13 +136,13 @@ def _regular_grid(content: bytes, delimiter: str, decimals: Collection[int] = ()
                 },
                 null_values=[""],
                 strings_can_be_null=True,
-                check_utf8=False,
+                check_utf8=bool(decimals),
             ),
         )
     except pa.ArrowInvalid:
         return None
     # Fewer rows than lines: a cell spans lines, or a stray quote has swallowed some rows.
-    if table.num_rows + skipped != lines + (not content.endswith((b"\n", b"\r"))):
+    if table.num_rows + skipped != lines + (content[-1:] not in (b"\n", b"\r")):
         return None
     # Arrow drops the quotes from a name such as "Old" Town, which is to stay as written.
     if quoted and _has_text_after_quote(content, delimiter):
@@ -180,7 +150,7 @@ def _regular_grid(content: bytes, delimiter: str, decimals: Collection[int] = ()
     return Grid(table.columns)
 
 
-def _has_text_after_quote(content: bytes, delimiter: str) -> bool:
+def _has_text_after_quote(content: bytes | mmap, delimiter: str) -> bool:
     mark = re.escape(delimiter) if delimiter != "\t" else r"\t"
     pattern = rf'[{mark}\n]"[^"{mark}\r\n]+"[^"{mark}\r\n]'
     offsets = pa.py_buffer(np.array([0, len(content)], np.int64))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..core._errors import InputError
+from ._clean import read_clean
 from ._columns import apply_missing, typed_frame
 from ._delimited import read_delimited
 from ._export import RECORD, parse_record, read_exported_csv, restore
@@ -200,6 +201,10 @@ def _check_options(reading: Reading) -> None:
 
 def _read_layer(source: Source, reading: Reading, *, spatial: bool) -> Layer:
     _check_options(reading)
+    if clean := read_clean(source, reading):
+        frame = typed_frame(clean, reading)
+        apply_missing(frame, reading)
+        return Layer(frame)
     file = open_source(source, reading, spatial=spatial)
     reading.found["format"] = file.kind
     if file.kind == "csv":

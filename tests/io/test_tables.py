@@ -182,15 +182,21 @@ def test_a_long_table_is_judged_by_its_last_row_too():
     [
         ("p,,3", "q,1.5,3", ["p", np.nan, "3"]),
         (" p\xa0,4.5,007", "q,1.5,3", ["p", 4.5, "007"]),
+        ("Forlì,4.5,3", "q,1.5,3", ["Forlì", 4.5, "3"]),
+        ('"Old" Town,4.5,3', "q,1.5,3", ['"Old" Town', 4.5, "3"]),
+        ('"p, q",4.5,3', "q,1.5,3", ["p, q", 4.5, "3"]),
         ("p,..,3", "q,1.5,3", ["p", np.nan, "3"]),
         (",,\nname,v,n\np,4.5,3", "q,1.5,3", ["p", 4.5, "3"]),
         (",,\np,4.5,3", "q,1.5,3", ["p", 4.5, "3"]),
         ("p,4.5,3", "q,1.5,3\nTotal,9.5,9", ["p", 4.5, "3"]),
     ],
 )
-def test_a_large_file_that_starts_clean_is_still_checked(odd, last, values):
+def test_a_large_file_that_starts_clean_is_still_checked(odd, last, values, tmp_path):
     half = [f"{'x' * 80},2.25,1"] * 7000
-    table = read_table(csv("name,v,n", *half, odd, *half, last))
+    path = tmp_path / "table.csv"
+    encoding = "cp1252" if "ì" in odd else "utf-8-sig"
+    path.write_bytes(csv("name,v,n", *half, odd, *half, last, encoding=encoding)[path.name])
+    table = read_table(path)
     assert (len(table), table["v"].iloc[0], table["name"].iloc[-1]) == (14_002, 2.25, "q")
     np.testing.assert_equal(table.astype({"n": str}).iloc[7000].tolist(), values)
 
