@@ -33,7 +33,6 @@ _DF = {
     "simulated": "Simulated (smooth maps)",
     "count": "Count (as lctools)",
 }
-_CORRECTIONS = {"fdr": "False discovery rate", "bonferroni": "Bonferroni", "none": "None"}
 _SWEEP, _TESTS = "Every bandwidth", "Does it really vary?"
 _MAX_MAP_DOTS = 600
 _TIPS = {
@@ -80,7 +79,7 @@ class CorrelationExplorer(kit.Explorer):
     seed = traitlets.Int(1).tag(setting=True)
     view = traitlets.Enum(list(_VIEWS), "r").tag(setting=True)
     level = traitlets.Float(0.05).tag(setting=True)
-    correction = traitlets.Enum(list(_CORRECTIONS), "fdr").tag(setting=True)
+    correction = traitlets.Enum(list(kit.CORRECTIONS), "fdr").tag(setting=True)
     scheme = traitlets.Enum(list(kit.SCHEMES), "continuous").tag(setting=True)
     classes = traitlets.Int(5).tag(setting=True)
     permutations = traitlets.Int(199).tag(setting=True)
@@ -107,9 +106,12 @@ class CorrelationExplorer(kit.Explorer):
                 self._dropdown("kernel", "Kernel", correlation.KERNELS, tip=_TIPS["kernel"]),
                 self._dropdown("view", "Map", _VIEWS),
                 kit.heading("Significance"),
-                self._dropdown("level", "Level", {0.1: "10%", 0.05: "5%", 0.01: "1%"}),
+                self._dropdown("level", "Level", kit.LEVELS),
                 self._dropdown(
-                    "correction", "Correction for many tests", _CORRECTIONS, tip=_TIPS["correction"]
+                    "correction",
+                    "Correction for many tests",
+                    kit.CORRECTIONS,
+                    tip=_TIPS["correction"],
                 ),
                 self._dropdown("df", "Degrees of freedom", _DF, tip=_TIPS["df"]),
             ],
@@ -119,7 +121,7 @@ class CorrelationExplorer(kit.Explorer):
                     self._dropdown("method", "Coefficient", _METHODS),
                     self._dropdown("scheme", "Colours", kit.SCHEMES),
                     self._slider("classes", "Classes", 3, 9),
-                    self._number("seed", "Seed", 0, 10**6),
+                    self._seed_field(),
                 ]
             },
             main=[self._map],
@@ -158,8 +160,7 @@ class CorrelationExplorer(kit.Explorer):
         names = kit.numeric_names(data)
         if len(names) < 2:
             raise InputError("A correlation needs two numeric columns. Add or convert one.")
-        labels = data.attrs.get("labels", {})
-        self._labels = {name: labels.get(name, name) for name in names}
+        self._labels = kit.column_labels(data, names)
         self._set_options("x", self._labels)
         self._set_options("y", self._labels)
         self._sweep_tab.clear()
@@ -262,7 +263,7 @@ class CorrelationExplorer(kit.Explorer):
         for name in (result.y, result.x, self._name_column):
             if name in self.data and name not in table:
                 table.insert(0, name, self.data[name].array)
-        return gpd.GeoDataFrame(table, geometry=self.data.geometry.to_numpy(), crs=self.data.crs)
+        return kit.with_geometry(table, self.data)
 
     # The selection feeds the estimator: one area's window, or a region's own correlation.
 

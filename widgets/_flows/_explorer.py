@@ -119,7 +119,7 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
                     self._dropdown("offset", "Add to every flow", {0.0: "0", 0.5: "0.5", 1.0: "1"}),
                     self._checkbox("standardise", "Row-standardise for Moran's I"),
                     self._dropdown("permutations", "Shuffles of the regions", [99, 499, 999, 9999]),
-                    self._number("seed", "Seed", 0, 10**6),
+                    self._seed_field(),
                 ]
             },
             main=[self._map],

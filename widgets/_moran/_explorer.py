@@ -37,8 +37,7 @@ _VIEWS = {
     "z": "Local standard score z",
     "neighbours": "Number of neighbours",
 }
-_LEVELS = {0.1: "10%", 0.05: "5%", 0.01: "1%", 0.001: "0.1%"}
-_CORRECTIONS = {"fdr": "False discovery rate", "bonferroni": "Bonferroni", "none": "None"}
+_LEVELS = kit.LEVELS | {0.001: "0.1%"}
 _TAILS = {"two-sided": "Both tails", "directed": "The nearer tail (GeoDa)"}
 _CHANCE, _REACH, _AREA = "Is it chance?", "How far does it reach?", "One area's lag"
 _MOST_LINKS_DRAWN = 60
@@ -80,7 +79,7 @@ class MoranExplorer(kit.WeightedExplorer):
     logarithm = traitlets.Bool(False).tag(setting=True)
     statistic = traitlets.Enum(list(_STATISTICS), "moran").tag(setting=True)
     significance = traitlets.Float(0.05).tag(setting=True)
-    correction = traitlets.Enum(list(_CORRECTIONS), "fdr").tag(setting=True)
+    correction = traitlets.Enum(list(kit.CORRECTIONS), "fdr").tag(setting=True)
     alternative = traitlets.Enum(list(_TAILS), "two-sided").tag(setting=True)
     permutations = traitlets.Int(9999).tag(setting=True)
     global_permutations = traitlets.Int(999, min=1).tag(setting=True)
@@ -119,7 +118,7 @@ class MoranExplorer(kit.WeightedExplorer):
                 self._dropdown("view", "Map", _VIEWS),
                 kit.heading("Significance filter"),
                 self._dropdown("significance", "Level", _LEVELS),
-                self._dropdown("correction", "Correction for many tests", _CORRECTIONS),
+                self._dropdown("correction", "Correction for many tests", kit.CORRECTIONS),
             ],
             more={
                 "More settings": [
@@ -127,7 +126,7 @@ class MoranExplorer(kit.WeightedExplorer):
                         "permutations", "Permutations per area", _counts(999, 9999, 99_999, 999_999)
                     ),
                     self._dropdown("alternative", "p-values count", _TAILS),
-                    self._number("seed", "Seed", 0, 10**6),
+                    self._seed_field(),
                     self._dropdown("scheme", "Colours", kit.SCHEMES),
                     self._slider("classes", "Classes", 3, 9),
                 ],
@@ -172,8 +171,7 @@ class MoranExplorer(kit.WeightedExplorer):
         names = kit.numeric_names(data)
         if not names:
             raise InputError("Moran's I needs a numeric column. Add or convert one.")
-        labels = data.attrs.get("labels", {})
-        self._labels = {name: labels.get(name, str(name)) for name in names}
+        self._labels = kit.column_labels(data, names)
         self._set_options("column", self._labels)
         self._test: Any = None
         self._test_for: Any = None
@@ -248,7 +246,7 @@ class MoranExplorer(kit.WeightedExplorer):
 
     def _table(self) -> pd.DataFrame:
         table = self._result.to_frame()
-        return gpd.GeoDataFrame(table, geometry=self.data.geometry.to_numpy(), crs=self.data.crs)
+        return kit.with_geometry(table, self.data)
 
     # The selection feeds the estimator: one area's neighbours, or a region's own I.
 

@@ -64,7 +64,7 @@ def numeric_names(data: pd.DataFrame) -> list[str]:
 def column_labels(data: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
     """Return each column's description, where the data set has one, or else its name."""
     known = data.attrs.get("labels", {})
-    return {name: known.get(name, name) for name in names}
+    return {name: str(known.get(name, name)) for name in names}
 
 
 def with_geometry(table: pd.DataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -101,6 +101,7 @@ function render({ model, el }) {
     for (const type of ["pointerdown", "mousedown", "touchstart"]) {
       on(host, type, (event) => {
         if (event.button || onControl(event)) return;
+        delete host.dataset.keyboard;
         if (type === "pointerdown") path = [local(event)];
         if (drawing()) event.stopPropagation(); // or Leaflet would drag the map
       });
@@ -114,6 +115,7 @@ function render({ model, el }) {
     });
     on(window, "pointerup", release);
     on(window, "pointercancel", abandon);
+    on(host, "keyup", () => { host.dataset.keyboard = ""; });
     on(host, "keydown", (event) => {
       if (!event.target.matches(".leaflet-container")) return;
       if (event.key === "Enter") send("click", [[el.clientWidth / 2, el.clientHeight / 2]], event.shiftKey);
