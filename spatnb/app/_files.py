@@ -29,6 +29,8 @@ VOILA_SETTINGS: dict[str, Any] = {
         "jupyter-leaflet",
     ],
 }
+# By default a cell's output is silently dropped if a busy server takes four seconds to read it.
+EXECUTOR_SETTINGS: dict[str, Any] = {"iopub_timeout": 300, "startup_timeout": 300}
 
 
 def copy_notebooks(folder: Path) -> tuple[list[Path], list[Path]]:
@@ -54,18 +56,32 @@ def copy_notebooks(folder: Path) -> tuple[list[Path], list[Path]]:
 def configure_jupyter(prefix: Path) -> list[Path]:
     """Set up Voila as a server extension in the environment at ``prefix``, as a hub runs it."""
     template = prefix / "share" / "jupyter" / _TEMPLATE
-    path = prefix / "etc" / "jupyter" / "voila.json"
+    folder = prefix / "etc" / "jupyter"
+    wanted = {
+        folder / "voila.json": ("VoilaConfiguration", VOILA_SETTINGS),
+        folder / "jupyter_server_config.json": ("VoilaExecutor", EXECUTOR_SETTINGS),
+    }
     try:
-        settings = json.loads(path.read_text("utf-8")) if path.exists() else {}
-        settings.setdefault("VoilaConfiguration", {}).update(VOILA_SETTINGS)
+        texts = {path: _merged(path, *section) for path, section in wanted.items()}
         shutil.copytree(JUPYTER_DATA / _TEMPLATE, template, dirs_exist_ok=True)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(settings, indent=2) + "\n", "utf-8")
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path} is not valid JSON ({error}). Mend or remove it.") from error
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, text in texts.items():
+            path.write_text(text, "utf-8")
     except OSError as error:
         raise InputError(
             f"Cannot write {error.filename}: {error.strerror}. Run this command as the owner of "
             f"the environment {prefix}."
         ) from error
-    return [template, path]
+    return [template, *texts]
+
+
+def _merged(path: Path, section: str, values: dict[str, Any]) -> str:
+    """Return the text of a settings file with these values added."""
+    try:
+        settings = json.loads(path.read_text("utf-8")) if path.exists() else {}
+        settings.setdefault(section, {}).update(values)
+    except (ValueError, AttributeError) as error:
+        raise InputError(
+            f"{path} is not valid JSON with settings by section ({error}). Mend or remove it."
+        ) from error
+    return json.dumps(settings, indent=2) + "\n"

@@ -19,7 +19,7 @@ from tornado.httpserver import HTTPServer
 from traitlets.config import Config
 from voila.app import Voila
 
-from ._files import JUPYTER_DATA, VOILA_SETTINGS
+from ._files import EXECUTOR_SETTINGS, JUPYTER_DATA, VOILA_SETTINGS
 from ._forking import start_fork_server
 from ._handlers import NotFoundHandler, PageHandler
 from ._kernels import ForkedKernels, Kernels, OwnPython
@@ -63,7 +63,7 @@ def _config(options: Options, folder: str) -> Config:
     voila.show_tracebacks = options.debug
     voila.preheat_kernel = options.preheat == "pages"
     voila.default_pool_size = 0  # the preheater fills the pools, one page at a time
-    config.VoilaExecutor.startup_timeout = 300
+    config.VoilaExecutor.update(EXECUTOR_SETTINGS)
     config.VoilaExecutor.cell_error_instruction = (
         "Reload the page. If it fails again, `spatnb --debug` shows the cause."
     )

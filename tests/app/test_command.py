@@ -102,7 +102,7 @@ def test_configuring_jupyter_keeps_other_settings(tmp_path):
     path = tmp_path / "etc" / "jupyter" / "voila.json"
     path.parent.mkdir(parents=True)
     path.write_text('{"VoilaConfiguration": {"show_tracebacks": true}, "Voila": {"port": 1}}')
-    template, _ = configure_jupyter(tmp_path)
+    template, *_ = configure_jupyter(tmp_path)
     settings = json.loads(path.read_text())
     assert settings["Voila"] == {"port": 1}
     assert settings["VoilaConfiguration"]["show_tracebacks"] is True

@@ -6,6 +6,7 @@ import sys
 import nbformat
 import pytest
 
+from spatnb.app._files import EXECUTOR_SETTINGS
 from tools._browser import METHODS, ROOT, pages
 
 FOLDER = ROOT / "notebooks"
@@ -61,7 +62,7 @@ def test_a_notebook_runs_every_step_within_1_gb(name, data, request, monkeypatch
     monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path))  # hides the user's own kernels
     notebook, code = read(name), nbformat.v4.new_code_cell
     notebook.cells = [code(FORBID_THE_NETWORK), *notebook.cells, code(CHECK_THE_KERNEL)]
-    NotebookClient(notebook, timeout=900, startup_timeout=300).execute(cwd=str(tmp_path))
+    NotebookClient(notebook, timeout=900, **EXECUTOR_SETTINGS).execute(cwd=str(tmp_path))
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
