@@ -1,7 +1,7 @@
 """Run the benchmarks: ``python -m tools.bench [NAME...] [--write]``.
 
-``--write`` replaces the tables of those benchmarks in docs/benchmarks.md. The exit status is 1 if
-a target is missed.
+``--write`` replaces their sections of docs/benchmarks.md: each module's docstring, which states its
+method, and its table. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -25,9 +25,10 @@ def table_row(row: Row) -> str:
     return f"| {row.what} | {value} {row.unit} | {target}{missed} | {row.detail} |"
 
 
-def write_table(name: str, table: str) -> None:
-    section = f"### {name}\n\n{table}\n"
-    page, found = re.subn(rf"### {name}\n\n(\|.*\n)+", lambda _: section, PAGE.read_text("utf-8"))
+def write_section(name: str, method: str, table: str) -> None:
+    section = f"## {name}\n\n{method.strip().replace('``', '`')}\n\n{table}\n"
+    old = rf"## {name}\n([^|\n].*\n|\n)*?(\|.*\n)+"
+    page, found = re.subn(old, lambda _: section, PAGE.read_text("utf-8"))
     PAGE.write_text(page if found else f"{page}\n{section}", "utf-8")
 
 
@@ -41,14 +42,14 @@ def main() -> int:
         parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(known)}")
     missed = 0
     for name in options.names or known:
-        print(f"\n### {name}\n\n{HEADER}", flush=True)
-        lines = [HEADER]
-        for row in importlib.import_module(f"{__package__}.{name}").run():
+        print(f"\n## {name}\n\n{HEADER}", flush=True)
+        lines, module = [HEADER], importlib.import_module(f"{__package__}.{name}")
+        for row in module.run():
             lines.append(table_row(row))
             print(lines[-1], flush=True)
             missed += not row.met
         if options.write:
-            write_table(name, "\n".join(lines))
+            write_section(name, module.__doc__ or "", "\n".join(lines))
     print(f"\nTargets missed: {missed}")
     return int(missed > 0)
 
