@@ -1,7 +1,7 @@
 """Reading a clean CSV file of 100 MB, beside ``pandas.read_csv`` with its defaults.
 
 The file has a code, a name, a year, two counts and five decimal numbers in each row. Both read it
-from disk, three times after a warm-up. ``read_table`` parses on all cores, so the ratio of
+from disk, seven times after a warm-up. Both may parse on several cores, so the ratio of
 processor time is given too.
 """
 
@@ -49,8 +49,8 @@ def _read(path: Path) -> None:
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         large, small = _write(Path(folder, "large.csv"), 100), _write(Path(folder, "small.csv"), 10)
-        ours, table = timed(lambda: spatnb.read_table(large), repeats=3)
-        peer, expected = timed(lambda: pd.read_csv(large), repeats=3)
+        ours, table = timed(lambda: spatnb.read_table(large), repeats=7)
+        peer, expected = timed(lambda: pd.read_csv(large), repeats=7)
         detail = f"{ours:.3g} s against {peer:.3g} s for pandas.read_csv"
         yield Row("Read a 100 MB CSV file", ours / peer, "× the time", at_most=2, detail=detail)
         work = _processor_seconds(lambda: _read(large))
