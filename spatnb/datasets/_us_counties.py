@@ -49,7 +49,7 @@ def us_counties(
         ``unemployment`` and ``migration`` for the main period. The paper's data have a second
         geometry, ``site``: the census's point for each county, from which distances are taken.
         ``attrs`` holds ``title``, ``source``, ``licence``, the columns' ``labels``, ``is_paper``,
-        and ``periods``, which gives each period's columns of unemployment and migration.
+        and ``periods``, as ``{period: {variable: column}}``.
     """
     check_choice("source", source, ("auto", "bundled", "paper"))
     is_paper = source == "paper" or (source == "auto" and is_cached("us_counties"))
@@ -66,7 +66,7 @@ def us_counties(
         for first, last in (_PAPER_PERIODS if is_paper else _BUNDLED_PERIODS)
     }
     labels = {name: _label(name) for name in frame if name.split("_")[0] in _LABELS}
-    for variable, column in zip(_LABELS, next(iter(periods.values())), strict=True):
+    for variable, column in next(iter(periods.values())).items():
         frame[variable], labels[variable] = frame[column], labels[column]
     rates = [*_LABELS, *sorted(set(labels) - set(_LABELS), key=lambda name: (len(name), name))]
     frame = frame[["name", "state", *rates, *(["site"] if is_paper else []), "geometry"]]
@@ -80,16 +80,16 @@ def us_counties(
     return frame
 
 
-def _add_period(frame: pd.DataFrame, first: int, last: int) -> list[str]:
+def _add_period(frame: pd.DataFrame, first: int, last: int) -> dict[str, str]:
     """Average each rate over the years that a county has; return the columns to compare."""
-    columns = []
+    columns = {}
     for variable in _LABELS:
         years = [f"{variable}_{year}" for year in range(first, last + 1)]
         if years[0] in frame:
-            columns.append(f"{variable}_{first}_{last}")
-            frame[columns[-1]] = frame[years].mean(axis=1)
+            columns[variable] = f"{variable}_{first}_{last}"
+            frame[columns[variable]] = frame[years].mean(axis=1)
         else:
-            columns.append(f"{variable}_2009")
+            columns[variable] = f"{variable}_2009"
     return columns
 
 
