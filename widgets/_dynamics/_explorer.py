@@ -144,9 +144,7 @@ class DynamicsExplorer(Stage):
                 self._stops("alpha", "Adaptation α", "How much windows widen where data are thin"),
                 self._player("horizon", "Horizon (periods ahead)", _HORIZONS, interval=700),
                 self._dropdown("view", "Map", VIEWS),
-                self._dropdown(
-                    "level", "Significance of arrows", {0.1: "10%", 0.05: "5%", 0.01: "1%"}
-                ),
+                self._dropdown("level", "Significance of arrows", kit.LEVELS),
                 kit.bar(self._button("Run the bootstrap", self.run_bootstrap, primary=True)),
             ],
             more={
@@ -159,7 +157,7 @@ class DynamicsExplorer(Stage):
                     self._dropdown("resample", "Resample and hold out"),
                     self._dropdown("replicates", "Replicates", [20, 50, 100, 200, 500]),
                     self._dropdown("test", "Test of an arrow", TESTS),
-                    self._number("seed", "Seed", 0, 10**6),
+                    self._seed_field(),
                 ],
                 "Moran space": [
                     self._dropdown("background", "Background", BACKGROUNDS),
@@ -221,8 +219,7 @@ class DynamicsExplorer(Stage):
         numbers = [name for name in kit.numeric_names(data) if isinstance(name, str)]
         if not numbers:
             raise InputError("A move needs a numeric column for each date, named by a text.")
-        labels = data.attrs.get("labels", {})
-        self._labels = {name: labels.get(name, name) for name in numbers}
+        self._labels = kit.column_labels(data, numbers)
         self._dates, self._policy_has_areas = None, False
         self._drop_bootstrap()
         opening = self._adopt_weights(data, settings)
@@ -323,8 +320,7 @@ class DynamicsExplorer(Stage):
             parts.append(scene.forecast.add_suffix("_forecast"))
         if self._chances is not None:
             parts.append(self._chances.add_prefix("probability_"))
-        table = pd.concat(parts, axis=1)
-        return gpd.GeoDataFrame(table, geometry=self.data.geometry.to_numpy(), crs=self.data.crs)
+        return kit.with_geometry(pd.concat(parts, axis=1), self.data)
 
     # The tabs.
 

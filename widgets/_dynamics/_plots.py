@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatnb.core._checks import listed
 from spatnb.dynamics import BandwidthSearch, Basins, MoranCurve, VectorField
 
 from .. import kit
@@ -13,12 +14,13 @@ from .. import kit
 AXES = ["y", "wy"]
 PALE, _NONE = "#d0d7de", "#aab2bb"
 
-# Basins that end in one quadrant share a family of colours.
+# Each quadrant has a family of strong colours for its sinks, and one light colour for its stalls.
 _FAMILIES = {
-    "urban": ("#c4281c", "#f08c78", "#882255", "#d98cb8", "#8c510a", "#f7c1b0"),
-    "suburban": ("#b8a000", "#ddcc77", "#6b6b00"),
-    "rural": ("#0072b2", "#6cc0f0", "#009e73", "#332288", "#8fd9c0", "#9d96dc", "#005a50"),
+    "urban": ("#c4281c", "#6d1a45", "#d9639f", "#8c510a"),
+    "suburban": ("#b8a000", "#6b6b00"),
+    "rural": ("#0072b2", "#009e73", "#332288", "#005a50"),
 }
+_STALLS = {"urban": "#f4a58f", "suburban": "#ddcc77", "rural": "#5fb3e6"}
 OUTLOOKS = {
     "Urban": "#f4c4b8",
     "Urban, funded": "#c4281c",
@@ -39,17 +41,33 @@ def basin_names(basins: Basins) -> dict[str, str]:
     return names | {"other": "No attractor"}
 
 
-def basin_scale(basins: Basins, title: str = "Basin") -> kit.Scale:
-    """Return the colours of `basin_names`."""
-    names, shades = basin_names(basins), {zone: cycle(hues) for zone, hues in _FAMILIES.items()}
-    zones = {zone: zone for zone in _FAMILIES} | dict(basins.attractors["zone"])
-    colours = {names[name]: next(shades[zones[name]]) if name in zones else _NONE for name in names}
-    return kit.category_scale(colours, title)
+def _legend_names(basins: Basins) -> dict[str, str]:
+    """Join the stalls of a quadrant: where exactly a path leaves the data would speckle the map."""
+    names, found = basin_names(basins), basins.attractors
+    if basins.rule == "detected":
+        for zone, stalls in found[found["kind"] == "stall"].groupby("zone"):
+            if len(stalls) > 1:
+                names |= dict.fromkeys(stalls.index, f"{listed(stalls.index, 6)}: {zone} stalls")
+    return names
+
+
+def basin_scale(basins: Basins) -> kit.Scale:
+    """Return the colours of the basins."""
+    if basins.rule == "quadrant":
+        colours = {zone: hues[0] for zone, hues in _FAMILIES.items()}
+    else:
+        shades = {zone: cycle(hues) for zone, hues in _FAMILIES.items()}
+        colours = {
+            name: next(shades[row.zone]) if row.kind == "sink" else _STALLS[row.zone]
+            for name, row in basins.attractors.iterrows()
+        }
+    names = _legend_names(basins)
+    return kit.category_scale({names[name]: colours.get(name, _NONE) for name in names}, "Basin")
 
 
 def named(basin: pd.Series, basins: Basins) -> np.ndarray:
     """Return basins as the values of `basin_scale`."""
-    return basin.astype(object).map(basin_names(basins)).to_numpy(dtype=object)
+    return basin.astype(object).map(_legend_names(basins)).to_numpy(dtype=object)
 
 
 def limits(field: VectorField) -> dict[str, Any]:
