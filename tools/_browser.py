@@ -46,6 +46,13 @@ def pages() -> list[str]:
     return sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
 
 
+def first_sight(name: str) -> str:
+    """Return a script that is true once a page shows its map; the data page opens without one."""
+    return (
+        "() => document.querySelector('.spatnb-upload button')" if name == "data" else PAINTED_MAP
+    )
+
+
 def write_notebook(path: Path, *cells: str) -> None:
     """Write a notebook. A cell that starts with ``# `` is Markdown, and any other is code."""
     import nbformat  # slow to import

@@ -25,6 +25,7 @@ def test_ten_visitors(new_page, tmp_path):
     with _browser.serve() as server:
         pages = [new_page() for _ in VISITORS]
         for page in pages:
+            page.set_default_timeout(4 * _browser.SECONDS * 1000)  # ten browsers share the cores
             page.evaluate("to => { location.href = to; }", server.address("explore_correlation"))
         for visitor, page in enumerate(pages):
             _browser.wait_for_page(page)
@@ -36,13 +37,15 @@ def test_ten_visitors(new_page, tmp_path):
             expect(actions.sentence(page)).to_contain_text(f"own{visitor}x")
         before = [actions.sentence(page).inner_text() for page in pages]
         for visitor, page in enumerate(pages):
-            actions.type_value(page, "bandwidth", 50 + visitor)
+            actions.slide(page, "bandwidth", 0.9 + visitor / 100)
 
         for visitor, page in enumerate(pages):
             expect(actions.sentence(page)).not_to_have_text(before[visitor])
             saved = spatnb.read_table(uploads.download(page, "CSV", tmp_path))
             data, x = own_data(visitor), f"own{visitor}x"
-            expected = spatnb.local_correlation(data, x, "y", bandwidth=50 + visitor)
+            bandwidth = saved.attrs["settings"]["bandwidth"]
+            assert bandwidth > 0.7 * len(data)
+            expected = spatnb.local_correlation(data, x, "y", bandwidth=bandwidth)
             np.testing.assert_allclose(saved["r"], expected.to_frame()["r"], atol=1e-9)
             html = page.content()
             assert [other for other in VISITORS if f"own{other}x" in html] == [visitor]

@@ -15,7 +15,7 @@ def test_page(name, new_page, servers):
     others = server.kernels()
     page = _browser.visit(new_page(), server.address(name))
     (kernel,) = set(server.kernels()) - set(others)
-    page.wait_for_function(_browser.PAINTED_MAP)
+    page.wait_for_function(_browser.first_sight(name))
     _browser.read_to_the_end(page)
 
     assert actions.errors(page).all_inner_texts() == []

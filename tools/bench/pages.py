@@ -4,7 +4,7 @@ Every visit is made in a new browser profile, with nothing cached. The baseline 
 three visits to a notebook that holds only ``ipyleaflet.Map(layers=())``, served by ``voila`` with a
 new kernel each time. Each of our pages is visited once per mode. Preheated is the default mode,
 once every page is waiting. Cold is ``--preheat none``: a new Python for each visit, as on Binder.
-A map counts when its areas are painted.
+A map counts when its areas are painted; the data page, which has none, when it can take a file.
 """
 
 import statistics
@@ -23,7 +23,7 @@ from ._harness import Row
 _EMPTY_MAP = "() => document.querySelector('.leaflet-container .leaflet-control-zoom')"
 
 
-def _seconds(browser: Browser, address: str, drawn: str = _browser.PAINTED_MAP) -> float:
+def _seconds(browser: Browser, address: str, drawn: str) -> float:
     page = _browser.new_page(browser)
     start = time.perf_counter()
     page.goto(address, wait_until="commit")
@@ -55,6 +55,6 @@ def run() -> Iterator[Row]:
                 if preheat == "pages":
                     server.wait_for_preheating(names)
                 for name in names:
-                    seconds = _seconds(browser, server.address(name))
+                    seconds = _seconds(browser, server.address(name), _browser.first_sight(name))
                     what, detail = f"`{name}`, {mode}", f"{seconds:.2f} s"
                     yield Row(what, seconds / baseline, "× baseline", at_most=limit, detail=detail)
