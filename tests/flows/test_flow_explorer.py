@@ -131,3 +131,26 @@ def test_a_click_on_an_arrow_picks_its_flow():
     x, y = (explorer._arrows.extent()[axis][0] for axis in (0, 1))
     explorer._map.on_click(x, y, 0)
     assert explorer.flow == tuple(TABLE.prominent(2000).iloc[0, :2])
+
+
+def test_the_page_refuses_what_it_has_no_memory_for(monkeypatch):
+    monkeypatch.setattr("spatnb.widgets._flows._data._MOST_MODELLED", 400)
+    explorer = FlowExplorer(DATA, permutations=9)
+    for tab in ("Models", "Impulse responses"):
+        show(explorer, tab)
+    assert explorer.error.count("432 flows, and this page's limit for a model is 400") == 2
+    assert explorer.models is None
+    monkeypatch.setattr("spatnb.widgets._flows._data._MOST_FLOWS", 400)
+    for data in ([DATA], [TABLE, DATA.areas]):
+        with pytest.raises(InputError, match="432 flows"):
+            FlowExplorer(*data)
+
+
+def test_new_data_take_away_the_earlier_curves():
+    explorer = FlowExplorer(DATA, permutations=9)
+    show(explorer, "The filter's distance")
+    assert all(curve.plot.layers for curve in explorer._curves.values())
+    show(explorer, "Rates")
+    explorer._menu.value = "simulated"
+    assert not any(curve.plot.layers for curve in explorer._curves.values())
+    assert explorer._search_note.value == ""

@@ -94,3 +94,44 @@ def test_no_widget_hides_a_method_of_ipywidgets_by_accident():
     methods = {name for name, member in members if callable(member) and name[:2] != "__"}
     assert len(ours) > 20
     assert [(kind, name) for kind in ours for name in methods & set(vars(kind))] == []
+
+
+def _figure_controls(explorer):
+    *_, menu, _, svg = explorer._drawers.panel("Download").children
+    return menu, svg
+
+
+def test_choosing_a_figure_opens_its_tab_and_the_file_has_no_hint(explorer):
+    explorer._tabs.selected_index = 1
+    explorer._opened({})
+    menu, svg = _figure_controls(explorer)
+    menu.value = "Bandwidths"
+    _, picture = svg.make()
+    assert b"Middle half" in picture
+    assert b"Click" not in picture
+    assert "Click" in explorer._sweep_tab.chart._title.value
+
+
+def test_blank_and_outdated_figures_are_refused(explorer):
+    menu, svg = _figure_controls(explorer)
+    menu.value = "Paper's test"
+    with pytest.raises(spatnb.InputError, match="not drawn yet"):
+        svg.make()
+    explorer.permutations = 19
+    explorer.run_tests()
+    assert svg.make()[0] == "correlation-papers-test.svg"
+    explorer._tabs.selected_index = 0
+    with pytest.raises(spatnb.InputError, match="Open the tab"):
+        svg.make()
+
+
+def test_columns_need_not_be_named_by_a_text(explorer):
+    data = explorer.data[["PctFB", "PctPov", "geometry", "site"]]
+    own = CorrelationExplorer(data.rename(columns={"PctFB": 2001, "PctPov": 0.5}))
+    assert own.result.r.equals(explorer.result.r)
+    assert list(own.to_frame().columns[:2]) == [2001, 0.5]
+
+
+def test_rounding_errors_make_no_classes():
+    values = [1 - 2e-16, 1 - 1e-16, 1, 1, 1 + 2e-16]
+    assert len(kit.numeric_scale(values, "r", scheme="quantiles").colours) == 1

@@ -163,3 +163,11 @@ def test_unusable_arguments_are_refused(square):
         SmoothingExplorer(square, response="value")
     with pytest.raises(InputError, match="Pass those data"):
         SmoothingExplorer(boundary=BOX)
+
+
+def test_the_profile_of_another_model_is_not_left_on_screen(explorer, monkeypatch):
+    open_tab(explorer, 2)
+    assert explorer._profile.score.plot.layers
+    monkeypatch.setattr(explorer._profile._worker, "submit", lambda *_, **__: None)  # still at work
+    explorer.response = "gain"
+    assert not explorer._profile.score.plot.layers

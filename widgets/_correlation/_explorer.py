@@ -69,8 +69,8 @@ class CorrelationExplorer(kit.Explorer):
         Simulations for each test of non-stationarity.
     """
 
-    x = traitlets.Unicode().tag(setting=True)
-    y = traitlets.Unicode().tag(setting=True)
+    x = traitlets.Any().tag(setting=True)
+    y = traitlets.Any().tag(setting=True)
     kernel = traitlets.Enum(correlation.KERNELS, "bisquare").tag(setting=True)
     adaptive = traitlets.Bool(True).tag(setting=True)
     bandwidth = traitlets.Union([traitlets.Int(), traitlets.Float()]).tag(setting=True)

@@ -33,7 +33,10 @@ class SweepTab(ipywidgets.VBox):
         self._worker, self._choose, self._set_code = worker, choose, set_code
         self._note = kit.Note()
         self.chart = kit.Chart(
-            "Click to set the bandwidth", on_click=self._clicked, on_hover=self._hovered
+            "Local r by bandwidth",
+            hint="Click to set the bandwidth",
+            on_click=self._clicked,
+            on_hover=self._hovered,
         )
         self._retry = ipywidgets.Button(
             description="Try again", layout={"align_self": "flex-start"}

@@ -218,7 +218,10 @@ class DynamicsExplorer(Stage):
         self._set_rows(data.index, self._map.names)
         numbers = [name for name in kit.numeric_names(data) if isinstance(name, str)]
         if not numbers:
-            raise InputError("A move needs a numeric column for each date, named by a text.")
+            raise InputError(
+                "A move needs a numeric column for each date, named by a text. "
+                "For names that are numbers, pass data.rename(columns=str)."
+            )
         self._labels = kit.column_labels(data, numbers)
         self._dates, self._policy_has_areas = None, False
         self._drop_bootstrap()

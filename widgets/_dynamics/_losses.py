@@ -32,7 +32,9 @@ class LossPanel(ipywidgets.VBox):
         self._asked: tuple[Dates, int | None, str] | None = None
         self._field: VectorField
         self._note = kit.Note()
-        self._chart = kit.Chart("Click to set h and α", height=290, on_click=self._clicked)
+        self._chart = kit.Chart(
+            "Loss surface", hint="Click to set h and α", height=290, on_click=self._clicked
+        )
         super().__init__([kit.bar(*controls), worker, self._note, self._chart])
 
     def update(self, fit: Fit, folds: int | None, groups: str, *, shown: bool) -> None:

@@ -14,6 +14,25 @@ from spatnb.core._errors import InputError
 from .. import kit
 from ..kit.data import DataNeeds, Role, UserData, sample_files
 
+# These keep a page under 1 GB.
+_MOST_FLOWS = 5_000_000
+_MOST_MODELLED = 1_000_000  # with up to four variables
+
+
+def _check_size(table: flows.Flows, most: int, subject: str, remedy: str) -> None:
+    regions, periods = len(table.regions), len(table.periods)
+    if (size := regions * (regions - 1) * periods) > most:
+        raise InputError(
+            f"{regions:,} regions over {periods:,} periods make {size:,} flows, and this page's "
+            f"limit{subject} is {most:,}. Take fewer {remedy}, or call spatnb.flows from Python."
+        )
+
+
+def check_model_size(table: flows.Flows, variables: int) -> None:
+    """Refuse a model that the page has no memory for."""
+    most = _MOST_MODELLED * 5 // max(5, variables + 1)
+    _check_size(table, most, " for a model", "regions, periods or variables")
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -40,12 +59,14 @@ class Study:
         """Return the flows in the order of the map, and the code that sets everything up."""
         table, source, columns = self.table, self.table_code, self.columns
         if isinstance(table, flows.Flows):
+            _check_size(table, _MOST_FLOWS, "", "regions or periods")
             table, source, columns = table.to_frame(), f"{source}.to_frame()", {"time": "period"}
         options = columns | ({} if absent == "missing" else {"absent": absent})
         call = kit.call_code(
             "flows = spatnb.flows.flow_table", source, "regions=areas.index", **options
         )
         found = flows.flow_table(table, regions=self.areas.index, **options)
+        _check_size(found, _MOST_FLOWS, "", "regions or periods")
         return found, f"import numpy\n\n{self.code}\n{call}"
 
     @cached_property

@@ -13,6 +13,7 @@ from spatnb.flows._model import TITLES
 
 from .. import kit
 from ._base import FlowBase
+from ._data import check_model_size
 from ._plots import coefficient_plot, response_plots
 
 MODELS, RESPONSES = "Models", "Impulse responses"
@@ -163,6 +164,7 @@ class FlowModels(FlowBase):
         options["select"] = None if self.select == "none" else self.select
 
         def work(progress: Any) -> list[Any]:
+            check_model_size(table, len(options["regressors"]))
             return [
                 flows.migration_model(
                     table, covariates, model=kind, links=links(), **options, progress=progress
@@ -188,6 +190,7 @@ class FlowModels(FlowBase):
         links = {source: self._links_call(source) for source in ("border", "distance")}
 
         def work(progress: Any) -> Any:
+            check_model_size(table, len(options["regressors"]))
             built = {source: build() for source, (build, _) in links.items()}
             return flows.paper_models(table, covariates, **built, **options, progress=progress)
 
@@ -203,6 +206,7 @@ class FlowModels(FlowBase):
         self._model_worker.submit(work, done, label="Fitting nine models")
 
     def _clear_models(self) -> None:
+        self._model_worker.cancel()
         for part in [part for part in self._snippets if part.startswith(("model_", "table_"))]:
             self._set_code(part, None)
         self._columns = {}
@@ -269,6 +273,7 @@ class FlowModels(FlowBase):
         self._var_note.say("")
 
         def work(progress: Any) -> dict[str, Any]:
+            check_model_size(table, len(options["regressors"]))
             fits = {
                 name: flows.migration_var(table, covariates, links=chosen, **options)
                 for name, chosen in (("aspatial", None), ("filtered", links()))

@@ -157,7 +157,7 @@ class FlowPicking(FlowBase):
             ]
             self._scatters[name].draw(
                 *layers,
-                title=self._tagged(f"{name}: slope I = {test.statistic:.2f}"),
+                title=self._tagged(f"{name}: slope I = {test.statistic:z.2f}"),
                 x_label=NM,
                 y_label="Neighbours' mean",
                 x_limits=(-reach, reach),

@@ -35,6 +35,7 @@ class FlowTabs(FlowBase):
 
     def _search_tab(self) -> Any:
         self._search_worker, self._search_note = self._new_worker(), kit.Note()
+        self._search_worker.on_failure = self._forget_search
         self._curves = {
             name: kit.Chart(title, on_click=self._curve_clicked)
             for name, (title, _) in CRITERIA.items()
@@ -45,9 +46,15 @@ class FlowTabs(FlowBase):
 
     def _adopt_tabs(self) -> dict[str, Any]:
         kit.set_visible(self._controls["printed"], self._study.printed is not None)
+        self._forget_search()
+        return {"printed": False}
+
+    def _forget_search(self, *_: object) -> None:
         self._searched: Any = None
         self._searched_for: Any = None
-        return {"printed": False}
+        self._search_note.say("")
+        for curve in self._curves.values():
+            curve.draw()
 
     def _view_tabs(self) -> None:
         if self._showing(RATES):

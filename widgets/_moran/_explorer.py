@@ -75,7 +75,7 @@ class MoranExplorer(kit.WeightedExplorer):
         How numbers become colours.
     """
 
-    column = traitlets.Union([traitlets.Unicode(), traitlets.Int()]).tag(setting=True)
+    column = traitlets.Any().tag(setting=True)
     logarithm = traitlets.Bool(False).tag(setting=True)
     statistic = traitlets.Enum(list(_STATISTICS), "moran").tag(setting=True)
     significance = traitlets.Float(0.05).tag(setting=True)
@@ -104,7 +104,9 @@ class MoranExplorer(kit.WeightedExplorer):
             kit.Note(),
         )
         self._reach_chart = kit.Chart(
-            "Moran's I as the neighbourhood widens; a click sets k", on_click=self._reach_clicked
+            "Moran's I as the neighbourhood widens",
+            hint="Click to set k",
+            on_click=self._reach_clicked,
         )
         self._area_note, self._area_table = kit.Note(), kit.Table()
         self._test_worker, self._reach_worker = self._new_worker(), self._new_worker()

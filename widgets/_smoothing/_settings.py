@@ -100,7 +100,9 @@ class Settings(kit.Explorer):
         time, group = given.get("time", inputs.likely_time()) or "", given.get("group") or ""
         numbers = [name for name in inputs.columns(is_number) if name != time]
         if not numbers:
-            raise InputError("Smoothing needs a numeric column. Add or convert one.")
+            raise InputError(
+                "Smoothing needs a numeric column named by a text. Add, convert or rename one."
+            )
         response = given.get("response", numbers[0])
         column(inputs.data, response)
         known = () if inputs.truth is None else ("truth",)

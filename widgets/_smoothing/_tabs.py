@@ -69,6 +69,7 @@ class Leakage(ipywidgets.VBox):
             self._add_maps(like)
         if self._inputs is not fitted.inputs:
             self._inputs, self._pair = fitted.inputs, None
+            self._note.say("")
             for view in self.maps.values():
                 view.set_inputs(fitted.inputs, like)
         if self._pair is not None and self._pair[0] is fitted:
@@ -166,6 +167,8 @@ class Smoothness(ipywidgets.VBox):
             self._draw()
 
         self._asked, self._profile = wanted, None
+        self.score.draw()
+        self.freedom.draw()
         self._worker.submit(
             lambda progress: fit.smoothness_profile(progress=progress), done, label="Refitting"
         )

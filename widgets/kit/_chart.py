@@ -47,6 +47,8 @@ class Chart(ipywidgets.VBox):
     Parameters
     ----------
     title : str
+    hint : str
+        What a click does. It follows the title on the page, but not in a downloaded figure.
     height : int
         In pixels.
     on_click : callable, optional
@@ -65,6 +67,7 @@ class Chart(ipywidgets.VBox):
         self,
         title: str = "",
         *,
+        hint: str = "",
         height: int = 240,
         on_click: Callable[[float, float], None] | None = None,
         on_brush: Callable[[Limits, Limits, bool], None] | None = None,
@@ -74,6 +77,7 @@ class Chart(ipywidgets.VBox):
     ) -> None:
         self._clicked, self._brushed, self._hovered = on_click, on_brush, on_hover
         self._margin = {"top": 8, "right": 16, "bottom": 40, "left": left}
+        self._hint = hint
         self._figure: Any = None
         self.banner = Banner()
         self._pointer = Pointer(
@@ -125,7 +129,8 @@ class Chart(ipywidgets.VBox):
         self.frame = plot.frame(*self._size)
         scales = [legend_html(layer.scale) for layer in plot.layers if isinstance(layer, Heat)]
         self._legend.value = "".join(scales) + swatches(*legend_entries(plot.layers))
-        self._title.value, self._pointer.label = escape(plot.title), plot.title
+        title = f"{plot.title}. {self._hint}" if self._hint else plot.title
+        self._title.value, self._pointer.label = escape(title), title
         if not self._pointer.shown:  # bqplot fails in a box without size, and the work can wait
             return
         if self._figure is not None and not self._pointer.drawn:  # it would miss new marks

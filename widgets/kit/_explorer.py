@@ -405,4 +405,4 @@ class Explorer(Controlled):
             title = "" if self._source is None else self._source.title
             return {"explorer": self._page, "data": title, **self._good_settings()}
 
-        return download_panel(self._page, self._checked_table, settings, self._figures)
+        return download_panel(self._page, self._checked_table, settings, self._figures, self._tabs)

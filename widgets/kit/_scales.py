@@ -151,7 +151,9 @@ def numeric_scale(
 
 
 def _class_edges(values: np.ndarray, scheme: str, classes: int) -> np.ndarray:
-    if scheme == "quantiles":
+    if np.ptp(values) <= 1e-11 * np.abs(values).max():  # they differ by rounding alone
+        tops = values[:0]
+    elif scheme == "quantiles":
         tops = np.quantile(values, np.arange(1, classes + 1) / classes)
     elif len(distinct := np.unique(values)) <= classes:
         tops = distinct

@@ -1,10 +1,14 @@
 """The frame of every explorer: its columns, and the drawers that its buttons open."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets
 
+from spatnb.core._errors import InputError
+
+from ._chart import Chart
 from ._download import DownloadButton
 from ._html import Banner, Note, bar, escape, row, set_visible, styled
 
@@ -60,14 +64,43 @@ def code_html(code: str) -> str:
     return f'<pre class="spatnb-code mathjax_ignore" tabindex="0">{escape(code)}</pre>'
 
 
+def _holds(box: Any, widget: Any, *, shown: bool = False) -> bool:
+    """Whether a widget lies in a box; with ``shown``, in no hidden part of it."""
+    if shown and box.layout.display == "none":
+        return False
+    children = getattr(box, "children", ())
+    return box is widget or any(_holds(child, widget, shown=shown) for child in children)
+
+
+def _tab_of(tabs: ipywidgets.Tab, view: Any) -> int | None:
+    return next((at for at, tab in enumerate(tabs.children) if _holds(tab, view)), None)
+
+
+def _check_drawn(name: str, view: Any, tabs: ipywidgets.Tab) -> None:
+    """Refuse a figure that is blank, or in a closed tab, where it may be out of date."""
+    at = _tab_of(tabs, view)
+    if at is not None and at != tabs.selected_index:
+        raise InputError(f"Open the tab “{tabs.titles[at]}” first: “{name}” is drawn there.")
+    hidden = at is not None and not _holds(tabs, view, shown=True)
+    if hidden or (isinstance(view, Chart) and not view.plot.layers):
+        raise InputError(f"“{name}” is not drawn yet. Run what it shows, or wait for it.")
+
+
 def download_panel(
     stem: str,
     table: Callable[[], Any],
     settings: Callable[[], dict[str, Any]],
     figures: Mapping[str, Any],
+    tabs: ipywidgets.Tab,
 ) -> ipywidgets.Widget:
     """Return buttons for the result as CSV and GeoPackage, and for a figure as PNG and SVG."""
     choice = styled(ipywidgets.Dropdown(description="Figure", options=list(figures)), "spatnb-menu")
+
+    def bring_forward(change: Any) -> None:
+        if (at := _tab_of(tabs, figures[change["new"]])) is not None:
+            tabs.selected_index = at
+
+    choice.observe(bring_forward, "value")
 
     def csv() -> tuple[str, bytes]:
         from spatnb.io import export_csv
@@ -82,7 +115,8 @@ def download_panel(
     def picture(kind: str) -> tuple[str, bytes]:
         from ._figures import figure_bytes
 
-        name = "-".join(choice.value.lower().split())
+        _check_drawn(choice.value, figures[choice.value], tabs)
+        name = "-".join(re.findall(r"\w+", choice.value.lower().replace("'", "")))
         return f"{stem}-{name}.{kind}", figure_bytes(figures[choice.value].figure(), kind)
 
     return bar(
