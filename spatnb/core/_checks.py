@@ -60,6 +60,12 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
         raise InputError(f"{name}={value!r} is not known. Choose one of {options}.")
 
 
+def check_flags(**flags: Any) -> None:
+    """Refuse a switch that is not True or False, since a text such as "no" counts as true."""
+    for name, value in flags.items():
+        check_choice(name, value, (True, False))
+
+
 def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
     """Return a whole number from low to high, or refuse."""
     if (
@@ -99,6 +105,8 @@ def column(data: pd.DataFrame, name: Hashable) -> pd.Series:
     if not isinstance(name, Hashable):
         raise InputError(f"A column is chosen by its name, not by a {type(name).__name__}.")
     if name not in data.columns:
+        if name is not None and name in data.index.names:
+            raise InputError(f"{name!r} is in the index. Make it a column with reset_index().")
         names = [str(label) for label in data.columns]
         close = difflib.get_close_matches(str(name), names, n=1)
         remedy = f"Did you mean {close[0]!r}?" if close else f"Choose from {listed(names, 12)}."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ._checks import check_choice, count, numeric_column
+from ._checks import check_choice, check_flags, count, numeric_column
 from ._errors import InputError
 from ._local import (
     DIRECTED_CAVEAT,
@@ -218,6 +218,7 @@ def local_getis_ord(
     LocalGetisOrd
     """
     permutations = check_local_options(permutations, alternative, significance, correction)
+    check_flags(star=star)
     sample = linked_sample(data, column, weights, isolates=isolates)
     values, matrix = sample.values / np.abs(sample.values).max(), sample.matrix
     counts = np.diff(matrix.indptr)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ._checks import check_choice, numeric_column
+from ._checks import check_choice, check_flags, numeric_column
 from ._local import (
     DIRECTED_CAVEAT,
     P_COLUMNS,
@@ -177,6 +177,7 @@ def moran(
     Moran
     """
     permutations = check_permutations(permutations)
+    check_flags(standardise=standardise)
     check_choice("alternative", alternative, ALTERNATIVES)
     sample = linked_sample(data, column, weights, isolates=isolates)
     matrix = row_standardised(sample.matrix) if standardise else sample.matrix
@@ -249,6 +250,7 @@ def local_moran(
     LocalMoran
     """
     permutations = check_local_options(permutations, alternative, significance, correction)
+    check_flags(standardise=standardise)
     sample = linked_sample(data, column, weights, isolates=isolates)
     averaging = row_standardised(sample.matrix)
     matrix = averaging if standardise else sample.matrix

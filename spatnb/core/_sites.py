@@ -152,6 +152,7 @@ def site_points(data: gpd.GeoDataFrame | gpd.GeoSeries) -> tuple[np.ndarray, pyp
     shapes = geometry.to_numpy()
     if geometry.crs is not None and geometry.crs.is_geographic:
         bounds = shapely.bounds(shapes)
+        bounds[np.isinf(bounds).any(axis=1)] = np.nan
         _check_degrees(bounds)
         split = (bounds[:, 2] - bounds[:, 0] > 180) & (bounds[:, 0] < -170) & (bounds[:, 2] > 170)
         shapes = shapes.copy()
@@ -159,6 +160,7 @@ def site_points(data: gpd.GeoDataFrame | gpd.GeoSeries) -> tuple[np.ndarray, pyp
     coordinates, rows = shapely.get_coordinates(shapely.centroid(shapes), return_index=True)
     points = np.full((len(shapes), 2), np.nan)
     points[rows] = coordinates
+    points[~np.isfinite(points).all(axis=1)] = np.nan  # a failed to_crs leaves infinities
     return points, geometry.crs
 
 

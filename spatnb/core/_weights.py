@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -59,7 +60,9 @@ def spatial_weights(
     libpysal.graph.Graph
         Weights of 1, keyed by the index of ``data``. The statistics standardise them as needed.
     """
-    return to_graph(build_weights(data, kind, k=k, distance=distance, group=group))
+    graph = to_graph(build_weights(data, kind, k=k, distance=distance, group=group))
+    graph._spatnb_boxes = _boxes(data)
+    return graph
 
 
 def spatial_lag(data: pd.DataFrame, column: Hashable, weights: Weights) -> pd.Series:
@@ -81,7 +84,7 @@ def spatial_lag(data: pd.DataFrame, column: Hashable, weights: Weights) -> pd.Se
     """
     values = numeric_column(data, column)
     keep, _ = complete_rows({column: values})
-    matrix = row_standardised(_among(as_sparse(weights, data.index).matrix, keep))
+    matrix = row_standardised(_among(for_rows(weights, data).matrix, keep))
     lag = np.where(np.diff(matrix.indptr) > 0, matrix @ values[keep], np.nan)
     return pd.Series(spread(lag, keep), index=data.index, name="lag")
 
@@ -120,6 +123,34 @@ def as_sparse(weights: Weights, index: pd.Index | None = None) -> SparseWeights:
             "from the same rows."
         )
     return SparseWeights(weights.matrix[rows][:, rows], index, weights.caveats)
+
+
+def for_rows(weights: Weights, data: pd.DataFrame) -> SparseWeights:
+    """Match weights to a frame, and warn if its labels now name other places than they did."""
+    matched = as_sparse(weights, data.index)
+    then = getattr(weights, "_spatnb_boxes", None)
+    now = None if then is None else _boxes(data)
+    if then is None or now is None or then.attrs != now.attrs:
+        return matched
+    old, new = then.reindex(data.index).to_numpy(), now.to_numpy()
+    slack = 1e-8 * np.abs(old)  # more than a round trip through a file or a projection moves them
+    apart = np.maximum(old[:, :2] - new[:, 2:], new[:, :2] - old[:, 2:])
+    if not (moved := (apart > slack[:, :2]).any(axis=1)).any():
+        return matched
+    caveat = warn(
+        f"The weights were built with {count(int(moved.sum()), 'row')} in another place "
+        f"({listed(data.index[moved], 3)}). If a merge or reset_index has renumbered the rows, "
+        "the neighbours are wrong: build the weights again from these data."
+    )
+    return replace(matched, caveats=(*matched.caveats, caveat))
+
+
+def _boxes(data: pd.DataFrame) -> pd.DataFrame | None:
+    if not isinstance(data, gpd.GeoDataFrame) or data.active_geometry_name not in data.columns:
+        return None
+    boxes = data.geometry.bounds
+    boxes.attrs = {"crs": data.crs}
+    return boxes
 
 
 def _from_graph(graph: Graph) -> SparseWeights:
@@ -169,7 +200,7 @@ def linked_sample(
     """Leave out rows with a missing value, then deal with the areas that have no neighbour."""
     check_choice("isolates", isolates, ("drop", "keep"))
     values = numeric_column(data, column)
-    matched = as_sparse(weights, data.index)
+    matched = for_rows(weights, data)
     present, caveats = complete_rows({column: values})
     keep = present
     while True:  # under one-way links, dropping an isolate can isolate those that chose it

@@ -67,10 +67,10 @@ def neighbours(data: pd.DataFrame, weights: Any) -> Neighbours:
     if isinstance(weights, pd.Series):
         return Groups.of(data, weights)
     from ..core._neighbours import build_weights
-    from ..core._weights import as_sparse
+    from ..core._weights import for_rows
 
     if not isinstance(weights, str):
-        sparse = as_sparse(weights, data.index)
+        sparse = for_rows(weights, data)
     elif weights in ("queen", "rook"):
         sparse = build_weights(data, "queen" if weights == "queen" else "rook")
     else:

@@ -107,6 +107,11 @@ def match(start: Any, end: Any) -> Transitions:
     (index, first), (end_index, second) = positions(start, "start"), positions(end, "end")
     check_unique(index, "start")
     check_unique(end_index, "end")
+    if index.nlevels != end_index.nlevels:
+        raise InputError(
+            f"The index has {count(index.nlevels, 'level')} in start and {end_index.nlevels} in "
+            "end. Index both dates by the same ids."
+        )
     if not index.equals(end_index):
         everyone = index.append(end_index[~end_index.isin(index)])
         first = pd.DataFrame(first, index=index).reindex(everyone).to_numpy()

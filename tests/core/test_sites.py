@@ -59,3 +59,11 @@ def test_nearest_equals_a_stable_sort_with_self_first(points, data):
     ordered = np.column_stack([np.sort(distances, axis=1), np.full(len(points), np.inf)])
     np.testing.assert_allclose(found.distances, ordered[:, :k])
     np.testing.assert_array_equal(found.tied, ordered[:, k] == ordered[:, k - 1])
+
+
+@pytest.mark.parametrize("crs", [None, 4326, 32633])
+def test_an_infinite_point_counts_as_missing(crs):
+    points = gpd.GeoSeries.from_xy([15, np.inf, 16], [42, 1, 43], crs=crs)
+    coordinates = ground_sites(points).coordinates
+    assert np.isnan(coordinates[1]).all()
+    np.testing.assert_array_equal(coordinates[::2], ground_sites(points[::2]).coordinates)

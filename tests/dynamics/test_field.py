@@ -186,3 +186,9 @@ def test_unusable_options(moves, option):
 def test_a_kernel_narrower_than_the_grid_is_pointed_out(field):
     assert "narrower than the grid" in field.refit(bandwidth=0.02).caveats[0]
     assert not field.caveats
+
+
+def test_dates_with_different_index_levels_are_refused():
+    start = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 2)), columns=["y", "wy"])
+    with pytest.raises(InputError, match="same ids"):
+        vector_field(start, start.set_index("y", append=True, drop=False))

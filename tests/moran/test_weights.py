@@ -129,3 +129,17 @@ def test_bad_data(strip):
         spatial_lag(strip.reset_index(), "v", spatial_weights(strip))
     with pytest.raises(InputError, match="are a ndarray"):
         spatial_lag(strip, "v", np.eye(4))
+
+
+def test_weights_warn_when_their_labels_name_other_places(strip):
+    data = strip.reset_index(drop=True)
+    weights = spatial_weights(data, "rook")
+    shuffled = data.iloc[[2, 0, 3, 1]]
+    for same in (shuffled, shuffled.set_geometry(shuffled.centroid), shuffled[["v"]]):
+        assert not spatnb.moran(same, "v", weights, permutations=0).caveats
+    renumbered = shuffled.reset_index(drop=True)
+    with pytest.warns(DataWarning, match="in another place"):
+        assert "renumbered" in spatnb.moran(renumbered, "v", weights, permutations=0).caveats[0]
+    for function in (spatial_lag, spatnb.moran_space):
+        with pytest.warns(DataWarning, match="in another place"):
+            function(renumbered, "v", weights)
