@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, count
+from ..core._checks import check_choice, check_flags, count
 from ..core._errors import InputError
 from ..core._moments import g_moments, local_scores
 from ..core._permutation import (
@@ -131,6 +131,7 @@ def flow_moran(
     FlowMoran
     """
     permutations = check_permutations(permutations)
+    check_flags(standardise=standardise)
     check_choice("alternative", alternative, ALTERNATIVES)
     placed = place(values, weights)
     if placed.size is None:

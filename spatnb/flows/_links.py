@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from ..core._checks import check_choice, check_positive, count, listed
+from ..core._checks import check_choice, check_flags, check_positive, count, listed
 from ..core._errors import InputError
 from ..core._sites import ground_sites
 from ._table import check_regions, check_square, pair_series, refuse_unknown
@@ -82,6 +82,7 @@ class FlowLinks:
 
     def to_sparse(self, *, standardise: bool = False) -> sparse.csr_array:
         """Return the weights over pairs, ordered by origin and then destination."""
+        check_flags(standardise=standardise)
         size = len(self.regions)
         entries = int(self.linked.sum()) * (size - 2) * (2 if self.kind == "combined" else 1)
         if entries > _MAX_LINKS:

@@ -210,27 +210,27 @@ def flow_table(
     if len({origin, destination, flow, time}) < 4:
         raise InputError("Origin, destination, flow and time must be different columns.")
     values, ends = numeric_column(data, flow), [column(data, origin), column(data, destination)]
-    for name in (origin, destination, time):
-        if name is not None and (empty := column(data, name).isna().to_numpy()).any():
-            raise InputError(
-                f"Column {name!r} is empty in rows {listed(np.flatnonzero(empty) + 1)} "
-                "(counting from 1). Fill them in or drop those rows."
-            )
+    keys = [name for name in (origin, destination, time) if name is not None]
+    keyed = ~np.any([column(data, name).isna() for name in keys], axis=0)
     if (negative := values < 0).any():
         raise InputError(
             f"Column {flow!r} is negative in rows {listed(np.flatnonzero(negative) + 1)} (counting "
             "from 1). Give the moves in each direction, not their balance."
         )
-    named = pd.Index([*ends[0].unique(), *ends[1].unique()]).unique()
+    named = pd.Index([*ends[0][keyed].unique(), *ends[1][keyed].unique()]).unique()
+    if isinstance(regions, pd.DataFrame | str):
+        raise InputError("regions must be a list of labels, such as the index of a map.")
     labels = check_regions(named if regions is None else pd.Index(regions))
     notes = []
+    if blank := int((~keyed).sum()):
+        notes.append(f"Left out: {count(blank, 'row')} with no origin, destination or period.")
     if unknown == "raise":
         refuse_unknown(named, labels, "the flows", ", or pass unknown='drop'")
     source, target = (labels.get_indexer(end) for end in ends)
-    placed = (source >= 0) & (target >= 0)
-    if not placed.all():
+    placed = keyed & (source >= 0) & (target >= 0)
+    if strange := int((keyed & ~placed).sum()):
         notes.append(
-            f"Left out: {count(int((~placed).sum()), 'row')} with an unknown region "
+            f"Left out: {count(strange, 'row')} with an unknown region "
             f"({listed(named[~named.isin(labels)])})."
         )
     if own := int((placed & (source == target) & (values > 0)).sum()):
@@ -299,7 +299,12 @@ def flow_matrix(
 
 def check_square(matrix: pd.DataFrame, what: str) -> pd.DataFrame:
     """Return a matrix of floats with its columns in the order of its rows."""
-    matrix = pd.DataFrame(matrix)
+    try:
+        matrix = pd.DataFrame(matrix)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The {what} is a {type(matrix).__name__}. Pass a square DataFrame."
+        ) from None
     check_regions(matrix.index)
     rows, columns = matrix.index.map(str), matrix.columns.map(str)
     if len(odd := rows.symmetric_difference(columns)) or not columns.is_unique:
@@ -320,6 +325,8 @@ def check_regions(regions: pd.Index) -> pd.Index:
             f"Flows need from 2 to {MAX_FLOW_REGIONS:,} regions and there are {len(regions):,}. "
             "Check the columns chosen, or merge the regions into larger ones."
         )
+    if regions.nlevels > 1:
+        raise InputError("The regions' index has several levels. Use set_index with one column.")
     if not regions.is_unique:
         raise InputError(
             f"These regions appear twice: {listed(regions[regions.duplicated()].unique())}. "

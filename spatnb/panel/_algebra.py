@@ -14,14 +14,16 @@ class NotIdentified(Exception):
     """The moments do not pin down every coefficient."""
 
 
-def inverse(gram: np.ndarray) -> tuple[np.ndarray, int]:
-    """Return a generalised inverse of a positive semi-definite matrix, and its rank."""
+def inverse_root(gram: np.ndarray) -> np.ndarray:
+    """Return R, such that RR' is a generalised inverse of a positive semi-definite matrix.
+
+    R has as many columns as the matrix has rank.
+    """
     scale = np.sqrt(np.maximum(np.diag(gram), 0))
     scale = np.where(scale > 0, scale, np.inf)
     values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
     kept = values > _TOLERANCE * max(values.max(initial=0), 1)
-    root = vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None]
-    return root @ root.T, int(kept.sum())
+    return vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None]
 
 
 def independent(gram: np.ndarray) -> np.ndarray:
@@ -46,16 +48,23 @@ class Step:
     objective: float
 
 
-def solve(totals: np.ndarray, weight: np.ndarray) -> Step:
-    """Minimise the GMM objective, given Z'[y X] and a weight matrix."""
-    zy, zx = totals[:, 0], totals[:, 1:]
-    bread, rank = inverse(zx.T @ weight @ zx)
-    if rank < zx.shape[1]:
+def solve(totals: np.ndarray, root: np.ndarray) -> Step:
+    """Minimise the GMM objective, given Z'[y X] and R, where RR' is the weight matrix.
+
+    The normal equations would lose every digit when a variable lies far from zero.
+    """
+    whitened = root.T @ totals
+    zy, zx = whitened[:, 0], whitened[:, 1:]
+    scale = np.linalg.norm(zx, axis=0)
+    if len(zx) < len(scale) or not scale.all():
         raise NotIdentified
-    projection = bread @ zx.T @ weight
-    params = projection @ zy
+    left, values, right = np.linalg.svd(zx / scale, full_matrices=False)
+    if values[-1] ** 2 <= _TOLERANCE * values[0] ** 2:
+        raise NotIdentified
+    half = right.T / values / scale[:, None]
+    params = half @ (left.T @ zy)
     gap = zy - zx @ params
-    return Step(params, projection, bread, float(gap @ weight @ gap))
+    return Step(params, half @ (root @ left).T, half @ half.T, float(gap @ gap))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +93,7 @@ class Moments:
     @cached_property
     def first(self) -> Step:
         """The one-step fit."""
-        return solve(self.totals, inverse(self.gram)[0])
+        return solve(self.totals, inverse_root(self.gram))
 
     @cached_property
     def spread(self) -> np.ndarray:
@@ -93,28 +102,29 @@ class Moments:
         return scores.T @ scores
 
     @cached_property
-    def weight(self) -> tuple[np.ndarray, int]:
-        """The two-step weight and its rank."""
-        return inverse(self.spread)
+    def root(self) -> np.ndarray:
+        """The root of the two-step weight."""
+        return inverse_root(self.spread)
 
     @cached_property
     def second(self) -> Step:
         """The two-step fit."""
-        return solve(self.totals, self.weight[0])
+        return solve(self.totals, self.root)
 
     @property
     def singular(self) -> bool:
         """Whether the clusters are too few to estimate the covariance of the moments."""
-        return self.weight[1] < len(self.gram) or len(self.cross) <= len(self.gram)
+        return self.root.shape[1] < len(self.gram) or len(self.cross) <= len(self.gram)
 
     def robust(self) -> np.ndarray:
         """Return the cluster-robust covariance of the one-step coefficients."""
-        return self.first.projection @ self.spread @ self.first.projection.T
+        influence = self.scores(self.first.params) @ self.first.projection.T
+        return influence.T @ influence
 
     def windmeijer(self) -> np.ndarray:
         """Return the covariance of the two-step coefficients, corrected as by Windmeijer (2005)."""
         step, scores = self.second, self.scores(self.first.params)
-        pull = self.weight[0] @ self.totals @ np.append(1.0, -step.params)
+        pull = self.root @ (self.root.T @ (self.totals @ np.append(1.0, -step.params)))
         slope = np.tensordot(scores @ pull, self.cross, axes=1) + scores.T @ (pull @ self.cross)
         shift = step.projection @ slope[:, 1:]
         mixed = shift @ step.bread
@@ -135,7 +145,7 @@ class Moments:
         if not full.computed:
             return Outcome(df=df, reason=full.reason)
         try:
-            without = solve(self.totals[kept], inverse(self.spread[np.ix_(kept, kept)])[0])
+            without = solve(self.totals[kept], inverse_root(self.spread[np.ix_(kept, kept)]))
         except NotIdentified:
             return Outcome(df=df, reason="the other instruments do not identify the model")
         return chi_squared(full.statistic - without.objective, df)

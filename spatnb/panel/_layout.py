@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core._checks import column, count, listed, numeric_column, warn
+from ..core._checks import column, complete_rows, count, listed, numeric_column, spread, warn
 from ..core._errors import InputError
 
 _MAX_PERIODS = 2_000
@@ -17,23 +17,29 @@ _LAG = re.compile(r"L(\d{0,4})\.(.+)", re.DOTALL)
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Where each row of a long table lies in the entity-by-period grid."""
+    """Where each row of a long table lies in the entity-by-period grid.
+
+    ``placed`` marks the rows that have an entity and a period; the positions cover those only.
+    """
 
     data: pd.DataFrame
     entities: pd.Index
     periods: pd.Index
     entity_of_row: np.ndarray
     period_of_row: np.ndarray
+    placed: np.ndarray
+    notes: tuple[str, ...]
 
     def wide(self, name: Hashable) -> np.ndarray:
         """Return a column as an entity-by-period array, NaN where there is no value."""
         grid = np.full((len(self.entities), len(self.periods)), np.nan)
-        grid[self.entity_of_row, self.period_of_row] = numeric_column(self.data, name)
+        grid[self.entity_of_row, self.period_of_row] = numeric_column(self.data, name)[self.placed]
         return grid
 
     def long(self, grid: np.ndarray, name: str) -> pd.Series:
         """Return an entity-by-period array as a column of the table."""
-        return pd.Series(grid[self.entity_of_row, self.period_of_row], self.data.index, name=name)
+        values = spread(grid[self.entity_of_row, self.period_of_row], self.placed)
+        return pd.Series(values, self.data.index, name=name)
 
     def term(self, text: str) -> tuple[str, int]:
         """Split ``"L2.x"`` into the column and its lag. A column of that very name wins."""
@@ -46,7 +52,13 @@ class Layout:
         """Return the cluster number of each entity."""
         if name is None:
             return np.arange(len(self.entities))
-        codes = _codes(self.data, name)[0]
+        codes = _codes(column(self.data, name))[0]
+        if (empty := self.placed & (codes < 0)).any():
+            raise InputError(
+                f"The cluster {name!r} is empty in rows {listed(np.flatnonzero(empty) + 1)} "
+                "(counting from 1). Fill them in or drop those rows."
+            )
+        codes = codes[self.placed]
         clusters = np.empty(len(self.entities), dtype=np.intp)
         clusters[self.entity_of_row] = codes
         moved = np.unique(self.entity_of_row[clusters[self.entity_of_row] != codes])
@@ -82,15 +94,18 @@ class Layout:
                 f"{count(int(holes.any(axis=1).sum()), 'entity', 'entities')}. "
                 "Lags and differences never reach across a gap."
             )
-        return tuple(warn(note) for note in notes)
+        return self.notes + tuple(warn(note) for note in notes)
 
 
 def lay_out(data: pd.DataFrame, entity: str, time: str) -> Layout:
     """Place the rows of a long table, refusing two rows for one entity and period."""
-    entity_of_row, entities = _codes(data, entity)
+    keys = column(data, entity), column(data, time)
     if len(data) == 0:
         raise InputError("The data have no rows. Check the filter or the file that made them.")
-    time_codes, times = _codes(data, time)
+    if entity == time:
+        raise InputError(f"entity and time are both {time!r}. Choose a column for each.")
+    placed, notes = complete_rows({key.name: np.where(key.isna(), np.nan, 0) for key in keys})
+    (entity_of_row, entities), (time_codes, times) = (_codes(key[placed]) for key in keys)
     positions, periods = calendar(times, time)
     if len(entities) * len(periods) > _MAX_CELLS:
         raise InputError(
@@ -102,13 +117,14 @@ def lay_out(data: pd.DataFrame, entity: str, time: str) -> Layout:
     repeated = np.flatnonzero(np.bincount(cells) > 1)
     if len(repeated):
         rows = np.flatnonzero(cells == repeated[0])
+        lines = listed(np.flatnonzero(placed)[rows] + 1)
         others = f" So do {len(repeated) - 1:,} more." if len(repeated) > 1 else ""
         raise InputError(
             f"{entity} {entities[entity_of_row[rows[0]]]} has {len(rows)} rows for {time} "
-            f"{times[time_codes[rows[0]]]} (rows {listed(rows + 1)}, counting from 1).{others} "
+            f"{times[time_codes[rows[0]]]} (rows {lines}, counting from 1).{others} "
             "Keep one row for each entity and period."
         )
-    return Layout(data, entities, periods, entity_of_row, period_of_row)
+    return Layout(data, entities, periods, entity_of_row, period_of_row, placed, notes)
 
 
 def calendar(times: pd.Index, name: Hashable) -> tuple[np.ndarray, pd.Index]:
@@ -123,7 +139,7 @@ def calendar(times: pd.Index, name: Hashable) -> tuple[np.ndarray, pd.Index]:
         ticks = times.asi8.astype(float)
     else:
         ticks = pd.to_numeric(times.astype(object), errors="coerce").to_numpy(dtype=float)
-    odd = ~np.isfinite(ticks) | (ticks != np.round(ticks))
+    odd = ~(np.abs(ticks) < 2.0**62) | (ticks != np.round(ticks))
     if odd.any() or len(np.unique(ticks)) < len(ticks):
         raise InputError(
             f"The periods in {name!r} cannot be put on a calendar "
@@ -167,11 +183,6 @@ def names_of(option: str, names: Iterable[str] | str) -> list[str]:
     return found
 
 
-def _codes(data: pd.DataFrame, name: str) -> tuple[np.ndarray, pd.Index]:
-    codes, labels = pd.factorize(column(data, name), sort=True)
-    if (codes < 0).any():
-        raise InputError(
-            f"Column {name!r} is empty in rows {listed(np.flatnonzero(codes < 0) + 1)} "
-            "(counting from 1). Fill them in or drop those rows."
-        )
+def _codes(values: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    codes, labels = pd.factorize(values, sort=True)
     return codes, pd.Index(labels)

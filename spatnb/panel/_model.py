@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..core._checks import count, listed
+from ..core._checks import check_flags, count, listed
 from ..core._errors import InputError
-from ._algebra import Moments, NotIdentified, independent, inverse
+from ._algebra import Moments, NotIdentified, independent, inverse_root
 from ._instruments import Instrument, Lags, Sample, gmm_instruments, mirrored, moments
 from ._layout import Layout, lagged, lay_out, names_of
 
@@ -73,6 +73,7 @@ def build_model(
 
     ``implicit`` leaves missing values and the constant to a caller that built the table itself.
     """
+    check_flags(system=system, collapse=collapse, time_dummies=time_dummies, constant=constant)
     layout = lay_out(data, entity, time)
     regressors, iv = names_of("regressors", regressors), names_of("iv", iv)
     if not isinstance(gmm, Mapping):
@@ -107,6 +108,11 @@ def build_model(
     instruments += [Instrument(text, "iv", text, shifted[text]) for text in iv]
     instruments += [Instrument(text, "fixed", text, grid) for text, grid in fixed.items()]
     instruments = _without(instruments, names_of("exclude", exclude))
+    if any(item.name in (f"L0.{y}", f"L1.{y}") and item.kind == "lag" for item in instruments):
+        notes.append(
+            f"Lags of {y} below 2 contain the differenced error, so they are not valid instruments "
+            "and bias the estimates. Start the lags at 2."
+        )
     sums = moments(instruments, [grids[y], *terms.values()], sample, clusters)
     if len(sums.cross) < 2:
         raise InputError(
@@ -168,11 +174,13 @@ def check_collinear(terms: Mapping[str, np.ndarray], sample: Sample) -> None:
     if gram[at, at] == 0:
         cause = "is always zero" if sample.system else "never changes, so differencing removes it"
         raise InputError(f"The regressor {names[at]!r} {cause}. Leave it out.")
-    shares = inverse(gram[:at, :at])[0] @ gram[:at, at] * np.sqrt(np.diag(gram)[:at] / gram[at, at])
+    root = inverse_root(gram[:at, :at])
+    shares = root @ root.T @ gram[:at, at] * np.sqrt(np.diag(gram)[:at] / gram[at, at])
     partners = [*names[:at][np.abs(shares) > 1e-5], names[at]]
+    remedy = ", or subtract the mean of one that lies far from zero" if "const" in partners else ""
     raise InputError(
         f"The regressors {listed(map(repr, partners), 8)} are collinear: one is a combination "
-        "of the others. Leave one out."
+        f"of the others. Leave one out{remedy}."
     )
 
 

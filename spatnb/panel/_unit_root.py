@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core._checks import check_integer, count, listed, warn
+from ..core._checks import check_flags, check_integer, count, listed, warn
 from ..core._errors import InputError
 from ..core._results import Result, format_p
 from ._ips_table import LENGTHS, MEAN, VARIANCE
@@ -69,6 +69,7 @@ def unit_root_test(
     -------
     UnitRootTest
     """
+    check_flags(trend=trend, demean=demean)
     lags, layout = check_integer("lags", lags, 0, 8), lay_out(data, entity, time)
     level = layout.wide(column)
     notes = list(layout.gaps({column: level}))

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_integer, count, listed
+from ..core._checks import check_flags, check_integer, count, listed
 from ..core._errors import InputError
 from ..core._replicates import Progress, Seed, run_replicates
 from ..core._results import Result
@@ -165,6 +165,7 @@ def panel_var(
     -------
     PanelVAR
     """
+    check_flags(system=system, collapse=collapse, time_effects=time_effects)
     names, layout = names_of("variables", variables), lay_out(data, entity, time)
     if not names:
         raise InputError("variables is empty. Name at least one column.")

@@ -166,3 +166,25 @@ def test_the_search_runs_the_filter_at_each_distance():
     assert abs(best.z_after) == pytest.approx(curve["z_after"].abs().min())
     assert curve["isolated"].eq(0).all()
     assert best.checks()["passed"].tolist() == [abs(best.z_after) < 1.96, best.z_spatial > 1.96]
+
+
+def test_a_flow_without_an_origin_is_left_out():
+    table = pd.DataFrame(
+        {"origin": ["a", "b", None], "destination": list("bac"), "flow": [1, 2, 3]}
+    )
+    with pytest.warns(DataWarning, match="1 row with no origin"):
+        kept = flows.flow_table(table)
+    pd.testing.assert_frame_equal(kept.to_frame(), flows.flow_table(table[:2]).to_frame())
+
+
+def test_regions_under_a_two_level_index_are_refused():
+    index = pd.MultiIndex.from_product([["north"], ["a", "b"]])
+    with pytest.raises(InputError, match="several levels"):
+        flows.flow_links(pd.DataFrame([[0, 1], [1, 0]], index, index), distance=2)
+
+
+def test_arguments_of_the_wrong_kind_are_named():
+    with pytest.raises(InputError, match="square DataFrame"):
+        flows.flow_matrix("flows.csv")
+    with pytest.raises(InputError, match="list of labels"):
+        flows.flow_table(SMALL.to_frame(), regions=MATRIX)

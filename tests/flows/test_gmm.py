@@ -163,3 +163,43 @@ def test_a_search_that_hides_a_bad_instrument_says_that_its_pass_means_little():
     assert "noise" in search.fit.instruments
     assert search.fit.hansen.df >= 1
     assert "no evidence" in search.fit.caveats[-1]
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+@pytest.mark.parametrize("offset", [2e4, 1e5])
+def test_a_regressor_far_from_zero_moves_only_the_constant(steps, offset):
+    near, far = fit(steps=steps), fit(PANEL.assign(x=PANEL["x"] + offset), steps=steps)
+    slopes = ["L1.y", "x"]
+    np.testing.assert_allclose(far.params[slopes], near.params[slopes], rtol=1e-4)
+    np.testing.assert_allclose(far.bse[slopes], near.bse[slopes], rtol=1e-4)
+    assert far.hansen.statistic == pytest.approx(near.hansen.statistic, rel=1e-4)
+
+
+def test_a_regressor_too_far_from_zero_is_refused_with_the_remedy():
+    with pytest.raises(InputError, match="subtract the mean"):
+        fit(PANEL.assign(x=PANEL["x"] + 1e9))
+
+
+@pytest.mark.parametrize("key", ["unit", "year"])
+def test_a_row_without_an_entity_or_period_is_left_out(key):
+    with pytest.warns(DataWarning, match=f"1 row is left out .*{key}: 1"):
+        result = fit(PANEL.assign(**{key: PANEL[key].mask(PANEL.index == 799)}))
+    without = fit(PANEL.drop(799))
+    pd.testing.assert_series_equal(result.params, without.params)
+    pd.testing.assert_series_equal(result.residuals, without.residuals.reindex(PANEL.index))
+    assert "1 row is left out" in result.caveats[0]
+
+
+def test_the_first_lag_of_the_response_is_flagged_as_an_instrument():
+    assert "not valid instruments" in fit(gmm={"y": (1, None)}).caveats[0]
+    predetermined = fit(gmm={"y": (2, None), "x": (1, 2)}, iv=())
+    assert "not valid instruments" not in " ".join(predetermined.caveats)
+
+
+def test_slips_in_the_call_are_named():
+    with pytest.raises(InputError, match="system='no'"):
+        fit(system="no")
+    with pytest.raises(InputError, match="reset_index"):
+        fit(PANEL.set_index(["unit", "year"]))
+    with pytest.raises(InputError, match="calendar"):
+        fit(PANEL.assign(year=PANEL["year"] * 1e30))
