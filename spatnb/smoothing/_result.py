@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from ..core._checks import check_choice, check_integer, count
+from ..core._checks import check_choice, check_integer, count, warn
 from ..core._errors import InputError
 from ..core._replicates import Progress
 from ..core._results import Result
@@ -124,6 +124,7 @@ class SurfaceFit(Result):
         time : number, date or one per point, optional
             When to predict, if ``points`` does not carry the time column. Beyond the
             outer time knots the surface continues in a straight line on the link scale.
+            A Series with the labels of ``points`` is matched to them by label.
         level : float
             Coverage of the interval.
 
@@ -138,7 +139,7 @@ class SurfaceFit(Result):
         if name is None:
             times = np.zeros(len(xy))
         elif time is not None:
-            times = time_values(time, "time")
+            times = time_values(_in_order_of(points, time), "time")
             if len(times) not in (1, len(xy)):
                 raise InputError(
                     f"time has {len(times):,} values for {count(len(xy), 'point')}. "
@@ -151,6 +152,7 @@ class SurfaceFit(Result):
                 f"The surface changes over time, but the points have no column {name!r}. "
                 "Add it, or pass time=."
             )
+        self._warn_beyond(times)
         eta, se = model.predict(xy, np.broadcast_to(times, len(xy)))
         index = points.index if isinstance(points, pd.DataFrame | pd.Series) else None
         return interval_frame(eta, se, model.options.family, level, index)
@@ -199,6 +201,7 @@ class SurfaceFit(Result):
         seeds = np.random.SeedSequence(None if seed is None else check_integer("seed", seed, 0))
         model, labels = self._model, self._trend_times(times)
         moments = labels.index.to_numpy(float)
+        self._warn_beyond(moments)
 
         def one(area: Any) -> pd.DataFrame:
             if over == "area":
@@ -216,6 +219,18 @@ class SurfaceFit(Result):
             raise InputError("region is an empty dict. Name at least one region.")
         frames = [one(area).assign(region=name) for name, area in region.items()]
         return pd.concat(frames, ignore_index=True)[["region", *frames[0].columns[:-1]]]
+
+    def _warn_beyond(self, times: Array) -> None:
+        observations = self._model.observations
+        first, last = observations.time.min(), observations.time.max()
+        slack = 1e-9 * (last - first)
+        beyond = np.unique(times[(times < first - slack) | (times > last + slack)])
+        if observations.time_name is not None and len(beyond):
+            labels = observations.time_labels()
+            warn(
+                f"The surface is extrapolated to {count(len(beyond), 'time')} outside those "
+                f"observed ({labels.iloc[0]} to {labels.iloc[-1]}). Treat those values as guesses."
+            )
 
     def _trend_times(self, times: Any) -> pd.Series:
         observations = self._model.observations
@@ -323,6 +338,13 @@ def interval_frame(
         mean, lower, upper = family.mean(np.array([eta, eta - reach, eta + reach]))
     columns = {"eta": eta, "se": se, "mean": mean, "lower": lower, "upper": upper}
     return pd.DataFrame(columns, index=index)
+
+
+def _in_order_of(points: Any, time: Any) -> Any:
+    if isinstance(time, pd.Series) and isinstance(points, pd.DataFrame | pd.Series):
+        labelled = time.index.is_unique and set(points.index) <= set(time.index)
+        return time.reindex(points.index) if labelled else time
+    return time
 
 
 def _tail(level: float) -> float:

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ..core._checks import (
+    check_flags,
     check_integer,
     check_positive,
     complete_rows,
@@ -118,6 +119,7 @@ def spline(
     -------
     SplineFit
     """
+    check_flags(cyclic=cyclic)
     fixed = None if penalty is None else check_positive("penalty", penalty)
     options = Options.read(family, power, criterion, fixed, max_iterations)
     at, y = numeric_column(data, x), numeric_column(data, response)

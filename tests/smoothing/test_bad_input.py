@@ -195,3 +195,12 @@ def test_progress_can_cancel(square, fit_square):
 
     with pytest.raises(Cancelled):
         fit_square(square, progress=cancel)
+
+
+def test_times_of_a_prediction_are_matched_by_label_and_flagged_beyond_the_data(panel, fit_square):
+    fit, rows = fit_square(panel, time="t", time_knots=3), panel.iloc[[7, 250, 499]]
+    pd.testing.assert_frame_equal(fit.predict(rows, time=rows["t"][::-1]), fit.predict(rows))
+    with pytest.warns(DataWarning, match=r"extrapolated to 1 time .*\(0 to 9\)"):
+        fit.predict(rows, time=2005)
+    with pytest.warns(DataWarning, match="extrapolated to 2 times"):
+        fit.trend(times=[-1, 5, 10], draws=20)
