@@ -148,7 +148,7 @@ def for_rows(weights: Weights, data: pd.DataFrame) -> SparseWeights:
 def _boxes(data: pd.DataFrame) -> pd.DataFrame | None:
     if not isinstance(data, gpd.GeoDataFrame) or data.active_geometry_name not in data.columns:
         return None
-    boxes = data.geometry.bounds
+    boxes = data.geometry.bounds.replace([np.inf, -np.inf], np.nan)
     boxes.attrs = {"crs": data.crs}
     return boxes
 
