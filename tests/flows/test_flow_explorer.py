@@ -154,3 +154,8 @@ def test_new_data_take_away_the_earlier_curves():
     explorer._menu.value = "simulated"
     assert not any(curve.plot.layers for curve in explorer._curves.values())
     assert explorer._search_note.value == ""
+
+
+def test_covariates_named_by_numbers_are_refused_with_the_remedy():
+    with pytest.raises(InputError, match="columns=str"):
+        FlowExplorer(TABLE, DATA.areas, covariates=DATA.covariates.rename(columns={"income": 7}))

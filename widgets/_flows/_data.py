@@ -130,6 +130,8 @@ def own_study(data: Any, areas: Any, covariates: Any, distances: Any) -> Any:
         )
     if covariates is not None and getattr(getattr(covariates, "index", 0), "nlevels", 0) != 2:
         raise InputError("covariates must be a DataFrame indexed by region and period.")
+    if not all(isinstance(name, str) for name in getattr(covariates, "columns", ())):
+        raise InputError("Covariates are named by texts. Pass covariates.rename(columns=str).")
     code = "# areas, covariates, distances: likewise"
     if distances is None:
         distances, code = _measured(areas, "# areas, covariates: likewise")
