@@ -187,3 +187,11 @@ def test_the_lab_bears_out_its_exercises():
     lab.rule = "quadrant"
     assert "urban" in lab._reading.value
     assert "rural" in lab._reading.value
+
+
+def test_windows_that_reach_no_node_leave_no_arrow_to_test(towns):
+    explorer = DynamicsExplorer(towns, bandwidth=0.001, replicates=10)
+    explorer.run_bootstrap()
+    assert explorer.bootstrap.to_frame()["p"].isna().all()
+    assert "No arrow" in explorer._shares_note.value
+    assert "nan%" not in explorer._shares_note.value

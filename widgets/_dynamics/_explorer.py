@@ -43,6 +43,7 @@ _SCORING = {"held-out": "Cross-validation", "in-sample": "In sample, as the pape
 _POLICY_VIEWS = {"outlook": "Outlook and funding", "classes": "Classes"}
 _BASINS, _SEARCH, _POLICY, _LEFT_OUT = "Attractors", "Choice of h and α", "Policy", "Left out"
 _MOST_CLASSES = 24
+_NO_ARROWS = "No arrow has data under it to test: choose a larger bandwidth."
 
 
 class DynamicsExplorer(Stage):
@@ -363,10 +364,10 @@ class DynamicsExplorer(Stage):
             )
             return
         nodes = draws.to_frame(level=self.level, test=self.test).dropna(subset="p")
+        passed = f"{nodes['significant'].mean():.0%} of the arrows are significant."
         self._shares_note.say(
-            f"{text}Brackets hold 90% of {draws.replicates} resamples of {draws.resampled}. At the "
-            f"{self.level:.0%} level, {nodes['significant'].mean():.0%} of the arrows are "
-            "significant.",
+            f"{text}Brackets hold 90% of {draws.replicates} resamples of {draws.resampled}. "
+            + (f"At the {self.level:.0%} level, {passed}" if len(nodes) else _NO_ARROWS),
             caveats + [caveat for caveat in draws.caveats if caveat not in basins.caveats],
         )
 
