@@ -15,7 +15,7 @@ from spatnb.core._errors import InputError
 from spatnb.core._replicates import Progress
 from spatnb.core._sites import geometry_of
 
-from ..kit import call_code, heading, numeric_names, row, set_visible
+from ..kit import LEVELS, call_code, heading, numeric_names, row, set_visible, with_geometry
 from ..kit.data import UserData
 from ._data import DATASETS, NEEDS, rows_of, spans_of, variable_labels
 from ._lab import Simulations
@@ -137,8 +137,8 @@ class CausalityExplorer(Simulations):
             self._slider("blocks", "Blocks", 2, 120),
             self._button("Suit m and blocks to the areas", self._use_defaults),
             self._dropdown("resamples", "Resamples", (99, 199, 399, 999, 1999, 9999)),
-            self._dropdown("level", "Significance level", {0.1: "10%", 0.05: "5%", 0.01: "1%"}),
-            self._number("seed", "Seed", 0, 2**31 - 1),
+            self._dropdown("level", "Significance level", LEVELS),
+            self._seed_field(),
             self._button("Check the verdict on this map", check, primary=True),
             self._whole_map,
         ]
@@ -188,7 +188,7 @@ class CausalityExplorer(Simulations):
         for name in ("m", "delta_xy", "p_xy", "delta_yx", "p_yx"):
             table[name] = np.where(table["block"].notna(), getattr(result, name), np.nan)
         table.insert(0, "name", list(self._maps.of["x"].names))
-        return gpd.GeoDataFrame(table, geometry=data.geometry.array)
+        return with_geometry(table, data)
 
     # The test.
 

@@ -149,7 +149,7 @@ class SmoothingExplorer(Settings):
         table = fitted.rows[["observed", *fitted.rows.columns[:-1]]]
         table = table.rename(columns={key: f"{key}_fit" for key in keys})
         table = pd.concat([data[keys], table], axis=1)
-        table = gpd.GeoDataFrame(table, geometry=data.geometry.to_numpy(), crs=data.crs)
+        table = kit.with_geometry(table, data)
         return table.set_index(self._inputs.area) if self._inputs.area else table
 
     def _trend_file(self) -> tuple[str, bytes]:
