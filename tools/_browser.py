@@ -17,7 +17,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import psutil
-from playwright.sync_api import Browser, Page, sync_playwright
+from playwright.sync_api import Browser, Error, Page, sync_playwright
 
 ROOT = Path(__file__).resolve().parents[1]
 PAPER_DATA = ROOT.parent / "shared" / "data" / "downloads"
@@ -280,7 +280,7 @@ def read_to_the_end(page: Page) -> None:
 
 def close(page: Page) -> None:
     """Leave as a visitor does, which ends the page's kernel."""
-    if not page.is_closed():
+    with suppress(Error):  # the tab may be closing already
         page.goto("about:blank")
     page.context.close()
 

@@ -41,10 +41,10 @@ def test_explorer(name, lab, new_page):
     expect(actions.sentence(page)).to_be_visible()
 
     sheet = actions.area_map(page)
-    marks = actions.picture(sheet, 1)
-    before = marks.get_attribute("src")
+    images, sources = sheet.locator("img.leaflet-image-layer"), "all => all.map(i => i.src)"
+    before = images.evaluate_all(sources)
     actions.rectangle(sheet, (0.3, 0.25), (0.7, 0.75))
-    expect(marks).not_to_have_attribute("src", before)
+    _browser.wait_until(lambda: images.evaluate_all(sources) != before, "the selection to show")
     page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 1")
     run_next_cell(page)
     printed = page.locator(".jp-OutputArea-output", has_text="Selected: ").last.inner_text()
