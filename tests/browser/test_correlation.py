@@ -35,6 +35,8 @@ def test_slider_click_lasso_and_tabs_on_georgia(open_page):
     expect(sentence).to_have_text(local(50).summary())
     colours = drawn(actions.picture(sheet))
 
+    actions.type_value(page, "bandwidth", 51)
+    expect(actions.sentence(page)).to_contain_text("windows of 51 areas")
     actions.slide(page, "bandwidth", 0.35)
     k = int(actions.control(page, "bandwidth").locator(".widget-readout").inner_text())
     assert 10 < k < 20

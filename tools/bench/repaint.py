@@ -1,8 +1,9 @@
-"""From a slider's key press to the repainted map of the Italian municipalities, in Chromium.
+"""From a slider's new value to the repainted map of the Italian municipalities, in Chromium.
 
 Both pages recompute ``local_correlation`` near k = 50 and recolour the same polygons: ours is the
 whole correlation explorer, the peer a slider and an ipyleaflet ``Choropleth``. The clock runs in
-the page, from the key press to the second animation frame after the new colours are in place.
+the page, from the Enter key in the slider's readout to the second animation frame after the
+new colours are in place. Each figure is the median of seven changes.
 """
 
 import statistics
@@ -59,11 +60,12 @@ _STOPWATCH = """() => {
 
 def _median_seconds(page: Page, presses: int) -> float:
     page.wait_for_selector(".leaflet-overlay-pane :is(img, path)", state="attached")
-    handle, seconds = page.locator(".spatnb-set-bandwidth .noUi-handle"), []
-    for _ in range(presses + 1):
+    readout, seconds = page.locator(".spatnb-set-bandwidth .widget-readout"), []
+    for k in range(51, 52 + presses):
+        readout.fill(str(k))
         settle(page, quiet=1)
         page.evaluate(_STOPWATCH)
-        handle.press("ArrowRight")
+        readout.press("Enter")
         seconds.append(page.evaluate("window.repaint") / 1000)
     return statistics.median(seconds[1:])
 

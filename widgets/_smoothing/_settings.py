@@ -64,7 +64,7 @@ class Settings(kit.Explorer):
             self._dropdown("since", "Change since"),
             self._slider("basis_function", "Basis function (or click a knot)", 0, 10_000),
             self._time_player,
-            self._log_slider("smoothness", "Smoothness (1 = automatic)", 1e-3, 1e3),
+            self._log_slider("smoothness", "Smoothness (1 = automatic)", 1e-3, 1e3, 0.01),
             self._checkbox("show_knots", "Show the knots"),
             self._bind("groups", groups),
             self._dropdown("trend_weights", "Weight the trends by"),

@@ -38,7 +38,8 @@ def _plain(value: Any) -> Any:
 def _snapped(control: Any, setting: Any) -> bool:
     """Whether a slider has only moved to the step nearest its setting, as the page makes it do."""
     if isinstance(control, ipywidgets.FloatLogSlider) and setting:
-        return abs(math.log(control.value / abs(setting), control.base)) < control.step / 2
+        gap = abs(math.log(control.value / abs(setting), control.base))
+        return gap < (control.step or 1e-9) / 2
     if isinstance(control, ipywidgets.FloatSlider | ipywidgets.IntSlider) and setting is not None:
         return abs(control.value - setting) < control.step / 2
     return False
@@ -160,9 +161,11 @@ class Controlled(ipywidgets.VBox):
 
         def moved(change: Any) -> None:
             if not (self._mirroring or _snapped(control, getattr(self, name))):
-                self._moving = name
+                value, self._moving = change["new"], name
+                if isinstance(control, ipywidgets.FloatLogSlider):
+                    value = float(f"{value:.10g}")  # the page went through a logarithm
                 try:
-                    setattr(self, name, change["new"])
+                    setattr(self, name, value)
                 finally:
                     self._moving = None
 
@@ -194,11 +197,20 @@ class Controlled(ipywidgets.VBox):
         slider.continuous_update, slider.readout_format = live, "d" if whole else ".3r"
         return self._bind(name, slider)
 
-    def _log_slider(self, name: str, label: str, low: float, high: float, *, tip: str = "") -> Any:
-        """Return a slider on which equal steps multiply the value."""
+    def _log_slider(
+        self,
+        name: str,
+        label: str,
+        low: float,
+        high: float,
+        step: float | None = None,
+        *,
+        tip: str = "",
+    ) -> Any:
+        """Return a logarithmic slider. The page moves a typed value to the nearest step, if any."""
         ends = {"min": math.log10(low), "max": math.log10(high)}
         slider = ipywidgets.FloatLogSlider(
-            low, description=label, step=0.01, readout_format=".3r", tooltip=tip or None, **ends
+            low, description=label, step=step, readout_format=".3r", tooltip=tip or None, **ends
         )
         return self._bind(name, slider)
 

@@ -115,7 +115,7 @@ class WeightedExplorer(Explorer):
         self._key_menu.observe(self._weights_banner.guard(self._read_weights_file), "value")
         self._kind_menu = self._dropdown("weights", "Neighbours", _KINDS)
         reach = self._log_slider("distance", "Distance", 1, 10)
-        reach.readout_format, reach.step = ".3s", 0.002
+        reach.readout_format = ".3s"
         self._kind_controls = {
             "knn": self._slider("k", "Neighbours per area (k)", 1, _MOST_K),
             "distance": ipywidgets.VBox(
