@@ -59,8 +59,8 @@ def test_exports_read_back_whole(suffix, when, tmp_path):
 
 
 def test_other_programs_open_exports(tmp_path):
-    table = pd.read_csv(io.BytesIO(export_csv(results())), float_precision="round_trip")
-    np.testing.assert_array_equal(table["r"], results()["r"])
+    table = pd.read_csv(io.BytesIO(export_csv(results())), dtype={"r": str})
+    np.testing.assert_array_equal(table["r"].astype(float), results()["r"])
     layer = gpd.read_file(write_results(results(), tmp_path / "r.gpkg"))
     assert layer["code"].tolist() == list(results().index)
 
