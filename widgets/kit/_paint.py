@@ -54,7 +54,7 @@ class Canvas:
         self.land = index > 0
         self._coast = _rim(self.land)
         self._keys = 2 * index.astype(np.intp) + np.where(self.land, border, self._coast)
-        crowding = np.count_nonzero(border & self.land) / max(np.count_nonzero(self.land), 1)
+        crowding = np.count_nonzero(border & self.land) / (np.count_nonzero(self.land) or 1)
         self._border_shade = float(np.interp(crowding, [0.05, 0.3], [0.35, 0.0]))
 
     def _palette(self, colours: list[str]) -> np.ndarray:

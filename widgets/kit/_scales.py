@@ -176,8 +176,8 @@ def _class_positions(edges: np.ndarray, diverging: bool) -> np.ndarray:
     if not diverging:
         return np.linspace(0.05, 0.95, len(edges) - 1)
     below, above = edges[1:] <= 0, (edges[:-1] >= 0) & (edges[1:] > 0)
-    steps = np.cumsum(above) * above - np.cumsum(below[::-1])[::-1] * below
-    return 0.5 + 0.45 * steps / max(np.abs(steps).max(), 1)
+    steps: np.ndarray = np.cumsum(above) * above - np.cumsum(below[::-1])[::-1] * below
+    return 0.5 + 0.45 * steps / np.abs(steps).max(initial=1)
 
 
 def category_scale(categories: Mapping[Any, str] | Sequence[Any], title: str) -> Scale:
