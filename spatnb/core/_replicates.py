@@ -2,15 +2,12 @@
 
 import importlib.metadata
 import numbers
-import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 
+from ._blas import single_threaded_blas
 from ._errors import InputError
 
 Progress = Callable[[int, int], None]
@@ -76,7 +73,7 @@ def run_replicates(
         n_jobs=configured or -1, prefer=prefer, batch_size=1, return_as="generator"
     )
     results, done = [], 0
-    with _single_threaded_blas():
+    with single_threaded_blas():
         running = parallel(calls)
         for result in running:
             results.append(result)
@@ -109,7 +106,7 @@ def _run_batch(job: _Job, start: int, stop: int) -> np.ndarray:
         np.random.SeedSequence(job.seed.entropy, spawn_key=(*job.seed.spawn_key, number))
         for number in range(start, stop)
     )
-    with _single_threaded_blas():
+    with single_threaded_blas():
         return job.task([np.random.default_rng(child) for child in children])
 
 
@@ -125,33 +122,3 @@ def _check_cluster(client: Any) -> None:
                 f"spatnb is {ours} here but {theirs} on the Dask worker {address}. "
                 "Install the same release on every worker."
             )
-
-
-_blas_lock = threading.Lock()
-_blas_limit = ExitStack()
-_blas_users = 0
-
-
-@contextmanager
-def _single_threaded_blas() -> Iterator[None]:
-    """Keep BLAS to one thread while any replicate runs; its rounding depends on the number."""
-    global _blas_users
-    with _blas_lock:
-        if _blas_users == 0:
-            _blas_limit.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
-        _blas_users += 1
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            _blas_users -= 1
-            if _blas_users == 0:
-                _blas_limit.close()
-
-
-@lru_cache(maxsize=1)
-def _libraries(modules_loaded: int) -> Any:
-    """Find the loaded BLAS libraries, which is slow and so repeated only after an import."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

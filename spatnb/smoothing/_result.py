@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from ..core._blas import single_threaded_blas
 from ..core._checks import check_choice, check_integer, count, warn
 from ..core._errors import InputError
 from ..core._replicates import Progress
@@ -241,10 +242,12 @@ class SurfaceFit(Result):
         shown = np.linspace(0, len(labels) - 1, min(len(labels), _MOST_TREND_TIMES))
         return labels.iloc[shown.round().astype(int)]
 
+    @single_threaded_blas()
     def with_smoothness(self, smoothness: float) -> SurfaceFit:
         """Return the fit at another ``smoothness``, without a new basis or search."""
         return surface_fit(self._model.rescaled(smoothness))
 
+    @single_threaded_blas()
     def smoothness_profile(
         self, values: Iterable[float] | None = None, *, progress: Progress | None = None
     ) -> pd.DataFrame:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..core._blas import single_threaded_blas
 from ..core._checks import check_integer, check_positive, count, warn
 from ..core._errors import InputError
 from . import _knots
@@ -32,6 +33,7 @@ Index = NDArray[np.intp]
 _TICKS = 12
 
 
+@single_threaded_blas()
 def soap_film(
     data: gpd.GeoDataFrame,
     response: Hashable,

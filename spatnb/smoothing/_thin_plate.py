@@ -12,6 +12,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy import linalg
 
+from ..core._blas import single_threaded_blas
 from ..core._checks import check_integer
 from ..core._errors import InputError
 from ._design import Block
@@ -84,6 +85,7 @@ def _spread_out(xy: Array, most: int) -> Array:
     return np.column_stack([east[chosen], north[chosen]])
 
 
+@single_threaded_blas()
 def thin_plate(
     data: gpd.GeoDataFrame,
     response: Hashable,
