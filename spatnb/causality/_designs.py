@@ -11,7 +11,8 @@ from scipy import sparse
 
 from ..core._checks import check_choice, check_integer
 from ..core._errors import MAX_AREAS
-from ._bootstrap import Verdict
+from ._blocks import cut_blocks
+from ._bootstrap import Bootstrap, Verdict
 from ._settings import FEWEST_SITES, check_between, check_m
 from ._symbols import Floats, Rows, neighbour_matrix
 
@@ -87,6 +88,21 @@ class Design:
         elif self.name == "common_cause":
             x, y = x + _PROXY_NOISE * rng.standard_normal(self.n), x + y
         return points, neighbours, x, y
+
+
+def verdicts(
+    design: Design, blocks: int, resamples: int, level: float, rngs: list[np.random.Generator]
+) -> np.ndarray:
+    """Simulate and test one pair per generator. Worker processes need only this module."""
+    # Freeing one large block makes glibc keep the batches' arrays on its heap. A new process
+    # would map and clear each of them afresh.
+    np.empty(2**21)
+    codes = []
+    for rng in rngs:
+        points, neighbours, x, y = design.simulate(rng)
+        bootstrap = Bootstrap(neighbours, cut_blocks(points, blocks))
+        codes.append(bootstrap.verdict(x, y, rng, resamples, level))
+    return np.array(codes, dtype=np.int8)
 
 
 def _autoregress(weights: sparse.csr_array, rho: float, shocks: Floats) -> Floats:

@@ -10,9 +10,7 @@ import numpy as np
 
 from ..core._checks import check_integer
 from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
-from ._blocks import cut_blocks
-from ._bootstrap import Bootstrap
-from ._designs import DESIGNS, Design, DesignName, Theta
+from ._designs import DESIGNS, Design, DesignName, Theta, verdicts
 from ._paper import printed_cells
 from ._rates import VerdictRates, verdict_series
 from ._settings import check_between, check_blocks, check_resamples, resolution_caveats
@@ -127,8 +125,8 @@ def monte_carlo(
     batches: list[np.ndarray] = []
 
     def so_far() -> VerdictRates:
-        verdicts = verdict_series(np.concatenate(batches))
-        return VerdictRates(verdicts, plan.truth, DESIGNS[design], printed, caveats=caveats)
+        found = verdict_series(np.concatenate(batches))
+        return VerdictRates(found, plan.truth, DESIGNS[design], printed, caveats=caveats)
 
     def collect(batch: np.ndarray) -> None:
         batches.append(batch)
@@ -136,7 +134,7 @@ def monte_carlo(
             tally(so_far())
 
     run_replicates(
-        partial(_verdicts, plan, blocks, resamples, level),
+        partial(verdicts, plan, blocks, resamples, level),
         replications,
         seed=seed,
         batch_size=_REPLICATIONS_PER_BATCH,
@@ -145,17 +143,6 @@ def monte_carlo(
         on_batch=collect,
     )
     return so_far()
-
-
-def _verdicts(
-    design: Design, blocks: int, resamples: int, level: float, rngs: list[np.random.Generator]
-) -> np.ndarray:
-    codes = []
-    for rng in rngs:
-        points, neighbours, x, y = design.simulate(rng)
-        bootstrap = Bootstrap(neighbours, cut_blocks(points, blocks))
-        codes.append(bootstrap.verdict(x, y, rng, resamples, level))
-    return np.array(codes, dtype=np.int8)
 
 
 def _printed(design: Design) -> float | None:

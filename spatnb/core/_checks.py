@@ -1,5 +1,7 @@
 """Checks on columns and options, and the one rule for missing values."""
 
+from __future__ import annotations
+
 import difflib
 import inspect
 import math
@@ -9,12 +11,14 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ._errors import MAX_AREAS, DataWarning, InputError
+
+if TYPE_CHECKING:  # worker processes start sooner without pandas
+    import pandas as pd
 
 _quiet = ContextVar("quiet", default=False)
 
@@ -100,6 +104,8 @@ def check_area_count(areas: int) -> None:
 
 def column(data: pd.DataFrame, name: Hashable) -> pd.Series:
     """Return one column, or say which columns there are."""
+    import pandas as pd
+
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"The data are a {type(data).__name__}. Pass a (Geo)DataFrame.")
     if not isinstance(name, Hashable):
@@ -122,6 +128,8 @@ def numeric_column(data: pd.DataFrame, name: Hashable) -> np.ndarray:
 
     Text and infinite values are refused.
     """
+    import pandas as pd
+
     values = column(data, name)
     if values.dtype == object:
         values = values.infer_objects()

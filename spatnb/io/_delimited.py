@@ -125,7 +125,7 @@ def regular_grid(
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(content)),
             read_options=pyarrow.csv.ReadOptions(
-                column_names=names, block_size=2**20, skip_rows=skipped
+                column_names=names, block_size=2**22, skip_rows=skipped
             ),
             parse_options=pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted
