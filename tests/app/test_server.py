@@ -23,6 +23,8 @@ HASTY = (
     "import sys; from spatnb.app import _preheating, _server, main\n"
     "_server._CULL_SECONDS, _server._ABANDONED_SECONDS = 1, int(sys.argv.pop(1))\n"
     "_preheating._QUIET_SECONDS = _preheating._SPARE_BYTES = 0\n"
+    # As in a terminal: a test run started in the background hands down an ignored Ctrl+C.
+    "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     "main()"
 )
 
