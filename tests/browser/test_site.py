@@ -1,5 +1,6 @@
 """What all pages share: the start page, formulas, links, and loading and losing a kernel."""
 
+import re
 from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
@@ -32,6 +33,15 @@ def test_the_start_page_leads_to_a_working_explorer(new_page, servers):
     actions.slide(page, "bandwidth", 0.2)
     expect(actions.sentence(page)).not_to_have_text(before)
     expect(page.locator(".site-header [aria-current]")).to_have_text(["Correlation", "Explorer"])
+
+    actions.type_value(page, "bandwidth", 100)
+    expect(page).to_have_url(re.compile("bandwidth=100&"))
+    actions.control(page, "bandwidth").locator(".noUi-handle").press("ArrowRight")
+    expect(page).to_have_url(re.compile("bandwidth=104&"))  # a hundredth of the way from 4 to 159
+    actions.open_tab(page, "Does it really vary?")
+    expect(page).to_have_url(re.compile("tab=does-it-really-vary"))
+    _browser.visit(page, page.url)
+    expect(page.get_by_role("button", name="Run both tests")).to_be_visible()
 
 
 def test_the_life_of_a_page(new_page, tmp_path):

@@ -3,10 +3,12 @@
 from urllib.parse import parse_qsl
 
 import ipywidgets
+import numpy as np
 import pytest
 
 import spatnb
 from spatnb.widgets import CorrelationExplorer, kit
+from spatnb.widgets.kit._address import linked_rows, rows_text
 from spatnb.widgets.kit.data import UserData
 
 
@@ -18,12 +20,33 @@ def explorer():
 def test_a_link_reproduces_settings_and_selection(explorer):
     explorer.adaptive, explorer.bandwidth, explorer.level = False, 120_000, 0.01
     explorer.selection = explorer.data.index[[3, 7]]
+    explorer._tabs.selected_index = 1
     other = CorrelationExplorer(dataset="georgia")
     other._opened(dict(parse_qsl(explorer._address.query)))
     assert other.error == ""
     assert other.settings == explorer.settings
     assert other.selection.equals(explorer.selection)
     assert other.result.r.equals(explorer.result.r)
+    assert other._tabs.selected_index == 1
+
+
+def test_a_link_to_other_data_keeps_its_tab_and_a_large_selection(explorer):
+    sent = CorrelationExplorer(dataset="us")
+    sent.selection = sent.data.sample(1500, random_state=0).index
+    sent._tabs.selected_index = 1
+    assert len(sent._address.query) < 1000
+    explorer._opened(dict(parse_qsl(sent._address.query)))
+    assert explorer.error == ""
+    assert explorer.selection.equals(sent.selection)
+    assert explorer._tabs.selected_index == 1
+
+
+@pytest.mark.parametrize("size", [1, 8, 9, 159, 8100])
+def test_any_selection_survives_a_link(size):
+    rng = np.random.default_rng(size)
+    for chosen in {1, size // 2 + 1, size}:
+        rows = np.sort(rng.choice(size, chosen, replace=False))
+        assert linked_rows(rows_text(rows), size) == rows.tolist()
 
 
 @pytest.mark.parametrize(
@@ -36,6 +59,11 @@ def test_a_link_reproduces_settings_and_selection(explorer):
         ("x", "no such column"),
         ("permutations", "99999999"),
         ("selection", "99999"),
+        ("selection", "~not base64"),
+        ("selection", rows_text(np.arange(100))[:-4]),
+        ("selection", rows_text(np.arange(160))),
+        ("selection", rows_text(np.arange(10**5))),
+        ("tab", "no-such-tab"),
     ],
 )
 def test_bad_values_in_a_link_are_named_and_ignored(explorer, name, text):
@@ -77,7 +105,7 @@ def test_search_ignores_case(explorer):
 
 def test_a_data_set_to_download_is_offered_and_not_fetched(explorer):
     explorer._menu.value = "greece"
-    assert "not on this computer" in explorer._offer.children[0].value
+    assert "not on this computer" in explorer._menu.offer.children[0].value
     assert len(explorer.data) == 159
 
 

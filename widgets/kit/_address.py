@@ -1,16 +1,20 @@
 """Settings in the page's address, so that a link reproduces a view."""
 
+import base64
 import json
 import math
+import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 import anywidget
+import numpy as np
 import traitlets
 
 _MAX_QUERY = 8000
+_PACKED = "~"
 
 
 class Address(anywidget.AnyWidget):
@@ -40,9 +44,30 @@ def encode(settings: Mapping[str, Any]) -> str:
     return urlencode(texts, safe=",")
 
 
+def rows_text(rows: np.ndarray) -> str:
+    """Write a selection: a list of positions, or a compressed bit per row where that is shorter."""
+    bits = np.packbits(np.bincount(rows).astype(bool)).tobytes()
+    packed = _PACKED + base64.urlsafe_b64encode(zlib.compress(bits, 9)).decode().rstrip("=")
+    return min(",".join(map(str, rows)), packed, key=len)
+
+
+def _unpacked(text: str, size: int) -> list[int]:
+    unpacker = zlib.decompressobj()
+    try:
+        bits = unpacker.decompress(base64.urlsafe_b64decode(text + "=="), size // 8 + 2)
+    except zlib.error:
+        raise ValueError(text) from None
+    if not unpacker.eof:  # cut short, or for a larger map
+        raise ValueError(text)
+    return np.flatnonzero(np.unpackbits(np.frombuffer(bits, dtype=np.uint8))).tolist()
+
+
 def linked_rows(text: str, size: int) -> list[int]:
     """Read the selection of a link, refusing anything but positions below ``size``."""
-    rows = [int(part) for part in text.split(",") if part]
+    if text.startswith(_PACKED):
+        rows = _unpacked(text.removeprefix(_PACKED), size)
+    else:
+        rows = [int(part) for part in text.split(",") if part]
     if not all(0 <= row < size for row in rows):
         raise ValueError(text)
     return rows

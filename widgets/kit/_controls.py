@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+import anywidget
 import ipywidgets
 import numpy as np
 import traitlets
@@ -43,6 +45,15 @@ def _snapped(control: Any, setting: Any) -> bool:
     if isinstance(control, ipywidgets.FloatSlider | ipywidgets.IntSlider) and setting is not None:
         return abs(control.value - setting) < control.step / 2
     return False
+
+
+class SliderKeys(anywidget.AnyWidget):
+    """An invisible widget that gives the arrow keys fine steps on sliders that have none."""
+
+    _esm = Path(__file__).with_name("keys.js").read_text(encoding="utf-8")
+
+    def __init__(self) -> None:
+        super().__init__(layout={"display": "none"})
 
 
 class Controlled(ipywidgets.VBox):
@@ -212,7 +223,7 @@ class Controlled(ipywidgets.VBox):
         slider = ipywidgets.FloatLogSlider(
             low, description=label, step=step, readout_format=".3r", tooltip=tip or None, **ends
         )
-        return self._bind(name, slider)
+        return self._bind(name, slider if step else styled(slider, "spatnb-stepless"))
 
     def _checkbox(self, name: str, label: str, *, tip: str = "") -> Any:
         box = ipywidgets.Checkbox(description=label, indent=False, tooltip=tip or None)

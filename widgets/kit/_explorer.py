@@ -12,19 +12,17 @@ from spatnb.core._checks import check_choice, listed, quietly
 from spatnb.core._errors import InputError
 from spatnb.core._replicates import Progress
 
-from ._address import Address, encode, linked_rows
-from ._controls import Controlled
-from ._html import Note, bar, reading_html, set_visible, styled, stylesheet
+from ._address import Address, encode, linked_rows, rows_text
+from ._controls import Controlled, SliderKeys
+from ._data_menu import DataMenu
+from ._html import bar, reading_html, set_visible, styled, stylesheet
 from ._selection import Selection
 from ._sources import AreaSearch, Dataset, Source
-from ._toolbar import Drawers, code_html, download_panel, page_body, panes
+from ._toolbar import Drawers, code_html, download_panel, page_body, panes, slug
 from ._worker import PAGE_LOCK, Worker
 
 if TYPE_CHECKING:
     from .data._needs import DataNeeds, UserData
-
-_OWN = ""  # the menu's entry for data that did not come from it
-_MAX_LINKED_ROWS = 400
 
 
 class Explorer(Controlled):
@@ -58,9 +56,7 @@ class Explorer(Controlled):
         self._headline = styled(ipywidgets.HTML(), "spatnb-headline")
         self._code_view = ipywidgets.HTML()
         self._search = AreaSearch(self._selected)
-        self._menu = styled(ipywidgets.Dropdown(description="Data"), "spatnb-menu", "spatnb-data")
-        self._menu.observe(self._banner.guard(self._menu_used), "value")
-        self._offer = bar()
+        self._menu = DataMenu(self._datasets, self._choose, self._banner)
         self._address = Address(self._page, self._banner.guard(self._opened))
         self._selected.listen(self._rows_selected)
 
@@ -144,11 +140,12 @@ class Explorer(Controlled):
         own, *others = self._drawers.buttons.values()
         top = bar(self._menu, own, self._search, self._worker.status, *others, self._address)
         self._tabs = ipywidgets.Tab(list((tabs or {}).values()), titles=list(tabs or {}))
-        self._tabs.observe(self._banner.guard(self._look_again), "selected_index")
+        self._tabs.observe(self._banner.guard(self._tab_opened), "selected_index")
         set_visible(self._tabs, bool(tabs))
         stage = [self._banner, self._headline, panes(main, side), self._tabs]
         body = page_body(controls, more or {}, stage)
-        self.children = [stylesheet(), styled(top, "spatnb-top"), self._offer, self._drawers, body]
+        unseen, top = [stylesheet(), SliderKeys()], styled(top, "spatnb-top")
+        self.children = [*unseen, top, self._menu.offer, self._drawers, body]
 
     def _start(self, data: Any, dataset: str | None, settings: Mapping[str, Any]) -> None:
         """End ``__init__``: open the data, or a data set of the menu, and compute at once.
@@ -160,7 +157,7 @@ class Explorer(Controlled):
             key = dataset or next(entry.key for entry in self._datasets if entry.available)
             check_choice("dataset", key, entries)
             with quietly():
-                source = self._load(entries[key])
+                source = entries[key].source()
             settings = {**entries[key].settings, **settings}
         else:
             source = Source(data, "Your data", "# data: what was passed to the explorer")
@@ -227,14 +224,14 @@ class Explorer(Controlled):
                 self._fallback = self._source, self._good_settings()
             try:
                 self._install(source, settings)
-                refused = self._follow_link(query) if query else ""
+                refused = self._follow_link(query) if query else []
                 self._held = None
                 self._update(set(self._setting_names) | {"data"})
             except Exception:
                 self._fall_back()
                 raise
             self._write_address()
-            self._complain(refused)
+            self._finish_link(query or {}, refused)
 
     def _install(self, source: Source, settings: Mapping[str, Any]) -> None:
         for worker in self._workers:
@@ -245,7 +242,7 @@ class Explorer(Controlled):
         self._source = source
         self._assign(self._adopt(source.data, dict(settings)))
         self._say("Computing…")
-        self._fill_menu()
+        self._menu.show(source)
 
     def _failed(self, error: Exception) -> None:
         message = self._banner.text
@@ -264,33 +261,12 @@ class Explorer(Controlled):
             self._held = None
 
     def _complain(self, message: str) -> None:
-        if message:
-            self._worker.wait()  # a result would clear the banner
-            self._banner.show(f"{message} {self._banner.text}".strip())
+        self._worker.wait()  # a result would clear the banner
+        self._banner.show(f"{message} {self._banner.text}".strip())
 
     def _changed(self, changed: set[str]) -> None:
         super()._changed(changed)
         self._write_address()
-
-    def _load(self, entry: Dataset) -> Source:
-        return Source(entry.load(), entry.title, f"import spatnb\n\n{entry.code}", entry.key)
-
-    def _fill_menu(self) -> None:
-        assert self._source is not None
-        options = [
-            (entry.title + ("" if entry.available else " (to download)"), entry.key)
-            for entry in self._datasets
-        ]
-        if self._source.key is None:
-            options.insert(0, (self._source.title, _OWN))
-        with self._muted():
-            self._menu.options = options
-            self._menu.value = self._source.key or _OWN
-        set_visible(self._offer, False)
-
-    def _menu_used(self, change: Any) -> None:
-        if not self._mirroring and change["new"] != _OWN:
-            self._choose(change["new"])
 
     def _choose(self, key: str, query: Mapping[str, str] | None = None) -> None:
         entry = next(entry for entry in self._datasets if entry.key == key)
@@ -300,23 +276,14 @@ class Explorer(Controlled):
                 from spatnb.datasets._download import fetch
 
                 fetch(entry.download, progress=progress)
-            return self._load(entry)
+            return entry.source()
 
         def start() -> None:
             self._worker.submit(
                 load, lambda source: self._open(source, entry.settings, query), label="Loading"
             )
 
-        self._fill_menu()
-        if entry.available:
-            start()
-            return
-        self._offer.children = [
-            Note(f"“{entry.title}” is not on this computer yet."),
-            self._button("Download the data", start, primary=True),
-            self._button("Not now", self._fill_menu),
-        ]
-        set_visible(self._offer, True)
+        self._menu.confirm(entry, start)
 
     def _opened(self, query: dict[str, str]) -> None:
         if self._shown or self._source is None:
@@ -332,29 +299,45 @@ class Explorer(Controlled):
             elif query:
                 with self._together():
                     refused = self._follow_link(query)
-                self._complain(refused)
+                self._finish_link(query, refused)
             self._look_again()
 
-    def _follow_link(self, query: Mapping[str, str]) -> str:
+    def _follow_link(self, query: Mapping[str, str]) -> list[str]:
         refused = self._assign_texts(query)
         try:
             self._selected.set(linked_rows(query.get("selection", ""), len(self._index)))
         except ValueError:
             refused.append("selection")
-        if not refused:
-            return ""
-        return f"The link has values that cannot be used for {listed(refused)}; they are ignored."
+        return refused
+
+    def _finish_link(self, query: Mapping[str, str], refused: list[str]) -> None:
+        """Open the link's tab, last because a selection may open another; name what was refused."""
+        tabs = [slug(title) for title in self._tabs.titles]
+        if query.get("tab") in tabs:
+            self._tabs.selected_index = tabs.index(query["tab"])
+        elif "tab" in query:
+            refused = [*refused, "tab"]
+        if refused:
+            self._complain(
+                f"The link has values that cannot be used for {listed(refused)}; they are ignored."
+            )
 
     def _write_address(self) -> None:
         if self._source is None or self._source.key is None:
             self._address.query = ""
             return
         state = {"data": self._source.key, **self.settings}
-        if 0 < len(self._selected) <= _MAX_LINKED_ROWS:
-            state["selection"] = ",".join(map(str, self._selected.rows))
+        if self._tabs.selected_index is not None:
+            state["tab"] = slug(self._tabs.titles[self._tabs.selected_index])
+        if len(self._selected):
+            state["selection"] = rows_text(self._selected.rows)
         self._address.query = encode(state)
 
-    def _look_again(self, *_: object) -> None:
+    def _tab_opened(self, _: object) -> None:
+        self._write_address()
+        self._look_again()
+
+    def _look_again(self) -> None:
         with PAGE_LOCK:
             if self._result is not None:
                 self._on_view()

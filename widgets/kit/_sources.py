@@ -45,6 +45,9 @@ class Dataset:
 
         return self.download is None or is_cached(self.download)
 
+    def source(self) -> "Source":
+        return Source(self.load(), self.title, f"import spatnb\n\n{self.code}", self.key)
+
 
 @dataclass(frozen=True, eq=False)
 class Source:

@@ -60,6 +60,11 @@ class Drawers(ipywidgets.VBox):
         set_visible(self, any(button.value for button in self.buttons.values()))
 
 
+def slug(title: str) -> str:
+    """Return a title as it stands in an address or a file's name."""
+    return "-".join(re.findall(r"\w+", title.lower().replace("'", "")))
+
+
 def code_html(code: str) -> str:
     return f'<pre class="spatnb-code mathjax_ignore" tabindex="0">{escape(code)}</pre>'
 
@@ -116,8 +121,8 @@ def download_panel(
         from ._figures import figure_bytes
 
         _check_drawn(choice.value, figures[choice.value], tabs)
-        name = "-".join(re.findall(r"\w+", choice.value.lower().replace("'", "")))
-        return f"{stem}-{name}.{kind}", figure_bytes(figures[choice.value].figure(), kind)
+        name = f"{stem}-{slug(choice.value)}.{kind}"
+        return name, figure_bytes(figures[choice.value].figure(), kind)
 
     return bar(
         Note("The result, with its settings:"),
