@@ -30,10 +30,11 @@ from ._permutation import (
     normal_p,
     permuted_products,
     simulated_p,
+    too_few_permutations,
 )
 from ._replicates import Progress, Seed
 from ._results import Result, format_p
-from ._weights import Isolates, Weights, linked_sample
+from ._weights import Isolates, WeightsOrRule, linked_sample
 
 SPOTS = ("hot spot", "cold spot")
 
@@ -74,7 +75,10 @@ class GetisOrd(Result):
 
     def summary(self) -> str:
         """Read the statistic at the 5% level."""
-        if not self.p_value <= 0.05:
+        if not self.p_value <= 0.05 and self.alternative in ("greater", "less"):
+            side = "more" if self.alternative == "greater" else "less"
+            reading = f"High values do not clearly adjoin {side} often than chance would have it"
+        elif not self.p_value <= 0.05:
             reading = "High values adjoin about as often as chance would have it"
         else:
             more = "more" if self.statistic > self.expected else "less"
@@ -126,7 +130,7 @@ class LocalGetisOrd(Result):
 def getis_ord(
     data: pd.DataFrame,
     column: Hashable,
-    weights: Weights,
+    weights: WeightsOrRule,
     *,
     permutations: int = 999,
     alternative: Alternative = "two-sided",
@@ -144,7 +148,7 @@ def getis_ord(
         As in ``moran``.
     column : str
         A column with a natural zero and no negative value.
-    weights : libpysal.graph.Graph
+    weights : libpysal.graph.Graph or {"queen", "rook"}
         Used as given; G is meant for weights of 0 and 1.
 
     Returns
@@ -165,8 +169,11 @@ def getis_ord(
         )
     values, matrix = sample.values / sample.values.max(), sample.matrix
     exact = g_moments(values, matrix @ values, weight_sums(matrix))
-    simulated = permuted_products(values, matrix, permutations, seed=seed, progress=progress)
+    simulated = permuted_products(
+        values, matrix, permutations, seed=seed, order=sample.order(), progress=progress
+    )
     simulated /= values.sum() ** 2 - values @ values
+    caveats = sample.caveats + too_few_permutations(permutations, alternative)
     return GetisOrd(
         statistic=exact.statistic,
         expected=exact.expected,
@@ -181,14 +188,14 @@ def getis_ord(
         n=len(values),
         column=column,
         alternative=alternative,
-        caveats=sample.caveats + ((DIRECTED_CAVEAT,) if alternative == "directed" else ()),
+        caveats=caveats + ((DIRECTED_CAVEAT,) if alternative == "directed" else ()),
     )
 
 
 def local_getis_ord(
     data: pd.DataFrame,
     column: Hashable,
-    weights: Weights,
+    weights: WeightsOrRule,
     *,
     star: bool = True,
     permutations: int = 9999,
@@ -202,13 +209,14 @@ def local_getis_ord(
     """Find hot and cold spots with the local G or G* (Ord and Getis 1995).
 
     The permutations hold an area's own value still, so their p-values are those of
-    ``local_moran``, with or without ``star``.
+    ``local_moran``, with or without ``star``. An area whose own value outweighs significantly
+    opposite neighbours is therefore neither a hot nor a cold spot.
 
     Parameters
     ----------
     data, column, permutations, significance, correction, alternative, isolates, seed, progress
         As in ``local_moran``. With negative values ``g`` is missing and the rest stands.
-    weights : libpysal.graph.Graph
+    weights : libpysal.graph.Graph or {"queen", "rook"}
         Used as given.
     star : bool
         Count each area in its own neighbourhood, with the weight of its heaviest neighbour.
@@ -244,6 +252,18 @@ def local_getis_ord(
     table.insert(0, "value", numeric_column(data, column))
     table.loc[sample.isolated, "neighbours"] = 0
     significant = p[P_COLUMNS[correction]] <= significance
+    if star and permutations:
+        around = local_scores(
+            values, matrix @ values, matrix.sum(axis=1), matrix.power(2).sum(axis=1)
+        )
+        opposed = significant & (around * z < 0)
+        significant &= ~opposed
+        if opposed.any():
+            caveats += (
+                f"In {count(int(opposed.sum()), 'area')} the neighbours are significant, but the "
+                "area's own value pulls G* the other way. That is no spot but an outlier, which "
+                "local Moran's I shows.",
+            )
     table["cluster"] = classes(sample, SPOTS, np.where(z > 0, 0, 1), significant)
     return LocalGetisOrd(
         table=table,

@@ -59,7 +59,13 @@ def local_p(
     """Return the columns of raw and adjusted p-values for the kept rows."""
     if permutations:
         p = conditional_p(
-            sample.values, sample.matrix, permutations, alternative, seed=seed, progress=progress
+            sample.values,
+            sample.matrix,
+            permutations,
+            alternative,
+            seed=seed,
+            order=sample.order(),
+            progress=progress,
         )
     else:
         p = np.where(np.isnan(scores), 1.0, normal_p(scores, alternative))

@@ -30,10 +30,11 @@ from ._permutation import (
     normal_p,
     permuted_products,
     simulated_p,
+    too_few_permutations,
 )
 from ._replicates import Progress, Seed
 from ._results import Result, format_p
-from ._weights import Isolates, Weights, linked_sample
+from ._weights import Isolates, WeightsOrRule, linked_sample
 
 QUADRANTS = ("high-high", "low-low", "high-low", "low-high")
 _DOMINANT_SHARE = 0.5
@@ -81,7 +82,10 @@ class Moran(Result):
 
     def summary(self) -> str:
         """Read the statistic at the 5% level."""
-        if not self.p_value <= 0.05:
+        if not self.p_value <= 0.05 and self.alternative in ("greater", "less"):
+            side = "more" if self.alternative == "greater" else "less"
+            reading = f"Neighbours are not clearly {side} alike than chance would make them"
+        elif not self.p_value <= 0.05:
             reading = "The map shows no clear departure from a random arrangement"
         elif self.statistic > self.expected:
             reading = "Neighbours are more alike than chance would make them"
@@ -138,7 +142,7 @@ class LocalMoran(Result):
 def moran(
     data: pd.DataFrame,
     column: Hashable,
-    weights: Weights,
+    weights: WeightsOrRule,
     *,
     permutations: int = 999,
     alternative: Alternative = "two-sided",
@@ -155,8 +159,8 @@ def moran(
         One row per area, matched to the weights by its index.
     column : str
         A numeric column. Rows where it is missing are left out before the weights are standardised.
-    weights : libpysal.graph.Graph
-        From ``spatial_weights``, ``read_weights`` or libpysal.
+    weights : libpysal.graph.Graph or {"queen", "rook"}
+        From ``spatial_weights``, ``read_weights`` or libpysal, or the name of a contiguity rule.
     permutations : int
         Random arrangements R; 0 uses the normal approximation. A tail's p-value is
         (1 + arrangements at least as extreme) / (1 + R).
@@ -168,7 +172,7 @@ def moran(
     isolates : {"drop", "keep"}
         Whether areas without neighbours count in n, the mean and the variance.
     seed : int, optional
-        Fixes the permutations.
+        Fixes the permutations, whatever the order of the rows.
     progress : callable, optional
         Called as ``progress(done, total)``.
 
@@ -185,9 +189,11 @@ def moran(
     sums = weight_sums(matrix)
     exact = moran_moments(scores, matrix @ scores, sums)
     normal = moran_moments(scores, matrix @ scores, sums, normal=True)
-    simulated = permuted_products(scores, matrix, permutations, seed=seed, progress=progress)
+    simulated = permuted_products(
+        scores, matrix, permutations, seed=seed, order=sample.order(), progress=progress
+    )
     simulated /= sums.s0
-    caveats = sample.caveats + _dominance(scores)
+    caveats = sample.caveats + _dominance(scores) + too_few_permutations(permutations, alternative)
     if np.isnan(exact.z):
         caveats += ("Under these weights every arrangement gives the same I, so it says nothing.",)
     if alternative == "directed":
@@ -215,7 +221,7 @@ def moran(
 def local_moran(
     data: pd.DataFrame,
     column: Hashable,
-    weights: Weights,
+    weights: WeightsOrRule,
     *,
     permutations: int = 9999,
     significance: float = 0.05,

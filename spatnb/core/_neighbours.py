@@ -51,6 +51,7 @@ def link_matrix(
 
 def row_standardised(matrix: sparse.csr_array) -> sparse.csr_array:
     """Scale each row to a sum of one. An empty row stays empty."""
+    matrix.sort_indices()  # the two share their indices, and scipy would later sort one in place
     data = matrix.data / np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
@@ -102,6 +103,12 @@ def build_weights(
             caveats += more
         else:
             rows, columns = _within(sites.take(placed), distance)
+            if not len(rows):
+                unit = "coordinate units" if data.crs is None else "metres"
+                caveats.append(
+                    f"No two areas lie within {distance:,.6g} {unit}. Every area has a neighbour "
+                    f"from about {connecting_distance(sites.take(placed)):,.6g}."
+                )
         matrix = link_matrix(placed[rows], placed[columns], len(sites))
     check_ids(data.index)
     return SparseWeights(matrix, data.index, tuple(warn(caveat) for caveat in caveats))
@@ -168,7 +175,13 @@ def _within(sites: Sites, distance: float | None) -> tuple[np.ndarray, np.ndarra
 def _same_group(data: pd.DataFrame, group: Hashable | None) -> tuple[sparse.csr_array, list[str]]:
     if group is None:
         raise InputError("kind='group' needs a column of group names. Pass it as group=...")
-    codes, names = pd.factorize(column(data, group))
+    try:
+        codes, names = pd.factorize(column(data, group))
+    except TypeError:
+        raise InputError(
+            f"Column {group!r} holds lists or the like. Choose one with a single name or code for "
+            "each area."
+        ) from None
     rows = np.flatnonzero(codes >= 0)
     sizes = np.bincount(codes[rows], minlength=len(names))
     _check_links(

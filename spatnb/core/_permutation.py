@@ -42,20 +42,32 @@ def simulated_p(observed: float, simulated: np.ndarray, alternative: Alternative
     return float(tail_p(upper, lower, alternative))
 
 
+def too_few_permutations(permutations: int, alternative: Alternative) -> tuple[str, ...]:
+    """Say so if no map, however strong its pattern, could reach the 5% level."""
+    sides = 2 if alternative == "two-sided" else 1
+    if not 0 < permutations < 20 * sides - 1:
+        return ()
+    return (f"With fewer than {20 * sides - 1} permutations p cannot fall to 0.05. Use more.",)
+
+
 def permuted_products(
     values: np.ndarray,
     matrix: sparse.csr_array,
     permutations: int,
     *,
     seed: Seed,
+    order: np.ndarray | None = None,
     progress: Progress | None = None,
 ) -> np.ndarray:
-    """Return x'Wx for random arrangements x of the values."""
+    """Return x'Wx for random arrangements x of the values, dealt to the rows in some order."""
     if not permutations:
         return np.empty(0)
     each_pair_once = sparse.triu(matrix + matrix.T, format="csr")
+    turns = None
+    if order is not None:
+        values, turns = values[order], np.argsort(order)
     return run_replicates(
-        partial(_products, values, each_pair_once),
+        partial(_products, values, each_pair_once, turns),
         permutations,
         seed=seed,
         batch_size=int(np.clip(_CELLS // (8 * len(values)), 8, 250)),
@@ -64,9 +76,14 @@ def permuted_products(
 
 
 def _products(
-    values: np.ndarray, matrix: sparse.csr_array, generators: list[np.random.Generator]
+    values: np.ndarray,
+    matrix: sparse.csr_array,
+    turns: np.ndarray | None,
+    generators: list[np.random.Generator],
 ) -> np.ndarray:
     maps = np.ascontiguousarray(np.array([rng.permutation(values) for rng in generators]).T)
+    if turns is not None:
+        maps = maps.take(turns, axis=0)
     return np.einsum("ij,ij->j", maps, matrix @ maps)
 
 
@@ -77,6 +94,7 @@ def conditional_p(
     alternative: Alternative,
     *,
     seed: Seed,
+    order: np.ndarray,
     progress: Progress | None = None,
 ) -> np.ndarray:
     """Return each lag's p-value when its area keeps its value and draws neighbours at random.
@@ -84,7 +102,7 @@ def conditional_p(
     One permutation is one ordered sample of areas, shared by all. An area with k neighbours takes
     the first k, or the next one in place of itself, which is a fair sample of the other areas.
     With equal weights its lag is then a running sum, and a search among the sorted sums ranks all
-    areas with k neighbours at once.
+    areas with k neighbours at once. The draws number the rows in ``order``.
     """
     counts = np.diff(matrix.indptr)
     width = int(counts.max()) + 1
@@ -97,7 +115,7 @@ def conditional_p(
         )
     else:
         block = min(block, 1_000)
-    task = partial(_count_blocks, centred / np.abs(centred).max(), matrix, bool(equal))
+    task = partial(_count_blocks, centred / np.abs(centred).max(), matrix, order, bool(equal))
 
     tails, done = np.ones((2, len(values))), 0
     whole, rest = divmod(permutations, block)
@@ -121,6 +139,7 @@ def _tell(progress: Progress, before: int, size: int, total: int, blocks: int, _
 def _count_blocks(
     values: np.ndarray,
     matrix: sparse.csr_array,
+    order: np.ndarray,
     equal: bool,
     size: int,
     generators: list[np.random.Generator],
@@ -130,7 +149,7 @@ def _count_blocks(
     lag, tie = matrix @ values, _TIE * matrix.sum(axis=1)
     count = _count_equal if equal else _count_weighted
     samples = (_samples(rng, len(values), size, int(counts.max()) + 1) for rng in generators)
-    tails = [count(values, matrix, drawn, lag - tie, lag + tie) for drawn in samples]
+    tails = [count(values, matrix, order[drawn], lag - tie, lag + tie) for drawn in samples]
     return np.array(tails, dtype=np.int16)
 
 
@@ -186,7 +205,8 @@ def _count_weighted(
     for k in np.unique(counts[counts > 0]):
         alike = np.flatnonzero(counts == k)
         for rows in np.array_split(alike, 1 + len(alike) * len(drawn) // _CELLS):
-            weights = matrix.data[matrix.indptr[rows, None] + np.arange(k)]
+            # Sorted, because the order of a row's links follows that of the rows.
+            weights = np.sort(matrix.data[matrix.indptr[rows, None] + np.arange(k)], axis=1)
             lags = weights @ sampled[:, :k].T
             hit = (counts[owners] == k) & (owners >= rows[0]) & (owners <= rows[-1])
             row, sample = np.searchsorted(rows, owners[hit]), samples[hit]

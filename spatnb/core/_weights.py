@@ -6,7 +6,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -21,11 +20,13 @@ from ._neighbours import (
     link_matrix,
     row_standardised,
 )
+from ._weights_fit import bounding_boxes, misfit
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 Weights: TypeAlias = "Graph | SparseWeights"
+WeightsOrRule: TypeAlias = "Weights | Literal['queen', 'rook']"
 Isolates = Literal["drop", "keep"]
 _FEWEST_AREAS = 4  # the variances divide by n - 3
 
@@ -60,12 +61,10 @@ def spatial_weights(
     libpysal.graph.Graph
         Weights of 1, keyed by the index of ``data``. The statistics standardise them as needed.
     """
-    graph = to_graph(build_weights(data, kind, k=k, distance=distance, group=group))
-    graph._spatnb_boxes = _boxes(data)
-    return graph
+    return graph_of_rows(build_weights(data, kind, k=k, distance=distance, group=group), data)
 
 
-def spatial_lag(data: pd.DataFrame, column: Hashable, weights: Weights) -> pd.Series:
+def spatial_lag(data: pd.DataFrame, column: Hashable, weights: WeightsOrRule) -> pd.Series:
     """Return the weighted mean of a column over each area's neighbours.
 
     Parameters
@@ -74,8 +73,8 @@ def spatial_lag(data: pd.DataFrame, column: Hashable, weights: Weights) -> pd.Se
         One row per area, matched to the weights by its index.
     column : str
         A numeric column. Rows where it is missing are left out of every mean.
-    weights : libpysal.graph.Graph
-        From ``spatial_weights``, ``read_weights`` or libpysal.
+    weights : libpysal.graph.Graph or {"queen", "rook"}
+        From ``spatial_weights``, ``read_weights`` or libpysal, or the name of a contiguity rule.
 
     Returns
     -------
@@ -86,6 +85,9 @@ def spatial_lag(data: pd.DataFrame, column: Hashable, weights: Weights) -> pd.Se
     keep, _ = complete_rows({column: values})
     matrix = row_standardised(_among(for_rows(weights, data).matrix, keep))
     lag = np.where(np.diff(matrix.indptr) > 0, matrix @ values[keep], np.nan)
+    if alone := int(np.isnan(lag).sum()):
+        names = _names(data)[keep][np.isnan(lag)]
+        warn(f"No lag for {count(alone, 'area')} without neighbours: {listed(names, 3)}.")
     return pd.Series(spread(lag, keep), index=data.index, name="lag")
 
 
@@ -101,6 +103,14 @@ def to_graph(weights: SparseWeights) -> Graph:
     )
     values = np.where(links.row == links.col, 0.0, links.data)
     return Graph(pd.Series(values, index=index, name="weight"), is_sorted=True)
+
+
+def graph_of_rows(weights: SparseWeights, data: pd.DataFrame | None) -> Graph:
+    """Return a Graph that remembers its caveats and where the rows were, for ``for_rows``."""
+    graph = to_graph(weights)
+    graph._spatnb_caveats = weights.caveats
+    graph._spatnb_boxes = None if data is None else bounding_boxes(data)
+    return graph
 
 
 def as_sparse(weights: Weights, index: pd.Index | None = None) -> SparseWeights:
@@ -122,35 +132,31 @@ def as_sparse(weights: Weights, index: pd.Index | None = None) -> SparseWeights:
             f"{weights.ids[:1].tolist()[0]!r}. Index the data by those ids, or build the weights "
             "from the same rows."
         )
-    return SparseWeights(weights.matrix[rows][:, rows], index, weights.caveats)
+    return SparseWeights(weights.matrix[rows][:, rows].sorted_indices(), index, weights.caveats)
 
 
-def for_rows(weights: Weights, data: pd.DataFrame) -> SparseWeights:
-    """Match weights to a frame, and warn if its labels now name other places than they did."""
-    matched = as_sparse(weights, data.index)
-    then = getattr(weights, "_spatnb_boxes", None)
-    now = None if then is None else _boxes(data)
-    if then is None or now is None or then.attrs != now.attrs:
-        return matched
-    old, new = then.reindex(data.index).to_numpy(), now.to_numpy()
-    slack = 1e-8 * np.abs(old)  # more than a round trip through a file or a projection moves them
-    apart = np.maximum(old[:, :2] - new[:, 2:], new[:, :2] - old[:, 2:])
-    if not (moved := (apart > slack[:, :2]).any(axis=1)).any():
-        return matched
-    caveat = warn(
-        f"The weights were built with {count(int(moved.sum()), 'row')} in another place "
-        f"({listed(data.index[moved], 3)}). If a merge or reset_index has renumbered the rows, "
-        "the neighbours are wrong: build the weights again from these data."
-    )
-    return replace(matched, caveats=(*matched.caveats, caveat))
-
-
-def _boxes(data: pd.DataFrame) -> pd.DataFrame | None:
-    if not isinstance(data, gpd.GeoDataFrame) or data.active_geometry_name not in data.columns:
-        return None
-    boxes = data.geometry.bounds.replace([np.inf, -np.inf], np.nan)
-    boxes.attrs = {"crs": data.crs}
-    return boxes
+def for_rows(weights: WeightsOrRule, data: pd.DataFrame) -> SparseWeights:
+    """Match weights to a frame, and warn of rows that it lacks or that seem to be renumbered."""
+    if isinstance(weights, SparseWeights):
+        return as_sparse(weights, data.index)
+    if isinstance(weights, str):
+        if weights not in ("queen", "rook"):
+            raise InputError(
+                f"weights={weights!r} is not known. Pass 'queen', 'rook', or a graph from "
+                "spatnb.spatial_weights or spatnb.read_weights."
+            )
+        return build_weights(data, weights)
+    whole = _from_graph(weights)
+    matched = as_sparse(whole, data.index)
+    caveats = (*getattr(weights, "_spatnb_caveats", ()), *matched.caveats)
+    if absent := len(whole.ids) - len(data):
+        caveats += (
+            warn(
+                f"The data lack {count(absent, 'area')} of the weights, whose links are left out."
+            ),
+        )
+    caveats += misfit(matched.matrix, data, getattr(weights, "_spatnb_boxes", None))
+    return replace(matched, caveats=tuple(dict.fromkeys(caveats)))
 
 
 def _from_graph(graph: Graph) -> SparseWeights:
@@ -161,7 +167,7 @@ def _from_graph(graph: Graph) -> SparseWeights:
     if not isinstance(getattr(graph, "adjacency", None), pd.Series):
         raise InputError(
             f"The weights are a {type(graph).__name__}. Pass a libpysal Graph, such as "
-            "spatnb.spatial_weights(data, 'queen')."
+            "spatnb.spatial_weights(data, 'knn', k=6), or 'queen' or 'rook'."
         )
     links, ids = graph.adjacency, pd.Index(graph.unique_ids)
     rows, columns = (
@@ -184,18 +190,27 @@ class Sample:
     """The values and weights that enter a statistic.
 
     ``keep`` and ``isolated`` have one entry per row of the data; ``values`` and ``matrix`` cover
-    the kept rows only.
+    the kept rows only, as do their labels, ``ids``.
     """
 
+    ids: pd.Index
     values: np.ndarray
     matrix: sparse.csr_array
     keep: np.ndarray
     isolated: np.ndarray
     caveats: tuple[str, ...]
 
+    def order(self) -> np.ndarray:
+        """Sort the rows by value, then by label: draws made in this order ignore the given one."""
+        order = np.argsort(self.values)
+        if np.diff(self.values[order]).all():
+            return order
+        by_label = (self.ids.map(repr) if self.ids.dtype == object else self.ids).argsort()
+        return by_label[np.argsort(self.values[by_label], kind="stable")]
+
 
 def linked_sample(
-    data: pd.DataFrame, column: Hashable, weights: Weights, *, isolates: Isolates = "drop"
+    data: pd.DataFrame, column: Hashable, weights: WeightsOrRule, *, isolates: Isolates = "drop"
 ) -> Sample:
     """Leave out rows with a missing value, then deal with the areas that have no neighbour."""
     check_choice("isolates", isolates, ("drop", "keep"))
@@ -221,17 +236,20 @@ def linked_sample(
             "Choose a column that varies."
         )
     if isolated.any():
-        names = data["name"] if list(data.columns).count("name") == 1 else data.index
         has, is_ = ("has", "is") if isolated.sum() == 1 else ("have", "are")
         fate = f"{is_} left out" if isolates == "drop" else f"{is_} counted in n and the mean"
         caveats += (
             warn(
                 f"{count(int(isolated.sum()), 'area')} {has} no neighbours and {fate}: "
-                f"{listed(names[isolated], 3)}."
+                f"{listed(_names(data)[isolated], 3)}."
             ),
         )
     matrix = _among(matched.matrix, keep)
-    return Sample(values[keep], matrix, keep, isolated, matched.caveats + caveats)
+    return Sample(data.index[keep], values[keep], matrix, keep, isolated, matched.caveats + caveats)
+
+
+def _names(data: pd.DataFrame) -> np.ndarray:
+    return (data["name"] if list(data.columns).count("name") == 1 else data.index).to_numpy()
 
 
 def _among(matrix: sparse.csr_array, keep: np.ndarray) -> sparse.csr_array:

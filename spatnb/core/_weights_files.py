@@ -18,7 +18,8 @@ import pandas as pd
 from ._checks import column, count, listed, warn
 from ._errors import MAX_AREAS, InputError
 from ._neighbours import SparseWeights, check_ids, link_matrix
-from ._weights import Weights, as_sparse, to_graph
+from ._weights import Weights, as_sparse, graph_of_rows
+from ._weights_fit import misfit
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -56,7 +57,8 @@ def read_weights(
         plain integers, and otherwise text.
     """
     path = Path(path)
-    return to_graph(parse_weights(path.name, read_content(path), data, key=key, binary=binary))
+    weights = parse_weights(path.name, read_content(path), data, key=key, binary=binary)
+    return graph_of_rows(weights, data)
 
 
 def read_content(path: Path) -> bytes:
@@ -83,7 +85,11 @@ def write_weights(
         The name of the column of ids, for the file's first line. GeoDa needs it.
     """
     path = Path(path)
-    path.write_text(weights_text(as_sparse(weights), path.name, key), encoding="utf-8")
+    text = weights_text(as_sparse(weights), path.name, key)
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path} cannot be written ({error.strerror}). Check the path.") from error
 
 
 def weights_text(weights: SparseWeights, name: str, key: Hashable | None) -> str:
@@ -181,7 +187,8 @@ def parse_weights(
         rows, columns, values = places[rows[inside]], places[columns[inside]], values[inside]
         index, caveats = data.index, caveats + notes
     matrix = link_matrix(rows, columns, len(index), values)
-    return SparseWeights(matrix, index, tuple(warn(caveat) for caveat in caveats))
+    said = tuple(warn(caveat) for caveat in caveats)
+    return SparseWeights(matrix, index, said if data is None else said + misfit(matrix, data))
 
 
 def _format(name: str) -> str:

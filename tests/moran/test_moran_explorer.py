@@ -137,6 +137,19 @@ def test_weights_from_a_file_or_a_graph(explorer, counties, tmp_path, monkeypatc
         )
 
 
+def test_a_graph_of_renumbered_rows_is_doubted_on_the_page(counties):
+    numbered = counties.reset_index(drop=True)
+    weights = spatnb.spatial_weights(numbered)
+    explorer = MoranExplorer(numbered[::-1].reset_index(drop=True), weights=weights)
+    assert "renumbered" in explorer._headline.value
+
+
+def test_a_distance_is_used_as_typed(explorer):
+    explorer.weights, slider = "distance", explorer._controls["distance"]
+    slider.value = 45_678
+    assert explorer.distance == float(format(slider.value, slider.readout_format)) == 45_678
+
+
 def test_points_open_on_the_nearest_neighbours(strip):
     explorer = MoranExplorer(strip.set_geometry(strip.centroid).rename(columns={"v": 2021}))
     assert (explorer.weights, explorer.k, explorer.result.column) == ("knn", 2, 2021)

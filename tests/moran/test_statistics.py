@@ -180,6 +180,61 @@ def test_seeds_repeat_and_inputs_stay(georgia, queen, statistic):
     assert georgia.equals(before) and queen.transformation == "O"
 
 
+@pytest.mark.parametrize("statistic", STATISTICS)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_seeded_draws_ignore_the_order_of_the_rows(statistic, weighted):
+    data, weights, _ = small_case(1, weighted, n=30)
+    for frame in (data, data.round()):  # the second has ties
+        runs = [
+            statistic(rows, "v", weights, permutations=499, seed=3)
+            for rows in (frame, frame.sample(frac=1, random_state=0))
+        ]
+        draws = [
+            r.simulated if hasattr(r, "simulated") else r.table["p"].sort_index() for r in runs
+        ]
+        np.testing.assert_allclose(*draws, atol=1e-12)
+
+
+@pytest.mark.parametrize("standardise", [True, False])
+def test_unequal_weights_stay_with_their_links_when_rows_are_shuffled(standardise):
+    data, weights, matrix = small_case(2, n=12)
+    shuffled = data.sample(frac=1, random_state=0)
+    found = local_moran(shuffled, "v", weights, standardise=standardise, permutations=0)
+    np.testing.assert_allclose(found.table["lag"].sort_index(), matrix @ data["v"] / matrix.sum(1))
+
+
+@pytest.mark.parametrize("statistic", STATISTICS)
+def test_a_contiguity_rule_can_be_named(georgia, queen, statistic):
+    named, built = (statistic(georgia, "PctPov", w, permutations=0) for w in ("queen", queen))
+    pd.testing.assert_frame_equal(named.to_frame(), built.to_frame())
+    assert (
+        not statistic(georgia, "PctPov", "rook", permutations=0).to_frame().equals(built.to_frame())
+    )
+    with pytest.raises(InputError, match=r"weights='knn' is not known.*spatial_weights"):
+        statistic(georgia, "PctPov", "knn")
+
+
+@pytest.mark.parametrize("statistic", [moran, getis_ord])
+def test_a_test_that_cannot_see_a_pattern_does_not_deny_it(georgia, queen, statistic):
+    other_tail = statistic(georgia, "PctPov", queen, alternative="less", permutations=0)
+    assert other_tail.z > 3 and "clearly" in other_tail.summary() and "less" in other_tail.summary()
+    few, enough = (statistic(georgia, "PctPov", queen, permutations=n, seed=0) for n in (38, 39))
+    assert few.p_value > 0.05 and "cannot fall to 0.05" in few.caveats[0]
+    assert enough.p_value == 0.05 and not enough.caveats
+
+
+def test_a_peak_among_low_neighbours_is_no_hot_spot(georgia, queen):
+    data = georgia.assign(v=np.random.default_rng(0).uniform(5, 10, len(georgia)))
+    data.loc[list(queen.neighbors["13121"]), "v"] = 0
+    data.loc["13121", "v"] = 150
+    result = local_getis_ord(data, "v", queen, correction="none", seed=0)
+    peak = result.table.loc["13121"]
+    assert peak["z"] > 0 and peak["p"] < 0.001 and peak["cluster"] == "not significant"
+    assert "outlier" in result.caveats[0]
+    without = local_getis_ord(data, "v", queen, star=False, correction="none", seed=0)
+    assert without.table.loc["13121", "cluster"] == "cold spot"
+
+
 def test_corrections_and_their_caveats(georgia, queen):
     table = local_moran(georgia, "PctPov", queen, seed=0).to_frame()
     np.testing.assert_allclose(table["p_fdr"], stats.false_discovery_control(table["p"]))

@@ -87,7 +87,9 @@ def test_groups_need_no_geometry():
     with pytest.warns(DataWarning, match="1 row has no value in 'zone'"):
         weights = spatial_weights(data, "group", group="zone")
     assert set(weights.isolates) == {"q", "s"}
-    np.testing.assert_array_equal(spatial_lag(data, "v", weights), [5.5, np.nan, 4.5, np.nan, 2])
+    with pytest.warns(DataWarning, match="No lag for 2 areas"):
+        lag = spatial_lag(data, "v", weights)
+    np.testing.assert_array_equal(lag, [5.5, np.nan, 4.5, np.nan, 2])
 
 
 def test_a_row_without_geometry_is_an_isolate(strip):
@@ -143,3 +145,37 @@ def test_weights_warn_when_their_labels_name_other_places(strip):
     for function in (spatial_lag, spatnb.moran_space):
         with pytest.warns(DataWarning, match="in another place"):
             function(renumbered, "v", weights)
+
+
+@pytest.mark.filterwarnings("ignore:2 areas have no neighbours")
+def test_weights_from_elsewhere_warn_when_they_link_distant_rows(georgia):
+    data = georgia.reset_index(drop=True)
+    districts = (data.centroid.x // 1e5 + 1000 * (data.centroid.y // 1e5)).astype(int)
+    foreign = [
+        Graph.build_contiguity(data),
+        Graph.build_knn(data.centroid, k=3).to_W(),
+        Graph.build_block_contiguity(districts),
+        spatial_weights(data.to_crs(4326)),  # its boxes cannot be compared
+    ]
+    shuffled = data.sample(frac=1, random_state=0)
+    for weights in foreign:
+        fitting = spatnb.moran(shuffled, "PctPov", weights, permutations=0)
+        assert not any("renumbered" in caveat for caveat in fitting.caveats)
+        with pytest.warns(DataWarning, match="do not have the nearest area among"):
+            found = spatnb.moran(shuffled.reset_index(drop=True), "PctPov", weights, permutations=0)
+        assert "renumbered" in found.caveats[0]
+
+
+def test_nothing_is_lost_without_a_word(strip):
+    weights = spatial_weights(strip, "rook")
+    with pytest.warns(DataWarning, match="The data lack 1 area of the weights"):
+        assert spatial_lag(strip[:3], "v", weights).tolist() == [2, 2, 2]
+    with pytest.warns(DataWarning, match="No two areas lie within 0.5 .* from about 1"):
+        empty = spatial_weights(strip, "distance", distance=0.5)
+    with pytest.warns(DataWarning, match="No lag for 4 areas without neighbours: A, B"):
+        spatial_lag(strip, "v", empty)
+    with pytest.warns(DataWarning, match="tied"):
+        tied = spatial_weights(strip, "knn", k=1)
+    assert "tied" in spatnb.moran(strip, "v", tied).caveats[0]
+    with pytest.raises(InputError, match="holds lists"):
+        spatial_weights(strip.assign(zone=[[1]] * 4), "group", group="zone")

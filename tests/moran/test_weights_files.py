@@ -125,3 +125,21 @@ def test_what_cannot_be_read_or_written(strip, tmp_path):
     with pytest.raises(InputError, match="'La Spezia' cannot be written"):
         write_weights(spaced, tmp_path / "w.gal")
     assert not (tmp_path / "w.gal").exists()
+
+
+def test_a_file_is_checked_against_the_places_of_the_rows(georgia, tmp_path):
+    data, path = georgia.reset_index(drop=True), tmp_path / "numbered.gal"
+    write_weights(spatnb.spatial_weights(data), path)
+    weights = read_weights(path, data)
+    assert not spatnb.moran(data, "PctPov", weights, permutations=0).caveats
+    renumbered = data.sort_values("PctPov", ignore_index=True)
+    with pytest.warns(DataWarning, match="in another place"):
+        spatnb.moran(renumbered, "PctPov", weights, permutations=0)
+    with pytest.warns(DataWarning, match="renumbered"):
+        wrong = read_weights(path, renumbered)
+    assert "renumbered" in spatnb.moran(renumbered, "PctPov", wrong, permutations=0).caveats[0]
+
+
+def test_a_folder_that_does_not_exist_is_named(strip, tmp_path):
+    with pytest.raises(InputError, match=r"absent.*cannot be written"):
+        write_weights(spatnb.spatial_weights(strip), tmp_path / "absent" / "w.gal")

@@ -16,7 +16,7 @@ from spatnb.core._checks import count
 from spatnb.core._errors import InputError
 from spatnb.core._neighbours import DEFAULT_K, SparseWeights, build_weights, connecting_distance
 from spatnb.core._sites import ground_sites
-from spatnb.core._weights import as_sparse
+from spatnb.core._weights import for_rows
 from spatnb.core._weights_files import FORMATS, parse_weights, read_content, weights_text
 
 from ._download import DownloadButton
@@ -115,7 +115,6 @@ class WeightedExplorer(Explorer):
         self._key_menu.observe(self._weights_banner.guard(self._read_weights_file), "value")
         self._kind_menu = self._dropdown("weights", "Neighbours", _KINDS)
         reach = self._log_slider("distance", "Distance", 1, 10)
-        reach.readout_format = ".3s"
         self._kind_controls = {
             "knn": self._slider("k", "Neighbours per area (k)", 1, _MOST_K),
             "distance": ipywidgets.VBox(
@@ -178,6 +177,9 @@ class WeightedExplorer(Explorer):
         spacing = max(np.sqrt(width * height / len(areas)), span / len(areas))
         unit = "map units" if areas.crs is None else "metres"
         self._controls["distance"].description = f"Distance ({unit})"
+        self._distance_decimals = max(0, 3 - int(np.floor(np.log10(spacing))))
+        # The page reads its own readout back, and would stop at a comma or a "k".
+        self._controls["distance"].readout_format = f".{self._distance_decimals}f"
         self._set_range("distance", spacing / 10, max(min(span, 15 * spacing), 2 * spacing))
         # Naming an option alone, as in k=8, chooses its kind.
         named = (kind for kind, option in _OPTION.items() if option in settings)
@@ -211,7 +213,7 @@ class WeightedExplorer(Explorer):
     @traitlets.validate("distance")
     def _round_distance(self, proposal: Any) -> float:
         dragged = self._moving == "distance"
-        return float(f"{proposal['value']:.3g}") if dragged else proposal["value"]
+        return round(proposal["value"], self._distance_decimals) if dragged else proposal["value"]
 
     def _fill_kinds(self) -> None:
         given = self._given
@@ -223,8 +225,8 @@ class WeightedExplorer(Explorer):
         sites = ground_sites(self._areas_for_weights)
         reach = connecting_distance(sites.take(~np.isnan(sites.coordinates).any(axis=1)))
         if reach > 0:
-            digit = 10.0 ** (np.floor(np.log10(reach)) - 3)
-            self.distance = float(f"{np.ceil(reach / digit) * digit:.4g}")
+            scale = 10**self._distance_decimals
+            self.distance = float(np.ceil(reach * scale) / scale)
 
     def _given_rule(self, weights: Any) -> WeightsRule:
         areas = self._areas_for_weights
@@ -232,7 +234,7 @@ class WeightedExplorer(Explorer):
             path = Path(weights)
             return self._file_rule(path.name, read_content(path), None, str(path))
         code = "# weights: what was passed to the explorer"
-        return WeightsRule(areas, _GIVEN, {}, as_sparse(weights, areas.index), code, "your graph")
+        return WeightsRule(areas, _GIVEN, {}, for_rows(weights, areas), code, "your graph")
 
     def _file_rule(self, name: str, content: bytes, key: Any, path: str) -> WeightsRule:
         areas, options = self._areas_for_weights, {} if key is None else {"key": key}
