@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, complete_rows, count, numeric_column
+from ..core._checks import check_choice, complete_rows, count, numeric_column, warn
 from ..core._errors import InputError
 from ..core._sites import Sites, ground_sites
 
@@ -52,7 +52,9 @@ def read_pair(
                 "used, so it has no correlation. Choose another column or more areas."
             )
     if x == y:
-        caveats += (f"Both variables are {x}, so every correlation is 1.",)
+        caveats += (
+            warn(f"Both variables are {x}, so every correlation is 1. Choose another x or y."),
+        )
     values = ranks(raw) if method == "spearman" else raw
     values = np.ldexp(values, -np.frexp(np.abs(values).max(axis=0))[1])
     labels = data.attrs.get("labels")

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, check_integer, count, spread
+from ..core._checks import check_choice, check_integer, check_positive, count, spread
 from ..core._errors import InputError
 from ..core._multiple import benjamini_hochberg, bonferroni
 from ..core._replicates import Progress, Seed, seed_sequence
@@ -76,7 +76,7 @@ class LocalCorrelation(Result):
         ``correction`` is "none", "bonferroni" or "fdr". An untested window is not significant.
         """
         check_choice("correction", correction, _P_COLUMNS)
-        if not 0 < level < 1:
+        if check_positive("level", level) >= 1:
             raise InputError(f"level={level!r} cannot be used. Choose one between 0 and 1.")
         return (getattr(self, _P_COLUMNS[correction]) < level).rename("significant")
 
@@ -92,10 +92,12 @@ class LocalCorrelation(Result):
             "bonferroni": f"the {100 * level:g}% level with Bonferroni's correction",
             "none": f"the {100 * level:g}% level without correction",
         }[correction]
+        tested = int(self.p.count())
+        finding = f"It differs from zero in {found:,} of {count(tested, 'area')} at {rule}."
         return (
             f"In {windows}, the {kind} of {self._pair.words} runs from {self.r.min():.2f} to "
-            f"{self.r.max():.2f}, against {self.global_r:.2f} overall. It differs from zero in "
-            f"{found:,} of {count(int(self.p.count()), 'area')} at {rule}."
+            f"{self.r.max():.2f}, against {self.global_r:.2f} overall. "
+            f"{finding if tested else 'No window can be tested.'}"
         )
 
     def window(self, label: Hashable) -> pd.Series:
@@ -211,17 +213,20 @@ def local_correlation(
     if df == "count" and kernel != "boxcar":
         caveats.append(
             "Counting unequal weights as whole areas, as lctools does, makes p-values too small. "
-            'Prefer df="kish" or df="simulated".'
+            "Prefer Kish's or simulated degrees of freedom (df)."
         )
-    if df != "simulated" and both_autocorrelated(windows, pair.values):
+    any_test = not np.isnan(p).all()
+    if any_test and df != "simulated" and both_autocorrelated(windows, pair.values):
         caveats.append(
             "Both variables are spatially autocorrelated, so these p-values are too small: "
-            'unrelated smooth maps also show significant patches. df="simulated" allows for that.'
+            "unrelated smooth maps also show significant patches. Simulated degrees of freedom "
+            '(df="simulated") allow for that.'
         )
-    if both_skewed(pair.values):
+    if any_test and both_skewed(pair.values):
         caveats.append(
             "Both variables are strongly skewed, so a few areas can decide a coefficient and the "
-            'smallest p-values are too small. Take logarithms, or use method="spearman".'
+            "smallest p-values are too small. Take logarithms, or use Spearman's coefficient "
+            '(method="spearman").'
         )
 
     index = data.index.copy()

@@ -175,7 +175,8 @@ def nonstationarity_test(
     if not smooth and both_autocorrelated(windows, values):
         caveats.append(
             "Both variables are spatially autocorrelated, which alone can reject random "
-            'placement. null="autocorrelated" tests whether the correlation is constant.'
+            'placement. The test that allows for it (null="autocorrelated") asks whether the '
+            "correlation is constant."
         )
     return NonstationarityTest(
         statistic=statistic,

@@ -86,8 +86,19 @@ def test_a_link_opens_a_view_of_greece_on_a_phone(open_page, paper_data):
     page = open_page("explore_correlation", paper_data=True, query=query, width=390)
     expect(actions.sentence(page)).to_contain_text("in 44 of 325 areas")
     actions.choose(page, "correction", "None")
-    expect(page.locator(".spatnb-map .spatnb-legend")).to_contain_text("101 remain")
+    expect(page.locator(".spatnb-map .spatnb-legend")).to_contain_text("101 significant")
     assert sideways_overflow(page) <= 0
+
+
+def test_a_distance_is_used_as_typed_and_its_readout_can_be_entered_again(open_page):
+    page = open_page("explore_correlation", query="adaptive=false")
+    actions.type_value(page, "bandwidth", 123456)
+    expect(actions.sentence(page)).to_contain_text("bandwidth of 123,456 m")
+    readout = actions.control(page, "bandwidth").locator(".widget-readout")
+    readout.click()
+    readout.press("Enter")
+    actions.choose(page, "correction", "None")
+    expect(actions.sentence(page)).to_contain_text(re.compile("123,456 m.*without correction"))
 
 
 def test_untidy_files_give_the_result_of_the_python_call(open_page, tmp_path):

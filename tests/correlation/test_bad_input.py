@@ -137,11 +137,21 @@ def test_a_fixed_bandwidth_in_kilometres_says_that_it_is_in_metres():
 
 def test_a_column_against_itself_is_one_and_does_not_vary():
     data = grid(8)
-    found = local_correlation(data, "u", "u", bandwidth=10)
+    with pytest.warns(DataWarning, match="Both variables are u"):
+        found = local_correlation(data, "u", "u", bandwidth=10)
+        test = nonstationarity_test(data, "u", "u", permutations=19)
     assert_allclose(found.r, 1)
     assert (found.p < 1e-3).all()
     assert "Both variables are u" in found.caveats[0]
-    assert nonstationarity_test(data, "u", "u", permutations=19).p_value == 1
+    assert test.p_value == 1
+
+
+def test_windows_without_a_test_are_not_counted_as_tested():
+    found = local_correlation(grid(8), "u", "v", bandwidth=0.2, adaptive=False, kernel="gaussian")
+    assert found.r.notna().all() and found.p.isna().all()
+    assert found.summary().endswith("No window can be tested.")
+    with pytest.raises(InputError, match="level='5%'"):
+        found.significant("5%")
 
 
 @pytest.mark.parametrize("function", LOCAL)

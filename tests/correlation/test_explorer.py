@@ -92,7 +92,7 @@ def test_the_significance_filter_counts_what_is_left(explorer):
     left = (explorer.result.p < 0.01).sum()
     assert left > 0
     assert f"in {left} of 159 areas" in explorer._headline.value
-    assert f"; {left} remain" in explorer._map._legend.value
+    assert f": {left} significant" in explorer._map._legend.value
     table = explorer.to_frame()
     assert table["significant"].sum() == left
     assert list(table)[:4] == ["name", "PctFB", "PctPov", "r"]
@@ -118,6 +118,18 @@ def test_a_click_on_the_box_plots_sets_an_adaptive_bandwidth(explorer):
     assert (explorer.result.bandwidth, explorer.result.adaptive) == (80, True)
     assert labelled(explorer._sweep_tab.chart, "On the map").x == 80
     assert explorer._controls["bandwidth"].value == pytest.approx(80)
+
+
+@pytest.mark.parametrize(("scale", "typed"), [(1, 123_456.0), (1e-6, 0.12345)])
+def test_a_fixed_bandwidth_is_the_number_beside_its_slider(scale, typed):
+    data = datasets.georgia().drop(columns="site").set_crs(None, allow_override=True)
+    data = data.set_geometry(data.scale(scale, scale, origin=(0, 0)))
+    explorer = CorrelationExplorer(data, adaptive=False)
+    slider = explorer._controls["bandwidth"]
+    slider.value = typed
+    assert explorer.result.bandwidth == typed
+    slider.value = typed / 1.0123  # as when dragged
+    assert explorer.result.bandwidth == float(format(slider.value, slider.readout_format))
 
 
 def test_a_failure_keeps_the_last_result(explorer):

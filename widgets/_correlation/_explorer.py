@@ -178,17 +178,18 @@ class CorrelationExplorer(kit.Explorer):
     def _fit_slider(self, adaptive: bool) -> float:
         """Give the bandwidth slider its range and unit, and return a bandwidth to start from."""
         slider, areas = self._controls["bandwidth"], self._usable
-        slider.readout_format = ",.0f" if adaptive else ".3s"
+        span = self._span or 1.0
+        low = span / 200
+        self._decimals = 0 if adaptive else max(0, 2 - int(np.floor(np.log10(low))))
+        # The page reads its own readout back, and would stop at a comma or a "k".
+        slider.readout_format = f".{self._decimals}f"
         if adaptive:
             slider.description = "Bandwidth (areas per window)"
             self._set_range("bandwidth", 4, max(areas, 5))
             return min(50, max(4, areas // 3))
-        span = self._span or 1.0
         slider.description = f"Bandwidth ({'map units' if self.data.crs is None else 'metres'})"
-        # Both fall on the slider's steps, so that its readout is the bandwidth in use.
-        low, start = 10 ** np.log10(span * np.array([0.005, min(0.3, 3 / areas**0.5)])).round(2)
-        self._set_range("bandwidth", float(low), span)
-        return float(f"{start:.3g}")
+        self._set_range("bandwidth", round(low, self._decimals), span)
+        return float(f"{span * min(0.3, 3 / areas**0.5):.2g}")
 
     @traitlets.observe("adaptive")
     def _unit_changed(self, change: Any) -> None:
@@ -199,7 +200,7 @@ class CorrelationExplorer(kit.Explorer):
         value = proposal["value"]
         if self.adaptive:
             return round(value) if np.isfinite(value) else value
-        return float(f"{value:.3g}") if self._moving == "bandwidth" else value
+        return round(value, self._decimals) if self._moving == "bandwidth" else value
 
     def _model(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _MODEL}
@@ -245,12 +246,11 @@ class CorrelationExplorer(kit.Explorer):
             values = self._values(name)
             self._map.show(values, kit.numeric_scale(values, self._labels[name], **colours))
         else:
-            scale = kit.numeric_scale(
-                result.r, "Local correlation r", diverging=True, limits=(-1, 1), **colours
-            )
-            muted = ~found & result.r.notna() if self.view == "significance" else None
-            rest = f"Not significant; {found.sum():,} remain"
-            self._map.show(result.r, scale, muted=muted, muted_label=rest)
+            title, muted = "Local correlation r", None
+            if self.view == "significance":
+                title, muted = f"{title}: {found.sum():,} significant", ~found & result.r.notna()
+            scale = kit.numeric_scale(result.r, title, diverging=True, limits=(-1, 1), **colours)
+            self._map.show(result.r, scale, muted=muted, muted_label="Not significant")
         self._say(result.summary(self.level, correction=self.correction), result.caveats)
 
     def _values(self, name: str) -> np.ndarray:
