@@ -23,6 +23,7 @@ _CORRECTION_WORDS = {
     "bonferroni": "at the {} level with Bonferroni's correction",
     "none": "at the {} level without correction",
 }
+_STEADY_STEPS = 5  # a cut-off that fewer permutations pass is uncertain by half or more
 DIRECTED_CAVEAT = (
     "A directed p-value takes whichever tail is nearer, so chance alone gives a significant "
     "result about twice as often as the level says."
@@ -128,5 +129,11 @@ def local_caveats(
             caveats.append(
                 f"{permutations:,} permutations cannot give a p-value below {smallest:.2g}, which "
                 f"is too coarse for this test. Use {np.ceil(sides / needed):,.0f} or more."
+            )
+        cut_off = needed * after if correction == "fdr" else needed
+        if after and cut_off < _STEADY_STEPS * smallest:
+            caveats.append(
+                f"With {permutations:,} permutations, which areas are significant depends much on "
+                "the seed. More permutations steady the map."
             )
     return tuple(caveats)

@@ -145,7 +145,7 @@ def for_rows(weights: WeightsOrRule, data: pd.DataFrame) -> SparseWeights:
                 f"weights={weights!r} is not known. Pass 'queen', 'rook', or a graph from "
                 "spatnb.spatial_weights or spatnb.read_weights."
             )
-        return build_weights(data, weights)
+        return build_weights(data, "queen" if weights == "queen" else "rook")
     whole = _from_graph(weights)
     matched = as_sparse(whole, data.index)
     caveats = (*getattr(weights, "_spatnb_caveats", ()), *matched.caveats)
@@ -249,7 +249,8 @@ def linked_sample(
 
 
 def _names(data: pd.DataFrame) -> np.ndarray:
-    return (data["name"] if list(data.columns).count("name") == 1 else data.index).to_numpy()
+    name = data.attrs.get("name_column") or "name"
+    return (data[name] if list(data.columns).count(name) == 1 else data.index).to_numpy()
 
 
 def _among(matrix: sparse.csr_array, keep: np.ndarray) -> sparse.csr_array:

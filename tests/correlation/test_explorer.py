@@ -142,6 +142,14 @@ def test_a_failure_keeps_the_last_result(explorer):
     assert explorer.error == ""
 
 
+def test_what_is_not_chosen_opens_on_something_usable():
+    data = scattered(200).assign(year=1990)[["year", "u", "v", "geometry"]]
+    data.loc[data.index[30:], "u"] = np.nan
+    for chosen, pair in (({}, ("u", "v")), ({"x": "v"}, ("v", "u"))):
+        result = CorrelationExplorer(data, **chosen).result
+        assert (result.x, result.y, result.bandwidth) == (*pair, 10)
+
+
 def test_untidy_data():
     data = scattered(40).rename(columns={"u": "<b>u", "v": "p"}).rename(index={1: 0})
     data.iloc[5, 0] = np.nan

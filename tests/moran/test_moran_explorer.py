@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import spatnb
 from spatnb.widgets import MoranExplorer
@@ -148,6 +151,20 @@ def test_a_distance_is_used_as_typed(explorer):
     explorer.weights, slider = "distance", explorer._controls["distance"]
     slider.value = 45_678
     assert explorer.distance == float(format(slider.value, slider.readout_format)) == 45_678
+
+
+def test_the_names_chosen_with_an_upload_are_shown_and_saved(explorer, strip):
+    data = strip.assign(comune=["Alba", "Bra", "Ceva", "Dronero"])
+    data = pd.concat([data, data[:1].set_axis(["E"]).assign(comune="Elba")])
+    data.loc["E", "geometry"] = shapely.box(9, 0, 10, 1)
+    columns = {"column": "v", "name": "comune"}
+    explorer._use_upload(SimpleNamespace(data=data, columns=columns, title="Mine", code=""))
+    assert explorer._map.names == explorer.to_frame()["comune"].tolist() == list(data["comune"])
+    assert "left out: Elba" in explorer._headline.value
+
+
+def test_it_opens_on_a_column_that_varies(strip):
+    assert MoranExplorer(strip.assign(year=2021)[["year", "v", "geometry"]]).column == "v"
 
 
 def test_points_open_on_the_nearest_neighbours(strip):

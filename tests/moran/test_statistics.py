@@ -244,6 +244,11 @@ def test_corrections_and_their_caveats(georgia, queen):
     coarse = local_moran(georgia, "PctPov", queen, correction="bonferroni", permutations=999)
     assert "but none is extreme enough" in coarse.caveats[0]
     assert "Use 6,360 or more" in coarse.caveats[1]
+    shaky, steady = (
+        local_moran(georgia, "PctPov", queen, correction="bonferroni", permutations=n, seed=0)
+        for n in (9_999, 49_999)
+    )
+    assert "depends much on the seed" in shaky.caveats[0] and not steady.caveats
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)

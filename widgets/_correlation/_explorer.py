@@ -164,11 +164,12 @@ class CorrelationExplorer(kit.Explorer):
         self._set_options("x", self._labels)
         self._set_options("y", self._labels)
         self._sweep_tab.clear()
-        self._usable = len(data)
+        pair = _opening_pair(data, names, settings)
+        known = [name for name in names if name in pair.values()]
+        self._usable = int(data[known].notna().all(axis=1).sum()) or len(data)
         self._span = float(np.hypot(*np.nan_to_num(_extent(ground_sites(data).planar()))))
         adaptive = settings.get("adaptive", True)
-        opening = {"x": names[0], "y": names[1], "bandwidth": self._fit_slider(adaptive)}
-        return opening | {"adaptive": adaptive} | settings
+        return pair | {"bandwidth": self._fit_slider(adaptive), "adaptive": adaptive} | settings
 
     def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
         data = upload.data.copy(deep=False)
@@ -328,6 +329,16 @@ class CorrelationExplorer(kit.Explorer):
     def _count_areas(self, k: int) -> None:
         with self._together():
             self.adaptive, self.bandwidth = True, k
+
+
+def _opening_pair(data: pd.DataFrame, names: list[str], settings: dict[str, Any]) -> dict[str, Any]:
+    """Complete the chosen variables with other columns, those that vary first."""
+    pair: dict[str, Any] = {role: settings[role] for role in ("x", "y") if role in settings}
+    for role in ("x", "y"):
+        if role not in pair:
+            free = [name for name in names if name not in pair.values()]
+            pair[role] = next((name for name in free if data[name].nunique() > 1), free[0])
+    return pair
 
 
 def _extent(points: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import traitlets
 
 from spatnb.core._checks import count
 from spatnb.core._errors import InputError
+from spatnb.core._sites import geometry_of
 
 from .. import kit
 from ..kit.data import UserData
@@ -168,7 +169,9 @@ class MoranExplorer(kit.WeightedExplorer):
     # Data and settings.
 
     def _adopt(self, data: gpd.GeoDataFrame, settings: dict[str, Any]) -> dict[str, Any]:
-        self._map.set_areas(data)
+        geometry_of(data)
+        self._name_column = data.attrs.get("name_column") or "name"
+        self._map.set_areas(data, data.get(self._name_column))
         self._set_rows(data.index, self._map.names)
         names = kit.numeric_names(data)
         if not names:
@@ -179,10 +182,13 @@ class MoranExplorer(kit.WeightedExplorer):
         self._test_for: Any = None
         self._reach: pd.DataFrame | None = None
         self._reach_for: Any = None
-        return {"column": names[0], "logarithm": False} | self._adopt_weights(data, settings)
+        first = next((name for name in names if data[name].nunique() > 1), names[0])
+        return {"column": first, "logarithm": False} | self._adopt_weights(data, settings)
 
     def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
-        return upload.data, {"column": upload.columns["column"]}
+        data = upload.data.copy(deep=False)
+        data.attrs["name_column"] = upload.columns.get("name")
+        return data, {"column": upload.columns["column"]}
 
     # The main result.
 
@@ -247,7 +253,9 @@ class MoranExplorer(kit.WeightedExplorer):
         )
 
     def _table(self) -> pd.DataFrame:
-        table = self._result.to_frame()
+        table, name = self._result.to_frame(), self._name_column
+        if name in self.data and name not in table:
+            table.insert(0, name, self.data[name].array)
         return kit.with_geometry(table, self.data)
 
     # The selection feeds the estimator: one area's neighbours, or a region's own I.
