@@ -58,6 +58,14 @@ def settle(page: Page, *, quiet: float = 2.0) -> None:
     page.evaluate(_SETTLED, quiet * 1000)
 
 
+def _pass_the_charts(page: Page) -> None:
+    """Scroll past each chart and back: bqplot fits a new width only while on screen."""
+    for chart in page.locator(".spatnb-chart:visible").all():
+        chart.scroll_into_view_if_needed()
+        settle(page, quiet=0.5)
+    page.evaluate("scrollTo(0, 0)")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Take screenshots of the site's pages.")
     add = parser.add_argument
@@ -80,9 +88,10 @@ def main() -> None:
                 page.wait_for_selector(options.wait_for)
             if options.full_page:
                 _browser.read_to_the_end(page)
-                page.evaluate("scrollTo(0, 0)")
             for width in options.width:
                 page.set_viewport_size({"width": width, "height": options.height})
+                if options.full_page:
+                    _pass_the_charts(page)
                 settle(page)
                 path = options.out / f"{name}-{width}.png"
                 page.screenshot(path=path, full_page=options.full_page)
