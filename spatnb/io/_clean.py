@@ -42,10 +42,18 @@ def read_clean(source: Source, reading: Reading) -> Table | None:
     except InputError:
         return None
     whole = (len(ends.lines) + 1, len(ends.names)) == (len(grid.columns[0]), len(grid.columns))
-    if not whole or probe.notes or probe.caveats or probe.found["header"] != 1:
+    if (
+        not whole
+        or "\\" in ends.names[0]
+        or probe.notes
+        or probe.caveats
+        or probe.found["header"] != 1
+    ):
         return None
     found = map(plain_numbers, ends.columns, map(is_code_name, ends.names))
-    decimals = {position for position, numbers in enumerate(found) if numbers and numbers.decimals}
+    decimals = {
+        position for position, numbers in enumerate(found) if numbers and "." in numbers.decimals
+    }
     # A repeated header or a mark for a missing value fails as a number, and ends this attempt.
     body = regular_grid(content, delimiter, decimals) if decimals else None
     if body is None:

@@ -27,6 +27,8 @@ from ._numbers import (
 )
 from ._report import OptionNeeded, Reading, listed, shown
 
+_GUARDED = r'^="(\d[\w.-]*)"$'  # how a code is written so that Excel keeps its zeros
+
 
 def typed_frame(table: Table, reading: Reading) -> pd.DataFrame:
     """Return the table with its numbers and dates converted."""
@@ -87,8 +89,9 @@ def apply_missing(frame: pd.DataFrame, reading: Reading) -> None:
         native = isinstance(column.dtype, np.dtype)
         values = column.to_numpy() if native else column.to_numpy(float, na_value=np.nan)
         lowest = np.fmin.reduce(values)
-        if lowest in SENTINELS and not (values[values > lowest] < lowest / 2).any():
-            suspects[int(lowest)].append(name)
+        marker = lowest in SENTINELS or -np.inf < lowest < -1e38  # a raster's "no data"
+        if marker and not (values[values > lowest] < lowest / 2).any():
+            suspects[repr(float(lowest)).removesuffix(".0")].append(name)
     for value, names in suspects.items():
         reading.caveats.append(
             f"{value} in {listed(names)} was read as a number. If it stands for a missing value, "
@@ -100,6 +103,8 @@ def _text_or_dates(name: str, column: pa.ChunkedArray, reading: Reading) -> pd.S
     if reading.missing:
         marks = pa.array([str(mark).strip() for mark in reading.missing])
         column = pc.if_else(pc.is_in(column, marks), None, column)
+    if pc.all(pc.match_substring_regex(column.slice(0, 1000), _GUARDED)).as_py():
+        column = pc.replace_substring_regex(column, _GUARDED, r"\1")
     text = column.to_pandas()
     sample = column.slice(0, 1000).drop_null().slice(0, 20).to_pylist()
     if name in reading.text or is_code_name(name) or not any(map(DATE.fullmatch, sample)):
@@ -132,5 +137,5 @@ def _report(numeric: dict[str, Numbers], reading: Reading) -> None:
             f"{count(marks.total(), 'cell')} marked {listed(marks)} read as missing.{dashes}"
         )
     for change, names in changed.items():
-        doubtful = "brackets" in change or "flags" in change
+        doubtful = any(word in change for word in ("brackets", "flags", "dash", "check"))
         (reading.caveats if doubtful else reading.notes).append(f"In {listed(names)}, {change}.")

@@ -20,6 +20,7 @@ from ..core._errors import InputError
 from ._encoding import to_utf8
 from ._grid import Grid, Table, grid_from_rows
 from ._layout import RaggedRow, find_table
+from ._memory import PER_CELL, check_memory
 from ._report import MAX_COLUMNS, OptionNeeded, Reading, check_size, shown
 
 # In order of preference when two fit equally: a comma is the likeliest to occur inside a value.
@@ -28,9 +29,12 @@ _MAX_LINE = 2**22
 _PADDED_DECIMAL = re.compile(rb"(?<=,) +(-?[\d.]+,\d+) +(?=[,\r\n])")
 
 
-def read_delimited(content: bytes, reading: Reading) -> Table:
-    """Return the header and the cells of a delimited text file."""
-    content = to_utf8(content, reading).rstrip(b"\x1a\x00")
+def read_delimited(content: bytes, reading: Reading, *, nested: bool = False) -> Table:
+    """Return the header and the cells of a text file; if `nested`, of `lines_in_one_column`."""
+    if nested:
+        reading.notes.append("Each row was stored whole in one cell, and was cut into columns.")
+    else:
+        content = to_utf8(content, reading).rstrip(b"\x1a\x00")
     delimiter = reading.delimiter
     if hint := re.match(rb'"?sep=([^\r\n"])"?[,;]*(?=[\r\n])', content):
         delimiter = delimiter or hint[1].decode("latin-1")
@@ -42,8 +46,13 @@ def read_delimited(content: bytes, reading: Reading) -> Table:
             f"delimiter={shown(delimiter)} must be one character, such as ',' or ';'.", "delimiter"
         )
     reading.found["delimiter"] = delimiter
+    grid = _grid(content, delimiter)
+    if not nested and reading.delimiter is None and (text := lines_in_one_column(grid)):
+        return read_delimited(text, reading, nested=True)
+    if delimiter != ",":  # there, an extra cell is more likely half of a number
+        _name_row_labels(grid, reading)
     try:
-        return find_table(_grid(content, delimiter), reading)
+        return _with_dimensions(find_table(grid, reading))
     except RaggedRow:
         mended, count = _PADDED_DECIMAL.subn(rb'"\1"', content)
         if delimiter != "," or not count:
@@ -54,6 +63,58 @@ def read_delimited(content: bytes, reading: Reading) -> Table:
         "where they end, and they were read whole."
     )
     return table
+
+
+def lines_in_one_column(grid: Grid) -> bytes | None:
+    """Return the text of a CSV file that a spreadsheet opened without cutting it, or None."""
+    filled = [column for column in grid.columns if column.null_count < len(column)]
+    if len(filled) != 1:
+        return None
+    head = [cell for cell in filled[0].slice(0, 200).to_pylist() if cell]
+    text = "\n".join(head).encode()
+    delimiter = find_delimiter(text)
+    widths = [len(row) for row in _rows(text, delimiter)]
+    if delimiter == " " or len(widths) < 2 or widths[0] < 2 or len(set(widths)) > 1:
+        return None
+    if any(f"{delimiter} " in cell for cell in head[1:]):  # prose, or names such as "Kent, Ohio"
+        return None
+    chunks = filled[0].fill_null("").chunks
+    return b"".join("".join(f"{cell}\n" for cell in part.to_pylist()).encode() for part in chunks)
+
+
+def _name_row_labels(grid: Grid, reading: Reading) -> None:
+    """Move the header one cell to the right where, as R writes it, it lacks the first name."""
+    if grid.widths is None or len(grid.widths) < 3 or reading.header not in (None, 1):
+        return
+    width, last = len(grid.columns), grid.columns[-1]
+    below = grid.widths[1:]
+    if width < 3 or grid.widths[0] != width - 1 or (below[below > 0] != width).any():
+        return
+    if last.null_count == len(last):  # every row merely ends in a delimiter
+        return
+    names = [None, *(column[0].as_py() for column in grid.columns[:-1])]
+    grid.columns = [
+        pa.chunked_array([pa.array([name], pa.string()), *column.slice(1).chunks])
+        for name, column in zip(names, grid.columns, strict=True)
+    ]
+    grid.widths[0] = width
+    reading.caveats.append(
+        "The header has one name fewer than each row has cells. The first column was taken as "
+        "the unnamed one, as R writes it: check that the names stand over their values."
+    )
+
+
+def _with_dimensions(table: Table) -> Table:
+    """Cut the first column of a Eurostat file, such as ``unit,geo\\TIME_PERIOD``, into its keys."""
+    match = re.fullmatch(r"(\w+(?:,\w+){1,20})\\\w+", table.names[0])
+    if match is None:
+        return table
+    names, cells = match[1].split(","), pc.split_pattern(table.columns[0], ",")
+    distinct = len({*names, *table.names}) == len(names) + len(table.names)
+    if not (distinct and pc.all(pc.equal(pc.list_value_length(cells), len(names))).as_py()):
+        return table
+    keys = [pc.list_element(cells, position) for position in range(len(names))]
+    return Table([*names, *table.names[1:]], [*keys, *table.columns[1:]], table.lines)
 
 
 def _check_lines(content: bytes) -> None:
@@ -88,7 +149,7 @@ def find_delimiter(content: bytes) -> str:
     best_delimiter = max(DELIMITERS, key=agreeing.__getitem__)
     if agreeing[best_delimiter]:
         return best_delimiter
-    spaced = agreeing[" "] >= 0.9 * len(lines) and re.search(rb" -?\d", lines[-1])
+    spaced = agreeing[" "] >= 0.9 * (len(lines) - 1) and re.search(rb" -?\d", lines[-1])
     return " " if spaced else ","
 
 
@@ -112,6 +173,10 @@ def regular_grid(
     """
     lines = _occurrences(content, b"\n") or _occurrences(content, b"\r")
     check_size(lines, 1)
+    if not decimals:
+        check_memory(
+            2 * len(content) + PER_CELL * (lines + _occurrences(content, delimiter.encode()))
+        )
     skipped = 1 if decimals else 0
     quoted = content.find(b'"') >= 0
     if delimiter == " " or (quoted and content.find(f'{delimiter} "'.encode()) >= 0):
@@ -120,6 +185,8 @@ def regular_grid(
     if not width:
         return None
     check_size(lines, width)
+    if decimals:
+        check_memory(len(content) + PER_CELL * lines * width)
     names = [str(position) for position in range(width)]
     try:
         table = pyarrow.csv.read_csv(

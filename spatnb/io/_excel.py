@@ -14,6 +14,7 @@ from typing import Any
 import pyarrow.compute as pc
 
 from ..core._errors import MAX_UNPACKED_BYTES, InputError
+from ._delimited import lines_in_one_column, read_delimited
 from ._grid import Table, grid_from_rows
 from ._layout import find_table
 from ._report import Reading, shown, too_big
@@ -23,9 +24,11 @@ MAX_WORKBOOK_CELLS = 5_000_000
 # The parts other than sheets and strings are parsed into trees many times their size.
 _MAX_PART_BYTES = 20 * 2**20
 _MAX_ROWS = 2**20
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 _STORED = "\x00"  # marks a cell stored as a number; XML cannot hold this character
 
 Sheets = dict[str, Callable[[], Iterable[list[str]]]]
+Merged = Callable[[str], list[tuple[int, int, int]]]  # a sheet's cells merged downwards; see Grid
 
 
 def read_workbook(file: File, reading: Reading) -> Table:
@@ -33,16 +36,19 @@ def read_workbook(file: File, reading: Reading) -> Table:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # styles and extensions it skips
-            sheets = _xlsx_sheets(file) if file.kind == "xlsx" else _xls_sheets(file)
+            sheets, merged = _xlsx_sheets(file) if file.kind == "xlsx" else _xls_sheets(file)
             default = _likeliest(sheets) if reading.sheet is None else None
             name = reading.choose("sheet", list(sheets), default)
             grid = grid_from_rows(_limited(sheets[name]()))
+            grid.merged = merged(name)
     except InputError:
         raise
     except Exception as error:  # the parsers raise whatever a damaged file leads them to
         raise damaged(file.name, "an Excel workbook without a password") from error
     grid.exact = [pc.starts_with(c, _STORED).fill_null(False).to_numpy() for c in grid.columns]
     grid.columns = [pc.utf8_ltrim(column, _STORED) for column in grid.columns]
+    if (text := lines_in_one_column(grid)) is not None:
+        return read_delimited(text, reading, nested=True)
     return find_table(grid, reading)
 
 
@@ -100,8 +106,9 @@ def _check_parts(file: File, archive: zipfile.ZipFile) -> None:
                     raise _too_many_cells()
 
 
-def _xlsx_sheets(file: File) -> Sheets:
+def _xlsx_sheets(file: File) -> tuple[Sheets, Merged]:
     import openpyxl
+    from openpyxl.utils import column_index_from_string
 
     with open_archive(file) as archive:
         _check_parts(file, archive)
@@ -115,11 +122,23 @@ def _xlsx_sheets(file: File) -> Sheets:
             [_text(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows()
         )
 
+    def merged(name: str) -> list[tuple[int, int, int]]:
+        # openpyxl gives merged cells only when it holds a whole sheet in memory.
+        found, block = set(), b""
+        with book[name]._get_source() as stream:
+            while len(found) < _MAX_ROWS and (more := stream.read(2**20)):
+                block = block[-100:] + more
+                found.update(_MERGE.findall(block))
+        return [
+            (column_index_from_string(column.decode()) - 1, int(first) - 1, int(last) - 1)
+            for column, first, last in found
+        ]
+
     ordered = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
-    return {sheet.title: rows(sheet) for sheet in ordered}
+    return {sheet.title: rows(sheet) for sheet in ordered}, merged
 
 
-def _xls_sheets(file: File) -> Sheets:
+def _xls_sheets(file: File) -> tuple[Sheets, Merged]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -143,7 +162,11 @@ def _xls_sheets(file: File) -> Sheets:
     def rows(name: str) -> Callable[[], Iterable[list[str]]]:
         return lambda: ([text(cell) for cell in row] for row in book.sheet_by_name(name).get_rows())
 
-    return {name: rows(name) for name in book.sheet_names()}
+    def merged(name: str) -> list[tuple[int, int, int]]:
+        ranges = book.sheet_by_name(name).merged_cells
+        return [(column, first, end - 1) for first, end, column, _ in ranges]
+
+    return {name: rows(name) for name in book.sheet_names()}, merged
 
 
 def _text(value: object, layout: str | None) -> str:

@@ -115,7 +115,14 @@ def to_areas(layer: Layer, crs: object, reading: Reading) -> gpd.GeoDataFrame:
             frame, geometry = frame[~absent].reset_index(drop=True), geometry[~absent]
     if crs is None and layer.record is not None and layer.crs is None:
         crs = PLANAR
-    system = _coordinate_system(crs, layer.crs, shapely.total_bounds(geometry))
+    bounds = shapely.total_bounds(geometry)
+    system = _coordinate_system(crs, layer.crs, bounds)
+    if system is not None and system.is_projected and (np.abs(bounds) <= (180, 90) * 2).all():
+        reading.caveats.append(
+            f"The coordinates look like longitude and latitude, but {shown(_crs_label(system))} "
+            "measures lengths, which makes the map tiny. If they are degrees, set crs to "
+            "'EPSG:4326'."
+        )
     reading.found["crs"] = PLANAR if system is None else _crs_label(system)
     return gpd.GeoDataFrame(frame, geometry=gpd.array.from_shapely(geometry), crs=system)
 

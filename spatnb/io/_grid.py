@@ -20,6 +20,7 @@ class Grid:
     columns: list[pa.ChunkedArray]
     widths: np.ndarray | None = None  # cells written in each row, where that varies
     exact: list[np.ndarray] | None = None  # the cells that a workbook stores as numbers
+    merged: Sequence[tuple[int, int, int]] = ()  # the column, first and last row of merged cells
 
 
 @dataclass

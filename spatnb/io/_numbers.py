@@ -19,9 +19,13 @@ MISSING_MARKS = frozenset(
         *("x", "/", "*", "**", "***", "#", "()", "nd", "n.d.", "n/d", "k.a.", "s/d", "np"),
         *("(d)", "(x)", "(s)", "(na)", "(n)", "[c]", "[x]", "[z]", "[u]", "[w]", ": c", ": z"),
         *(": u", "#n/a", "#nv", "#n/d", "#div/0!", "#value!", "#ref!", "#num!", "#null!"),
+        *(": b", ": d", ": e", ": m", ": n", ": p", ": bu", ": cd", ": @c", "!", "****", "*****"),
     )
 )
-SENTINELS = (-99, -999, -9999, -99999, -999999, -666666666, -999999999)
+SENTINELS = (
+    *(-99, -999, -9999, -99999, -999999, -99.9, -99.99, -999.9, -999.99, -9999.9),
+    *(-111111111 * digit for digit in (2, 3, 5, 6, 8, 9)),
+)
 
 _CODE_WORDS = "id|code|cod|key|fips|geoid|zip|zipcode|postcode|plz|nuts|ags|istat|insee|nace|isco"
 _CODE_NAME = re.compile(rf"(^|[\W_])({_CODE_WORDS})\d*$|^(cod|code|codice|codigo|código)[\W_]")
@@ -37,9 +41,9 @@ _DECORATIONS = (
     (r"^[−–]\s*", "-", None),
     (r"^(.*\d)[\s\x{a0}\x{202f}]*%$", r"\1", "per cent signs were dropped, so 5% is 5"),
     (r"^(-?)[€$£¥][\s\x{a0}]*|[\s\x{a0}]*[€$£¥]$", r"\1", "currency signs were dropped"),
-    (r"^(.*\d)( [bdeprsu]{1,3}| ?\*+)$", r"\1", "flags after the numbers were dropped"),
+    (r"^(.*\d)( [bdefinprsu]{1,3}| ?\*+)$", r"\1", "flags after the numbers were dropped"),
     (r"^\((\d[\d.,]*)\)$", r"-\1", "numbers in brackets were taken as negative"),
-    (r"^(\d[\d.,]*)-$", r"-\1", "a minus sign after a number was moved to its front"),
+    (r"^(\d[\d.,]*)-$", r"-\1", "a dash after a number was taken as its minus sign"),
 )
 
 
@@ -88,6 +92,8 @@ def find_numbers(
     if not reading.missing and (plain := plain_numbers(column, coded)):
         return plain
     marks = pa.array(sorted(MISSING_MARKS | {str(m).strip().lower() for m in reading.missing}))
+    if _count(column.slice(0, 500), "[０-９]"):  # the wide digits of East Asian keyboards
+        column = pc.utf8_normalize(column, "NFKC")
     sample = trimmed(column.slice(0, 500)).drop_null()
     sample = sample.filter(pc.invert(pc.is_in(pc.utf8_lower(sample), marks)))
     if _count(sample, r"^[^\pL]*\d[^\pL]*([eE].\d*| \pL{1,3})?$") < len(sample) / 2:
@@ -105,12 +111,19 @@ def find_numbers(
     if not force and _count(cells, r"^0\d|^\d{16,}$"):
         return None
     if coded and _count(cells, r"^-?\d+$") < len(cells) - cells.null_count:
+        if _count(cells, r"^\d[.,]\d+E\+\d\d$"):
+            reading.caveats.append(
+                f"A spreadsheet has shortened the codes in {shown(name)} to the form 1.2E+11, "
+                "which loses digits. Take the file from its source again."
+            )
         return None
     if not force and _count(cells, r"^\d+[eE]\d+$") and not _count(cells, r"[.,+\-]"):
         return None
 
     original, changes = cells, []
     if _count(cells, r"[^\d.,+\-eE]|-$"):
+        if 0 < _count(cells, "%$") < len(cells) - cells.null_count:
+            changes.append("only some cells have a per cent sign: check that all are on one scale")
         for pattern, replacement, change in _DECORATIONS:
             if _count(cells, pattern):
                 cells = pc.replace_substring_regex(cells, pattern, replacement)
@@ -154,16 +167,14 @@ def settle_decimal(columns: dict[str, Numbers], lines: np.ndarray, reading: Read
                 f"In {listed(grouped)}, {against!r} was taken as a thousands mark, because other "
                 f"columns have the decimal mark {decimal!r}. If that is wrong, set decimal."
             )
+        elif decimal == "." and (
+            grouped := [n for n, c in doubtful.items() if _like_thousands(c.cells, delimiter)]
+        ):
+            reading.caveats.append(_three_digits(grouped))
         return decimal
     for name, numbers in doubtful.items():
         cells = numbers.cells
-        # A writer that shortens 479.000 to 479 would not leave the zero on 1.080.
-        like_thousands = (
-            _count(cells, r"^-?[1-9]\d{0,2}$")
-            and _count(cells, r"\.\d\d0$")
-            and not _count(cells, r"\d{4}")
-        )
-        if clear or delimiter == ";" or _count(cells, ",") or like_thousands:
+        if clear or delimiter == ";" or _count(cells, ",") or _like_thousands(cells, delimiter):
             row = pc.index(pc.match_substring_regex(cells, "[.,]"), True).as_py()
             value = cells[row].as_py()
             raise OptionNeeded(
@@ -174,11 +185,25 @@ def settle_decimal(columns: dict[str, Numbers], lines: np.ndarray, reading: Read
                 "decimal",
             )
     if doubtful:
-        reading.caveats.append(
-            f"In {listed(doubtful)}, every point has three digits after it and was taken as a "
-            "decimal point. If it marks thousands, set decimal to ','."
-        )
+        reading.caveats.append(_three_digits(list(doubtful)))
     return "."
+
+
+def _like_thousands(cells: pa.ChunkedArray, delimiter: str | None) -> bool:
+    """Tell whether a column such as 980, 1.080 is more like counts than like decimals."""
+    # A writer that shortens 479.000 to 479 would not leave the zero on 1.080.
+    return bool(
+        _count(cells, r"^-?[1-9]\d{0,2}$")
+        and _count(cells, r"\.\d{3}$" if delimiter == ";" else r"\.\d\d0$")
+        and not _count(cells, r"\d{4}")
+    )
+
+
+def _three_digits(names: list[str]) -> str:
+    return (
+        f"In {listed(names)}, every point has three digits after it and was taken as a decimal "
+        "point. If it marks thousands, set decimal to ','."
+    )
 
 
 def _count(cells: pa.ChunkedArray, pattern: str) -> int:
@@ -202,10 +227,15 @@ def plain_numbers(column: pa.ChunkedArray, coded: bool) -> Numbers | None:
     decimals: tuple[str, ...] = ()
     values = _cast(column, pa.int64())
     if values is None:
-        sure = r"^-?(0|\d{4,})\.\d|\.(\d\d?|\d{4,})$"
-        if coded or not _count(column.slice(0, 1000), sure):
+        sure, start = r"^-?(0|\d{4,})[%s]\d|[%s](\d\d?|\d{4,})$", column.slice(0, 1000)
+        decimals = tuple(mark for mark in ".," if _count(start, sure % (mark, mark)))
+        if coded or len(decimals) != 1:
             return None
-        values, decimals = _cast(column, pa.float64()), (".",)
+        if decimals == (",",):
+            if pc.any(pc.match_substring(column, ".")).as_py():
+                return None
+            column = pc.replace_substring(column, ",", ".")
+        values = _cast(column, pa.float64())
     elif pc.max(pc.binary_length(column)).as_py() > 15:
         return None
     if values is None or any(map(_has_leading_zero, column.chunks)):

@@ -13,6 +13,7 @@ import shapely
 from ..core._errors import MAX_UNPACKED_BYTES
 from ._geometry import Layer, check_area_count
 from ._layout import distinct_names
+from ._memory import PER_CELL, check_memory
 from ._report import Reading, check_size, listed, shown, too_big
 from ._sources import File, damaged
 
@@ -56,6 +57,7 @@ def _table(file: File, reading: Reading) -> tuple[pa.Table, bytes | None]:
     fixed = sum(meta.schema.column(i).length or 0 for i in range(meta.num_columns))
     if max(sum(group.total_byte_size for group in groups), rows * fixed) > MAX_UNPACKED_BYTES:
         raise too_big(shown(file.name))
+    check_memory(PER_CELL * rows * meta.num_columns)
 
     def storage(kind: pa.DataType) -> pa.DataType:
         return getattr(kind, "storage_type", kind)
@@ -73,6 +75,7 @@ def _table(file: File, reading: Reading) -> tuple[pa.Table, bytes | None]:
         if size > MAX_UNPACKED_BYTES:
             raise too_big(shown(file.name))
         batches.append(batch)
+    check_memory(2 * size)
     table = pa.Table.from_batches(batches) if batches else schema.empty_table().select(names)
     columns = []
     for column in table.columns:

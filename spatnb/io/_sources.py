@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from ..core._errors import MAX_UNPACKED_BYTES, MAX_UPLOAD_BYTES, InputError
+from ._memory import PER_BYTE, check_memory
 from ._report import Reading, listed, shown, too_big
 
 Source = str | os.PathLike[str] | Mapping[str, bytes]
@@ -66,6 +67,7 @@ def open_source(source: Source, reading: Reading, *, spatial: bool) -> File:
     heads = {name: bytes(content[:_HEAD]) for name, content in files.items()}
     file = _pick(heads, lambda name: bytes(files[name]), reading, spatial)
     if file.kind != "zip":
+        check_memory((PER_BYTE - 1) * sum(map(len, [file.content, *file.sidecars.values()])))
         return file
     with open_archive(file) as archive:
         if _is_workbook(archive):
@@ -133,6 +135,8 @@ def open_archive(file: File, *, spent: int = 0) -> zipfile.ZipFile:
 
 def unpack(archive: zipfile.ZipFile, name: str, size: int | None = None) -> bytes:
     """Return a member, or its start. No more is inflated than the archive declares."""
+    if size is None:
+        check_memory(PER_BYTE * archive.getinfo(name).file_size)
     try:
         with archive.open(name) as stream:
             return stream.read(archive.getinfo(name).file_size + 1 if size is None else size)

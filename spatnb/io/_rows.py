@@ -1,0 +1,59 @@
+"""What the cells of a row look like: numbers, words or a remark."""
+
+from __future__ import annotations
+
+import re
+
+from ._numbers import MISSING_MARKS
+
+Row = list[str]
+
+_NUMBER = re.compile(
+    r"[(+\-−]?[€$£]? ?[.,]?\d[\d.,'’\s/:T\-]*([eE][+-]?\d+)?[ %€)*]*( [a-z]{1,3})?"
+)
+_REMARK = re.compile(
+    r"(sources?|notes?|quelle|fonte|fuente|stand|created|generated|exported|downloaded"
+    r"|last updated?|updated|units?)\s*:"
+    r"|(table|tabelle|tabella|tavola|tableau|tabla|figure) +\d"
+    r"|(generated|exported|downloaded|created|extracted|printed|last updated?) "
+    r"|special values?$|©|\(c\)|copyright|[#*†]+ |```|_{3}|-{3}|(\(\w\)|\d\)|\[\w\]) |.*\w:$",
+    re.IGNORECASE,
+)
+_RANGE = re.compile(r"\d{1,3} ?- ?\d{1,3}")  # such as an age group
+
+
+def row_size(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def first_cell(row: Row) -> str:
+    return next(filter(None, row), "")
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 40 and _NUMBER.fullmatch(cell) is not None and not _RANGE.fullmatch(cell)
+
+
+def is_word(cell: str) -> bool:
+    return cell.lower() not in MISSING_MARKS and not is_number(cell)
+
+
+def is_remark(row: Row) -> bool:
+    return _REMARK.match(first_cell(row)[:200]) is not None
+
+
+def usual_width(head: list[Row]) -> int:
+    """Return the number of cells in a well-filled row."""
+    sizes = sorted(size for size in map(row_size, head) if size > 1)
+    return sizes[len(sizes) * 3 // 4] if len(sizes) > len(head) / 10 else 1
+
+
+def numeric_columns(head: list[Row]) -> list[int]:
+    least = min(2, usual_width(head))
+    rows = [row for row in head if row_size(row) >= least and not is_remark(row)]
+    numeric = []
+    for position, cells in enumerate(zip(*rows, strict=True)):
+        numbers = sum(map(is_number, cells))
+        if numbers and numbers >= sum(map(is_word, cells)) - 1:
+            numeric.append(position)
+    return numeric
