@@ -12,6 +12,7 @@ from ..core._errors import InputError
 
 _MAX_PERIODS = 2_000
 _MAX_CELLS = 50_000_000
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _LAG = re.compile(r"L(\d{0,4})\.(.+)", re.DOTALL)
 
 
@@ -132,6 +133,8 @@ def calendar(times: pd.Index, name: Hashable) -> tuple[np.ndarray, pd.Index]:
 
     The step is the largest that fits all times, so a census every five years has no gaps.
     """
+    if not isinstance(times, pd.PeriodIndex):
+        times = _dated(times)
     if isinstance(times, pd.DatetimeIndex):
         months = times.tz_localize(None).to_period("M")
         times = months if months.is_unique else times.tz_localize(None).to_period("D")
@@ -144,7 +147,7 @@ def calendar(times: pd.Index, name: Hashable) -> tuple[np.ndarray, pd.Index]:
         raise InputError(
             f"The periods in {name!r} cannot be put on a calendar "
             f"({listed(times[odd] if odd.any() else times)}). "
-            "Use whole numbers such as years, or dates at least a day apart."
+            "Use whole numbers such as years, dates at least a day apart, or pandas periods."
         )
     first = int(ticks.min())
     offsets = (ticks - first).astype(np.int64)
@@ -159,6 +162,23 @@ def calendar(times: pd.Index, name: Hashable) -> tuple[np.ndarray, pd.Index]:
     if isinstance(times, pd.PeriodIndex):
         return offsets // step, pd.PeriodIndex.from_ordinals(even, freq=times.freq)
     return offsets // step, pd.Index(even)
+
+
+def in_time_order(times: pd.Index) -> np.ndarray:
+    """Return the order of sorted, distinct times once numbers written as text count as numbers."""
+    if times.inferred_type == "string":
+        numbers = pd.to_numeric(times.astype(object), errors="coerce")
+        if not numbers.hasnans:
+            return np.argsort(numbers, kind="stable")
+    return np.arange(len(times))
+
+
+def _dated(times: pd.Index) -> pd.Index:
+    """Read Python's dates, and texts such as 2001-12-31, as pandas reads its own."""
+    if all(_DATE.fullmatch(str(time)) for time in times):
+        dates = pd.to_datetime(times.map(str), format="%Y-%m-%d", errors="coerce")
+        return times if dates.hasnans else dates
+    return times
 
 
 def lagged(grid: np.ndarray, lag: int) -> np.ndarray:

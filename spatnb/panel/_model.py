@@ -84,6 +84,11 @@ def build_model(
             f"and neither {y!r} itself nor 'const', which is added for you."
         )
     parsed = {text: layout.term(text) for text in [*regressors, *iv]}
+    if own := [text for text, term in parsed.items() if term == (y, 0)]:
+        raise InputError(
+            f"{own[0]!r} is the response itself, so it can be neither a regressor nor in iv. "
+            f"Use a lag, such as 'L1.{y}'."
+        )
     used = dict.fromkeys([y, *(name for name, _ in parsed.values()), *gmm])
     grids = {name: layout.wide(name) for name in used}
     shifted = {text: lagged(grids[name], lag) for text, (name, lag) in parsed.items()}
@@ -113,6 +118,7 @@ def build_model(
             f"Lags of {y} below 2 contain the differenced error, so they are not valid instruments "
             "and bias the estimates. Start the lags at 2."
         )
+    notes += _doubts(y, parsed, regressors, gmm, iv)
     sums = moments(instruments, [grids[y], *terms.values()], sample, clusters)
     if len(sums.cross) < 2:
         raise InputError(
@@ -182,6 +188,31 @@ def check_collinear(terms: Mapping[str, np.ndarray], sample: Sample) -> None:
         f"The regressors {listed(map(repr, partners), 8)} are collinear: one is a combination "
         f"of the others. Leave one out{remedy}."
     )
+
+
+def _doubts(
+    y: str,
+    parsed: Mapping[str, tuple[str, int]],
+    regressors: list[str],
+    gmm: Mapping[str, Lags],
+    iv: list[str],
+) -> list[str]:
+    """Warn of slips in the lists of instruments that would still give estimates."""
+    notes = []
+    if lags := [text for text in iv if parsed[text][0] == y]:
+        notes.append(
+            f"iv has {listed(lags)}, but no lag of the response is strictly exogenous, so the "
+            f"estimates may be biased. Move it to gmm, as in {{{y!r}: (2, None)}}."
+        )
+    instrumented = {*gmm, *(parsed[text][0] for text in iv)}
+    outside = instrumented - {y, *(parsed[text][0] for text in regressors)}
+    bare = [text for text in regressors if parsed[text][0] not in instrumented]
+    if bare and not outside:
+        notes.append(
+            f"Neither gmm nor iv names {listed(bare)}, so only the other variables' instruments "
+            "identify the effect, often weakly. Put an exogenous regressor in iv."
+        )
+    return notes
 
 
 def _without(instruments: list[Instrument], exclude: list[str]) -> list[Instrument]:

@@ -36,7 +36,7 @@ class Outcome:
         if not self.computed:
             return f"not computed: {self.reason}"
         if self.df is None:
-            return f"z = {self.statistic:.2f}, {format_p(self.p_value)}"
+            return f"z = {self.statistic:z.2f}, {format_p(self.p_value)}"
         return f"{self.statistic:.2f} on {self.df} df, {format_p(self.p_value)}"
 
 

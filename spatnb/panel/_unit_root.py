@@ -34,7 +34,7 @@ class UnitRootTest(Result):
             if self.p_value < 0.05
             else "a unit root in every series cannot be ruled out"
         )
-        return f"{self.column}: {verdict} (W = {self.statistic:.2f}, {format_p(self.p_value)})."
+        return f"{self.column}: {verdict} (W = {self.statistic:z.2f}, {format_p(self.p_value)})."
 
 
 def unit_root_test(

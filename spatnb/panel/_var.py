@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -117,7 +118,7 @@ class PanelVAR(Result):
         """
         periods = check_integer("periods", periods, 1, 200)
         replicates = check_integer("replicates", replicates, 19, 100_000)
-        if not 0 < level < 1:
+        if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError(f"level={level!r} cannot be used. Choose from 0 to 1, such as 0.95.")
         params = self.params.to_numpy()
         task = partial(_resample, params, self._influence, self._squares, self._sizes, periods)
@@ -205,6 +206,11 @@ def panel_var(
         raise InputError(
             "The shocks cannot be told apart: one variable follows exactly from the others, or "
             "there is a single cluster. Leave a variable out or add entities."
+        )
+    if lags[0] < 2:
+        notes.append(
+            "Lags below 2 contain the differenced shock, so they are not valid instruments and "
+            "bias the estimates. Start the lags at 2."
         )
     # A J that passes stands in here, because the equations' own tests are reported together below.
     notes += instrument_caveats(len(sums.gram), len(sums.cross), Outcome(p_value=1.0))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spatnb import DataWarning, InputError, panel_gmm
-from spatnb.panel import select_instruments
+from spatnb.panel import panel_var, select_instruments
 
 
 def make_panel(units=100, years=8, seed=0, trend=0.0):
@@ -203,3 +203,21 @@ def test_slips_in_the_call_are_named():
         fit(PANEL.set_index(["unit", "year"]))
     with pytest.raises(InputError, match="calendar"):
         fit(PANEL.assign(year=PANEL["year"] * 1e30))
+
+
+def test_python_dates_and_dates_as_text_are_periods():
+    ends = pd.to_datetime(PANEL["year"].astype(str) + "-12-31")
+    for times in (ends.dt.date, ends.astype(str)):
+        pd.testing.assert_series_equal(fit(PANEL.assign(year=times)).params, fit().params)
+
+
+def test_slips_in_the_instruments_are_named():
+    for slip in ({"iv": ["x", "y"]}, {"regressors": ["L0.y", "x"]}):
+        with pytest.raises(InputError, match="the response itself"):
+            fit(**slip)
+    assert "iv has L1.y" in " ".join(fit(iv=["x", "L1.y"]).caveats)
+    assert "Neither gmm nor iv names x" in " ".join(fit(iv=[]).caveats)
+    outside = fit(PANEL.assign(z=PANEL["x"] ** 3), iv=["z"])
+    assert "Neither" not in " ".join(outside.caveats + fit().caveats)
+    var = panel_var(PANEL, ["x", "y"], entity="unit", time="year", lags=(1, 2))
+    assert "Start the lags at 2" in " ".join(var.caveats)
