@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..core._checks import check_choice, check_flags, count
 from ..core._errors import InputError
@@ -59,11 +60,11 @@ class FlowMoran(Result):
 
     def summary(self) -> str:
         """Give I and read the test that permutes the regions."""
-        text = f"Moran's I = {self.statistic:.2f} (usual Z(I) = {self.z:.1f})"
+        text = f"Moran's I = {self.statistic:z.2f} (usual Z(I) = {self.z:z.1f})"
         if not len(self.simulated):
             return f"{text}."
         typical = self.simulated.mean()
-        shuffled = f"with the regions shuffled (mean I = {typical:.2f}, {format_p(self.p_value)})"
+        shuffled = f"with the regions shuffled (mean I = {typical:z.2f}, {format_p(self.p_value)})"
         if not self.p_value <= _LEVEL:
             return f"{text}. Neighbouring flows are about as alike as {shuffled}."
         more = "more" if self.statistic > typical else "less"
@@ -88,7 +89,7 @@ class FlowGetisOrd(Result):
         """Compare G with its expected value."""
         return (
             f"Over {count(int(self.table['value'].count()), 'flow')}, G is "
-            f"{self.statistic / self.expected:.3g} times its expected value (Z(G) = {self.z:.1f})."
+            f"{self.statistic / self.expected:.3g} times its expected value (Z(G) = {self.z:z.1f})."
         )
 
 
@@ -96,7 +97,7 @@ def flow_moran(
     values: pd.Series,
     weights: FlowWeights,
     *,
-    standardise: bool = False,
+    standardise: bool | None = None,
     permutations: int = 999,
     alternative: Alternative = "two-sided",
     seed: Seed = None,
@@ -115,8 +116,9 @@ def flow_moran(
         n and in the mean.
     weights : FlowLinks or libpysal.graph.Graph
         From `flow_links` or `flow_weights`. Only which flows are linked is used.
-    standardise : bool
-        Make each flow's weights sum to one. Table 2 of Mitze (2009) has binary weights.
+    standardise : bool, optional
+        Make each flow's weights sum to one. By default they are binary, as in Table 2 of Mitze
+        (2009), unless ``weights`` is a Graph that is already standardised.
     permutations : int
         Random arrangements of the regions; 0 gives only the usual test.
     alternative : {"two-sided", "greater", "less", "directed"}
@@ -131,6 +133,8 @@ def flow_moran(
     FlowMoran
     """
     permutations = check_permutations(permutations)
+    if standardise is None:
+        standardise = _standardised(weights)
     check_flags(standardise=standardise)
     check_choice("alternative", alternative, ALTERNATIVES)
     placed = place(values, weights)
@@ -143,10 +147,12 @@ def flow_moran(
     if permutations:
         square = (flat - np.nanmean(flat)).reshape(placed.size, placed.size)
         square /= np.nanstd(square)
+        present = np.flatnonzero(~(np.isnan(square) & np.isnan(square.T)).all(axis=0))
         if placed.links is None or standardise:
-            task = partial(_moved_values, square, network, standardise)
+            task = partial(_moved_values, square, network, standardise, present)
         else:
-            task = partial(_moved_links, *_products(square, placed.links), placed.links.linked)
+            products = _products(square, placed.links)
+            task = partial(_moved_links, *products, placed.links.linked, present)
         simulated = run_replicates(task, permutations, seed=seed, batch_size=250, progress=progress)
         # Gaps can leave an arrangement without a single pair of neighbours.
         simulated = simulated[~np.isnan(simulated)]
@@ -211,6 +217,22 @@ def local_z(values: np.ndarray, network: Network) -> np.ndarray:
     return z
 
 
+def _standardised(weights: FlowWeights) -> bool:
+    """Whether weights are a Graph whose rows sum to one, and not merely binary."""
+    matrix = getattr(weights, "sparse", None)
+    if not sparse.issparse(matrix):
+        return False
+    sums = np.asarray(matrix.sum(axis=1))
+    return bool(np.allclose(sums[sums != 0], 1) and ((matrix.data > 0) & (matrix.data < 1)).any())
+
+
+def _shuffled(generator: np.random.Generator, size: int, present: np.ndarray) -> np.ndarray:
+    """Permute the regions that have flows. The others are no place for them, and stay."""
+    order = np.arange(size)
+    order[present] = generator.permutation(present)
+    return order
+
+
 def _products(square: np.ndarray, links: FlowLinks) -> tuple[np.ndarray, np.ndarray]:
     """Return what a link between each two regions adds to z'Wz and to S0."""
 
@@ -225,12 +247,13 @@ def _moved_links(
     products: np.ndarray,
     pairs: np.ndarray,
     linked: np.ndarray,
+    present: np.ndarray,
     generators: list[np.random.Generator],
 ) -> np.ndarray:
     """Return I for shuffled regions under binary weights, at one look-up for each link."""
     (first, second), sums = np.nonzero(np.triu(linked)), []
     for generator in generators:
-        order = generator.permutation(len(linked))
+        order = _shuffled(generator, len(linked), present)
         cells = order[first] * len(linked) + order[second]
         sums.append((products.take(cells).sum(), pairs.take(cells).sum()))
     numerator, s0 = np.transpose(sums)
@@ -238,11 +261,15 @@ def _moved_links(
 
 
 def _moved_values(
-    square: np.ndarray, network: Network, standardise: bool, generators: list[np.random.Generator]
+    square: np.ndarray,
+    network: Network,
+    standardise: bool,
+    present: np.ndarray,
+    generators: list[np.random.Generator],
 ) -> np.ndarray:
     draws = []
     for generator in generators:
-        order = generator.permutation(len(square))
+        order = _shuffled(generator, len(square), present)
         moved = square[np.ix_(order, order)].ravel()
         degree = network.degree(moved)
         share = 1 / np.maximum(degree, 1) if standardise else 1

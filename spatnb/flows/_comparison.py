@@ -80,6 +80,10 @@ def compare_models(models: Mapping[str, MigrationModel]) -> ModelComparison:
         raise InputError("There are no models to compare. Pass a dict such as {'I': model}.")
     owners: dict[str, list[str]] = {}
     for name, model in models.items():
+        if not isinstance(model, MigrationModel):
+            raise InputError(
+                f"{name!r} is a {type(model).__name__}. Pass results of migration_model."
+            )
         for caveat in model.caveats:
             owners.setdefault(caveat, []).append(name)
     caveats = tuple(f"{listed(names, 9)}: {caveat}" for caveat, names in owners.items())
@@ -153,13 +157,15 @@ def _column(model: MigrationModel, terms: list[str]) -> dict[str, str]:
     if links is not None:
         cells["Weights"] = "border" if links.distance is None else f"within {links.distance:,.6g}"
         cells["Weights"] += "" if links.kind == "combined" else f", {links.kind}"
+    fit = model.fit
+    cells["GMM"] = f"{'system' if fit.system else 'difference'}, {count(fit.steps, 'step')}"
     cells |= dict.fromkeys(terms, "")
     for term, row in table.iterrows():
-        digits = ".3f" if 5e-4 <= row["se"] < 1e4 else ".2e"
+        digits = "z.3f" if 5e-4 <= row["se"] < 1e4 else "z.2e"
         cells[term] = f"{row['coefficient']:{digits}}{_stars(row['p'])} ({row['se']:{digits}})"
     for name, row in model.diagnostics().iterrows():
         df = "" if pd.isna(row["df"]) else f" [{row['df']}]"
-        text = f"{row['statistic']:.2f}{_stars(row['p'])}{df}"
+        text = f"{row['statistic']:z.2f}{_stars(row['p'])}{df}"
         cells[name] = "not computed" if pd.isna(row["passed"]) else text
     cells["Instruments"] = f"{model.fit.n_instruments:,}"
     cells["Clusters"] = f"{model.fit.n_clusters:,}"

@@ -44,7 +44,7 @@ class GetisFilter(Result):
 
     def summary(self) -> str:
         """Say how much autocorrelation is left."""
-        text = f"The filter takes Z(I) from {self.z_before:.1f} to {self.z_after:.1f}"
+        text = f"The filter takes Z(I) from {self.z_before:z.1f} to {self.z_after:z.1f}"
         if self.z_after > _CRITICAL:
             return f"{text}: neighbours are still alike."
         if self.z_after < -_CRITICAL:
@@ -217,7 +217,7 @@ def filter_checks(filtered: np.ndarray, spatial: np.ndarray) -> list[tuple[str, 
     rows = []
     for name, scores, holds in checks:
         periods = int((~np.isnan(scores)).sum())
-        evidence = f"Z(I) = {np.nanmean(scores):.2f}" if periods else "Z(I) is not defined"
+        evidence = f"Z(I) = {np.nanmean(scores):z.2f}" if periods else "Z(I) is not defined"
         if periods > 1:
             evidence = f"holds in {holds.sum()} of {count(periods, 'period')}; mean {evidence}"
         rows.append((name, bool(holds.sum() >= 0.75 * periods > 0), evidence))

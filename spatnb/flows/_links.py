@@ -194,7 +194,8 @@ def flow_weights(
 def region_distances(regions: gpd.GeoDataFrame | pd.DataFrame) -> pd.DataFrame:
     """Return the metres on the ground between the regions of a map, or check a table of distances.
 
-    A table may fill only one triangle.
+    A table may give each pair once, with zero or nothing for the way back. Of two different
+    distances the shorter counts.
     """
     if isinstance(regions, gpd.GeoDataFrame):
         labels = check_regions(regions.index)
@@ -202,8 +203,7 @@ def region_distances(regions: gpd.GeoDataFrame | pd.DataFrame) -> pd.DataFrame:
     elif isinstance(regions, pd.DataFrame):
         table = check_square(regions, "table of distances")
         labels, values = table.index.rename(None), table.to_numpy()
-        if not (np.triu(values, 1).any() and np.tril(values, -1).any()):
-            values = values + values.T
+        values = np.where((values == 0) & (values.T > 0), values.T, values)
         values = np.fmin(values, values.T)
     else:
         raise InputError(

@@ -82,9 +82,9 @@ class MigrationModel(Result):
 
     def summary(self) -> str:
         """Give alpha and rho, and say whether the residuals are still autocorrelated."""
-        text = f"In the {TITLES[self.model]} model α = {self.params['L1.nm']:.2f}"
+        text = f"In the {TITLES[self.model]} model α = {self.params['L1.nm']:z.2f}"
         if "W.nm" in self.params:
-            text += f" and ρ = {self.params['W.nm']:.2f}"
+            text += f" and ρ = {self.params['W.nm']:z.2f}"
         if not self.joint_moran.computed:
             return f"{text}."
         state = "are" if self.joint_moran.p_value < _LEVEL else "are not clearly"

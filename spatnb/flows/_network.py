@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 FlowWeights: TypeAlias = "FlowLinks | Graph"
+WIDEN = "Widen the distance. With a map, flow_links and flow_weights take it in metres."
 _FEWEST = 4  # the variances divide by n - 3
 
 
@@ -97,7 +98,7 @@ class Placed:
         """Count the known nodes without neighbours, and refuse weights that link nothing."""
         degree = self.network.degree(self.values)
         if not (degree > 0).any():
-            raise InputError("No value has a neighbour under these weights. Widen the distance.")
+            raise InputError(f"No value has a neighbour under these weights. {WIDEN}")
         if not (alone := int((degree == 0).sum())):
             return ()
         noun = "region" if self.size is None else "flow"

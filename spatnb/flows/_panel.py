@@ -14,7 +14,7 @@ from ..panel._instruments import Lags
 from ..panel._layout import calendar, lagged, names_of
 from ._filter import filter_values
 from ._links import FlowLinks
-from ._network import Network
+from ._network import WIDEN, Network
 from ._table import Flows, net_ratios, refuse_unknown
 
 MODELS = ("aspatial", "filtered", "spatial_lag", "combined")
@@ -152,11 +152,12 @@ def pair_panel(
             "No pair has a positive flow in both directions, so there is no net migration to "
             "model. Give both directions, and an offset if flows are zero."
         )
+    notes += _gaps(flows.periods[~np.isnan(ratios).all(axis=(1, 2))])
     spatial_part = lag = None
     links = None if links is None else links.aligned(flows.regions)
     if links is not None and model != "aspatial":
         if not links.degree().any():
-            raise InputError("No flow has a neighbour under these links. Choose a longer distance.")
+            raise InputError(f"No flow has a neighbour under these links. {WIDEN}")
         network, flat = Network.of_pairs(links), ratios.reshape(len(ratios), -1)
         alone = np.array([network.degree(row) == 0 for row in flat]) & ~np.isnan(flat)
         if model == "filtered":
@@ -220,6 +221,12 @@ def _regressor(
             f"{term} needs positive values, and {name!r} is zero or negative for "
             f"{listed(flows.regions[(values <= 0).any(axis=1)])}. Use the column as it is."
         )
+    varies = np.fmax.reduce(values) > np.fmin.reduce(values)
+    if not varies.any() and not np.isnan(values).all():
+        raise InputError(
+            f"{name!r} is the same in every region, and a regressor enters as the difference "
+            "between two regions. Leave it out."
+        )
     if links is not None and positive:
         network = Network.of_regions(links.aligned(flows.regions))
         values = np.column_stack([filter_values(column, network) for column in values.T])
@@ -230,6 +237,20 @@ def _regressor(
     if form == "growth":
         values = values - lagged(values, 1)
     return lagged(values, lag)[:, positions[times.get_indexer(flows.periods)]]
+
+
+def _gaps(periods: pd.Index) -> list[str]:
+    """Name the periods without net migration that lie between others."""
+    try:
+        positions, even = calendar(periods, "the flows")
+    except InputError:  # a panel can be laid out without a calendar; a fit refuses it later
+        return []
+    if len(even) == len(positions):
+        return []
+    return [
+        f"There is a gap in {listed(even.delete(positions))}, with no net migration. "
+        "Lags and differences never reach across a gap."
+    ]
 
 
 def _coverage(missing: np.ndarray, flows: Flows) -> list[str]:

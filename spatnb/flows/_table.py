@@ -10,6 +10,8 @@ import pandas as pd
 from ..core._checks import check_choice, check_positive, column, count, listed, numeric_column, warn
 from ..core._errors import MAX_FLOW_REGIONS, InputError
 from ..core._results import Result
+from ..panel._layout import in_time_order
+from ._population import population_of
 
 _MAX_CELLS = 30_000_000
 
@@ -115,9 +117,10 @@ class Flows(Result):
             },
             index,
         )
-        frame["population"] = np.nan if population is None else _population(population, index)
-        if carry:
-            frame["population"] = frame["population"].groupby(level=0, sort=False).ffill()
+        frame["population"] = np.nan
+        if population is not None:
+            people = population_of(population, self.regions, self.periods, carry)
+            frame["population"] = people.ravel()
         if groups is not None:
             named = pd.Series(groups).dropna()
             refuse_unknown(named.index, self.regions, "groups")
@@ -242,6 +245,10 @@ def flow_table(
     if time is not None:
         when, periods = pd.factorize(column(data, time).iloc[rows], sort=True)
         periods = pd.Index(np.asarray(periods))
+        if periods.dtype.kind == "f" and ((periods % 1 == 0) & (abs(periods) < 2**53)).all():
+            periods = periods.astype(np.int64)  # one blank cell makes floats of a column of years
+        order = in_time_order(periods)
+        when, periods = np.argsort(order)[when], periods[order]
     shape = (len(periods), len(labels), len(labels))
     if math.prod(shape) > _MAX_CELLS:
         raise InputError(
@@ -368,20 +375,3 @@ def pair_series(square: np.ndarray, regions: pd.Index, name: Hashable) -> pd.Ser
     codes = np.nonzero(~np.eye(len(regions), dtype=bool))
     index = pd.MultiIndex([regions, regions], codes, names=["origin", "destination"])
     return pd.Series(square[codes], index, name=name)
-
-
-def _population(population: pd.Series, index: pd.MultiIndex) -> np.ndarray:
-    if not isinstance(population, pd.Series) or not population.index.is_unique:
-        raise InputError(
-            "population must be a Series with one value per region, or per region and period."
-        )
-    regions = index.get_level_values(0)
-    refuse_unknown(regions.unique(), population.index.unique(0), "the flows, given population")
-    wanted = index if population.index.nlevels == 2 else regions
-    values = numeric_column(population.reindex(wanted).to_frame("population"), "population")
-    if (values <= 0).any():
-        raise InputError(
-            f"The population is not positive for {listed(regions[values <= 0].unique())}. "
-            "Correct it or set it to missing."
-        )
-    return values

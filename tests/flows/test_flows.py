@@ -188,3 +188,48 @@ def test_arguments_of_the_wrong_kind_are_named():
         flows.flow_matrix("flows.csv")
     with pytest.raises(InputError, match="list of labels"):
         flows.flow_table(SMALL.to_frame(), regions=MATRIX)
+
+
+def test_periods_written_as_text_or_floats_are_in_time_order():
+    long = pd.concat([LONG.assign(t=t, flow=LONG["flow"] * t) for t in (10, 2, 1)])
+    text = flows.flow_table(long.astype({"t": str}), time="t")
+    assert text.periods.tolist() == ["1", "2", "10"]
+    assert text.counts[:, 0, 1].tolist() == [10, 20, 100]
+    assert str(flows.flow_table(long.astype({"t": float}), time="t").periods[0]) == "1"
+
+
+def test_a_census_between_the_periods_is_carried_and_other_periods_are_refused():
+    both = flows.flow_matrix({2002: MATRIX, 2012: MATRIX})
+    people = pd.Series([1000, 2000] * 3, pd.MultiIndex.from_product([list("ABC"), [2001, 2011]]))
+    assert both.rates(people, carry=True).loc["A", "in"].tolist() == [26, 13]
+    for census, carry in ((people, False), (people.rename(str, level=1), True)):
+        with pytest.raises(InputError, match="known for no period of the flows"):
+            both.rates(census, carry=carry)
+
+
+@pytest.mark.parametrize("blank", [0, np.nan])
+def test_a_triangle_of_distances_may_be_reordered(blank):
+    triangle = DATA.distances.where(np.triu(DATA.distances) > 0, blank)
+    found = flows.region_distances(triangle.sample(frac=1, random_state=0))
+    pd.testing.assert_frame_equal(found, DATA.distances.loc[found.index, found.index])
+
+
+def test_a_standardised_graph_gives_the_standardised_moran():
+    graph = flows.flow_weights(DATA.distances, distance=100, standardise=True)
+    binary, standardised, default, overruled = (
+        flows.flow_moran(RATIO, weights, standardise=flag, permutations=0).statistic
+        for weights, flag in ((LINKS, None), (LINKS, True), (graph, None), (graph, False))
+    )
+    assert abs(binary - standardised) > 1e-3
+    assert (default, overruled) == pytest.approx((standardised, binary))
+
+
+@pytest.mark.parametrize("standardise", [False, True])
+def test_regions_without_flows_take_no_part_in_the_shuffle(standardise):
+    some = LINKS.regions[:7]
+    values = RATIO[RATIO.index.isin(some, level=0) & RATIO.index.isin(some, level=1)]
+    on_all, on_own = (
+        flows.flow_moran(values, links, standardise=standardise, permutations=19, seed=0)
+        for links in (LINKS, LINKS.aligned(some))
+    )
+    np.testing.assert_allclose(on_all.simulated, on_own.simulated)

@@ -179,3 +179,28 @@ def test_offline_data_are_labelled_and_carry_the_printed_rates():
     rates = data.printed["rates"]
     assert len(rates) == 16 * 16
     np.testing.assert_allclose(rates["in"] + rates["out"], rates["gross"], atol=0.021)
+
+
+def test_a_missing_year_is_named():
+    table = flows.flow_table(DATA.flows.query("year != 2005"), time="year")
+    with pytest.warns(DataWarning, match="gap in 2005"):
+        model = fit(table)
+    assert model.fit.n_obs == 240 * (len(TABLE.periods) - 3)
+
+
+def test_a_national_variable_is_refused_before_the_filter_makes_noise_of_it():
+    national = DATA.covariates.assign(rate=0.0137 * DATA.covariates.index.get_level_values(1))
+    with pytest.raises(InputError, match="'rate' is the same in every region"):
+        fit(covariates=national, regressors=["log(rate)"], model="filtered")
+
+
+def test_the_comparison_names_the_estimator_and_prints_no_negative_zero():
+    model = fit(cluster="pair", steps=1)
+    params = model.params.mask(model.params.index == "const", -1e-17)
+    tiny = replace(model.fit, params=params, ar2=replace(model.fit.ar2, statistic=-1e-3))
+    table = flows.compare_models({"a": replace(model, fit=tiny), "b": fit(system=False)}).to_frame()
+    assert table.loc["GMM"].tolist() == ["system, 1 step", "difference, 2 steps"]
+    assert table.loc["const", "a"].startswith("0.000 (")
+    assert table.loc["AR(2)", "a"].startswith("0.00")
+    with pytest.raises(InputError, match="Pass results of migration_model"):
+        flows.compare_models({"a": model.fit})
