@@ -159,3 +159,15 @@ def test_new_data_take_away_the_earlier_curves():
 def test_covariates_named_by_numbers_are_refused_with_the_remedy():
     with pytest.raises(InputError, match="columns=str"):
         FlowExplorer(TABLE, DATA.areas, covariates=DATA.covariates.rename(columns={"income": 7}))
+
+
+def test_dates_a_late_population_and_a_failed_check_read_plainly():
+    years = DATA.flows["year"].map(lambda year: pd.Timestamp(year, 1, 1))
+    table = flows.flow_table(DATA.flows.assign(year=years), time="year")
+    people = pd.DataFrame(
+        {"population": 1e6}, pd.MultiIndex.from_product([table.regions, table.periods[2:]])
+    )
+    explorer = FlowExplorer(table, DATA.areas, covariates=people, permutations=0, distance=1000)
+    assert "2000-01-01: Moran" in explorer._headline.value
+    assert "it has no rates" in explorer._headline.value
+    assert "not autocorrelated, and that fails here" in explorer._filter_note.value

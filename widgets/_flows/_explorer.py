@@ -146,7 +146,7 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
         self._set_range("distance", grid[0], grid[-1], grid[1] - grid[0])
         slider = self._controls["distance"]
         slider.description = f"Distance ({self._unit})"
-        slider.readout_format = ",.0f" if all(at == round(at) for at in grid) else ".3g"
+        slider.readout_format = ".0f" if all(at == round(at) for at in grid) else ".3g"
         opening = {"period": periods[0], "absent": "missing", "neighbours": "distance"}
         opening["distance"] = next((at for at in grid if at >= study.reach), grid[-1])
         return opening | self._adopt_map() | self._adopt_tabs() | self._adopt_models() | settings
@@ -220,7 +220,8 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
         values, title = self._rates[self.measure], f"{MEASURES[self.measure]}, {self._rate_unit}"
         scale = pale_scale(values, self._tagged(title), self.measure == "net")
         self._map.show(values.xs(self._period, level="period"), scale)
-        when = f"{self._period}: " * (len(self._flows.periods) > 1)
+        periods = self._flows.periods
+        when = f"{periods.astype(str)[periods.get_loc(self._period)]}: " * (len(periods) > 1)
         caveats = [*self._flows.caveats, *self._result.caveats, *self._population_caveats()]
         if self._study.simulated:
             caveats.insert(0, "These flows are simulated. The Data menu offers the real ones.")
@@ -229,7 +230,9 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
         self._say(when + self._result.summary(), caveats)
         checks = self._parts.checks()
         failed = [
-            f"Getis's check fails: {check.lower()}." for check in checks.index[~checks["passed"]]
+            f"Getis asks that {check.lower()}, and that fails here ({evidence})."
+            for check, passed, evidence in checks.itertuples()
+            if not passed
         ]
         scale_note = "These Z(I) are for the ratio itself, as in the paper, not its logarithm."
         self._filter_note.say(f"{self._parts.summary()} {scale_note}", failed)

@@ -7,6 +7,7 @@ import pandas as pd
 import traitlets
 
 from spatnb import flows
+from spatnb.core._checks import listed
 from spatnb.core._errors import InputError
 from spatnb.core._results import format_p
 from spatnb.flows._model import TITLES
@@ -17,7 +18,8 @@ from ._data import check_model_size
 from ._plots import coefficient_plot, response_plots
 
 MODELS, RESPONSES = "Models", "Impulse responses"
-_LOOK = """<style>.spatnb-comparison .spatnb-table { max-height: none; white-space: nowrap; }
+_LOOK = """<style>.spatnb-comparison .spatnb-table { max-height: none; }
+.spatnb-comparison .spatnb-table th { white-space: nowrap; }
 .spatnb-readings .spatnb-table { max-height: none; }
 .spatnb-readings .spatnb-table :is(th, td) { text-align: left; }</style>"""
 _MOST_COLUMNS = 10
@@ -232,7 +234,8 @@ class FlowModels(FlowBase):
     def _read_column(self, _: object) -> None:
         if (model := self._columns.get(self._column.value)) is None:
             return
-        self._column_note.say(model.summary(), model.caveats)
+        instruments = f"Instruments: {listed(model.fit.instruments, 20)}."
+        self._column_note.say(f"{model.summary()} {instruments}", model.caveats)
         self._readings.show(readings(model))
         self._effects.show(long_run_table(model) if model.regressors else None)
         steps = None if model.selection is None else model.selection.to_frame()
@@ -334,7 +337,7 @@ def readings(model: Any) -> pd.DataFrame:
             table.loc[f"Getis's check {len(table) - len(tests) + 1}"] = [
                 verdict,
                 "",
-                f"{check}? {evidence}",
+                f"It asks that {check.lower()}: {evidence}.",
             ]
     return table
 

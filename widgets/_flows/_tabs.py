@@ -127,9 +127,9 @@ class FlowTabs(FlowBase):
         known = study.covariates[study.population].dropna().index.unique(1)
         if self._period in known:
             return []
-        return [
-            f"There is no population for {listed([self._period])}: rates use the last earlier one."
-        ]
+        carried = self._rates["population"].xs(self._period, level="period").notna().any()
+        fate = "rates use the last earlier one" if carried else "it has no rates"
+        return [f"There is no population for {listed([self._period])}: {fate}."]
 
     def _trend_clicked(self, x: float, _: float) -> None:
         period = self._trend_periods.tolist()[np.abs(positions(self._trend_periods) - x).argmin()]

@@ -132,7 +132,7 @@ def tables_2_and_3(data: Any, table: Any) -> list[Any]:
     columns = pd.MultiIndex.from_product([["Z(I)", "Z(G)", "Z(I), filtered"], sources])
     both = pd.DataFrame(rows, columns).T.round(2)
     gaps = (both.xs("paper", axis=1, level=1) - both.xs(sources[1], axis=1, level=1)).abs()
-    shown = both.map("{:.2f}".format)
+    shown = both.map("{:z.2f}".format)
     tables = ["**By distance**", shown.loc["distance"], "**By common border**", shown.loc["border"]]
     if data.simulated:
         return [
