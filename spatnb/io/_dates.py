@@ -75,8 +75,9 @@ def as_period(values: pd.Series, *, dayfirst: bool | None = None) -> pd.Series:
     ----------
     values : pandas.Series
         Numbers, which are kept; dates; or labels such as ``Y2001``, ``2001/02``, ``2001-04``,
-        ``2001Q2``, ``2001M04`` and ``Apr 2001``. Numbers such as 20010401 are dates, and so
-        are a spreadsheet's day numbers, such as 36982, in a column named like "date".
+        ``2001Q2``, ``2001M04`` and ``Apr 2001``. Numbers such as 200104 and 20010401 are
+        dates, and so are a spreadsheet's day numbers, such as 36982, in a column named like
+        "date".
     dayfirst : bool, optional
         Whether 01/02/2001 is in February, where the other dates do not tell.
 
@@ -88,10 +89,13 @@ def as_period(values: pd.Series, *, dayfirst: bool | None = None) -> pd.Series:
     """
     codes, labels = pd.factorize(values)
     name = str(values.name)
-    if pd.api.types.is_numeric_dtype(labels):
-        numbers = labels.to_numpy(float)
-        if len(numbers) and ((numbers > 16000100) & (numbers < 22000000)).all():
-            dates = pd.to_datetime([f"{n:.0f}" for n in numbers], format="%Y%m%d", errors="coerce")
+    if pd.api.types.is_numeric_dtype(labels) or all(
+        re.fullmatch(r"-?\d+(\.\d+)?", str(label).strip(), re.ASCII) for label in labels
+    ):
+        numbers = np.array([float(label) for label in labels])
+        days = numbers * 100 + 1 if (numbers < 220000).all() else numbers  # 200104 is a month
+        if len(numbers) and ((days > 16000100) & (days < 22000000)).all():
+            dates = pd.to_datetime([f"{n:.0f}" for n in days], format="%Y%m%d", errors="coerce")
             numbers = numbers if dates.hasnans else _from_dates(dates)
         elif "dat" in name.lower() and ((numbers > 10_000) & (numbers < 80_000)).all():
             numbers = _from_dates(pd.to_datetime(numbers, unit="D", origin="1899-12-30"))
@@ -115,8 +119,6 @@ def _from_dates(dates: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _from_labels(labels: list[str], dayfirst: bool | None, name: str) -> np.ndarray:
-    if all(re.fullmatch(r"-?\d+(\.\d+)?", label) for label in labels):
-        return np.array(labels, float)
     found = [YEAR.search(label) for label in labels]
     years = [float(match[1]) for match in found if match]
     if len(set(years)) == len(labels):

@@ -89,6 +89,12 @@ def points_layer(frame: pd.DataFrame, x: str | None, y: str | None, reading: Rea
     placed = np.isfinite(coordinates).all(axis=1)
     if len(frame) > MAX_AREAS:  # a long panel repeats each point
         check_area_count(len(np.unique(coordinates[placed] @ [1, 1j])))
+    if named == (x, y, True) and len(unknown := np.flatnonzero((coordinates == 0).all(axis=1))):
+        reading.caveats.append(
+            f"Longitude and latitude are both 0 in {count(len(unknown), 'row')} "
+            f"({listed(unknown + 1)}), which often stands for an unknown place. If so, empty "
+            "those cells."
+        )
     geometry = _only(placed, shapely.points(coordinates))
     return Layer(frame, geometry, "EPSG:4326" if named == (x, y, True) else None)
 

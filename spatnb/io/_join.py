@@ -11,7 +11,7 @@ from ..core._checks import count
 from ..core._errors import MAX_FLOW_REGIONS, InputError
 from ._dates import as_period
 from ._geometry import check_area_count
-from ._keys import check_ids, match_keys
+from ._keys import check_ids, crossed_names, match_keys
 from ._report import OptionNeeded, Report, check_columns, free_name, listed, shown
 
 if TYPE_CHECKING:
@@ -113,10 +113,12 @@ def join_table(
         Indexed by id, unless `area_key` is given.
     table : pandas.DataFrame
     key : str
-        The table's column of area ids. They match as text, so 1003 meets "1003". Those left
-        over are tried without leading zeros, case, accents and punctuation, with a caveat.
+        The table's column, or index, of area ids. They match as text, so 1003 meets "1003".
+        Those left over are tried without leading zeros, case, accents and punctuation, with a
+        caveat.
     area_key : str, optional
-        The areas' column of ids.
+        The areas' column of ids. Where the index only numbers the rows, it is by default the
+        column named like `key`.
     time : str, optional
         The table's column of periods, for a long panel; see `as_period`.
     duplicates : {"refuse", "sum", "mean", "first"}
@@ -133,9 +135,14 @@ def join_table(
     """
     import geopandas as gpd
 
-    areas = areas if area_key is None else index_areas(areas, area_key)
+    _check_map(areas)
+    if area_key is None and _numbered(areas) and key in areas:
+        area_key = key
+    if area_key is not None and (area_key in areas or area_key != areas.index.name):
+        areas = index_areas(areas, area_key)
     report = Report()
     rows, positions, summary = _matched(areas, table, [key], time, duplicates, report)
+    report.caveats += crossed_names(areas, rows.drop(columns=key), positions[0])
     geometry = areas.active_geometry_name
     reserved = {geometry} if time is not None else {geometry, areas.index.name} - {key}
     rows = rows.rename(columns={n: free_name(f"{n}_table", rows.columns) for n in reserved})
@@ -183,6 +190,7 @@ def join_flows(
         The flows between two different regions of the map, under the map's ids, with the same
         ``attrs`` as `join_table` gives.
     """
+    _check_map(areas)
     if len(areas) > MAX_FLOW_REGIONS:
         raise InputError(
             f"The map has {len(areas):,} regions and the limit for flows is "
@@ -192,6 +200,19 @@ def join_flows(
     flows, _, summary = _matched(areas, table, [origin, destination], time, duplicates, report)
     flows.attrs = {"join": summary}
     return report.attach(flows)
+
+
+def _check_map(areas: object) -> None:
+    if getattr(areas, "active_geometry_name", None) is None:
+        raise InputError(
+            "The areas have no geometry. Pass the map first, as read_areas returns it, and the "
+            "table second."
+        )
+
+
+def _numbered(areas: gpd.GeoDataFrame) -> bool:
+    """Tell whether the index only numbers the rows, so that a join on it would be by position."""
+    return areas.index.name is None and areas.index.dtype.kind in "iu"
 
 
 def _matched(
@@ -208,6 +229,14 @@ def _matched(
             f"duplicates={shown(duplicates)} must be 'refuse', 'sum', 'mean' or 'first'."
         )
     names = keys if time is None else [*keys, time]
+    if _numbered(areas) or areas.index.nlevels > 1:
+        raise InputError(
+            "The areas are not indexed by one named id, and rows never join by position. Use "
+            "index_areas(areas, column) with their column of ids or, if the index holds the ids, "
+            "name it with areas.rename_axis('id')."
+        )
+    if levels := [name for name in names if name not in table and name in table.index.names]:
+        table = table.reset_index(list(dict.fromkeys(levels)))
     check_columns(table, *names)
     if len(set(names)) < len(names):
         raise InputError(f"Ids and periods need a column each, and {listed(names)} repeat one.")
@@ -281,10 +310,13 @@ def _combined(
     first = [repeated[name].iloc[0] for name in names]
     label = " to ".join(shown(ids[position]) for position in first[:keys])
     label += "".join(f" in {period:g}" for period in first[keys:])
-    numbers = repeated.index[(repeated[names] == first).all(axis=1)] + 1
+    case = repeated[(repeated[names] == first).all(axis=1)]
+    numbers = case.index + 1
     cases = len(repeated.drop_duplicates(names))
     others = f", and {count(cases - 1, 'other key')} likewise" if cases > 1 else ""
     problem = f"The table has duplicates: {label} is in rows {listed(numbers)}{others}."
+    if kinds := [n for n, cells in case.items() if cells.dtype.kind == "O" and cells.nunique() > 1]:
+        problem += f" Those rows differ in {shown(kinds[0])}: {listed(case[kinds[0]].unique())}."
     if how == "refuse":
         raise OptionNeeded(
             f"{problem} Remove the extra rows, or set duplicates to sum them, average them or "

@@ -63,16 +63,16 @@ def match_keys(area_ids: pd.Index | pd.Series, keys: pd.Index | pd.Series) -> Ke
     labels = key_text(pd.Series(distinct)).tolist()
     found = pd.Index(names, dtype=object).get_indexer(pd.Index(labels, dtype=object))
     caveats = []
-    for simplify in (_without_zeros, _folded):
+    for simplify in (_without_zeros, _without_level, _folded):
         mended = _match_rest(names, labels, found, simplify)
         if mended:
             key, name = labels[mended[0]], names[found[mended[0]]]
             side = "table's" if len(key) < len(name) else "map's"
-            cause = (
-                f"The {side} codes have lost their leading zeros"
-                if simplify is _without_zeros
-                else "Some keys differ from the map's in case, accents or punctuation"
-            )
+            cause = {
+                _without_zeros: f"The {side} codes have lost their leading zeros",
+                _without_level: f"The {side} codes lack the US Census Bureau's prefix",
+                _folded: "Some keys differ from the map's in case, accents or punctuation",
+            }[simplify]
             caveats.append(
                 f"{cause}: {count(len(mended), 'key')} matched all the same, such as "
                 f"{shown(key)} to {shown(name)}."
@@ -87,6 +87,34 @@ def match_keys(area_ids: pd.Index | pd.Series, keys: pd.Index | pd.Series) -> Ke
         tuple(ids[rows > 1]),
         tuple(caveats),
     )
+
+
+def crossed_names(areas: pd.DataFrame, rows: pd.DataFrame, positions: np.ndarray) -> list[str]:
+    """Return a caveat if the joined rows carry the names of other areas than their own.
+
+    That is how two unrelated numberings show, which match perfectly as ids.
+    """
+
+    def texts(frame: pd.DataFrame) -> list[tuple[object, pd.Series]]:
+        return [(n, c) for n, c in frame.items() if pd.api.types.is_string_dtype(c.dtype)][:6]
+
+    step = max(1, len(rows) // 1000)
+    own = positions[::step]
+    theirs = [(name, key_text(column.iloc[::step])) for name, column in texts(rows)]
+    for _, column in texts(areas) if theirs else ():
+        names = column.reset_index(drop=True).dropna().astype(str).drop_duplicates(keep=False)
+        lookup = pd.Index(names)
+        for label, cells in theirs if len(names) > len(areas) / 2 else ():
+            named = np.append(names.index, -1)[lookup.get_indexer(cells)]
+            crossed = np.flatnonzero((named >= 0) & (named != own))
+            if len(crossed) > max(1, len(own) / 4):
+                row = crossed[0]
+                return [
+                    f"The ids may not mean the same areas in both files: the row with "
+                    f"{shown(cells.iloc[row])} in {shown(label)} was joined to the map's "
+                    f"{shown(column.iloc[own[row]])}, and so for many others. If so, join by name."
+                ]
+    return []
 
 
 def key_text(keys: pd.Series) -> pd.Series:
@@ -132,7 +160,7 @@ def suggest_keys(areas: pd.DataFrame, table: pd.DataFrame) -> list[tuple[str, st
 
     def values(frame: pd.DataFrame, name: str, most: int) -> set[str]:
         distinct = pd.Series(frame[name].dropna().unique()[:most])
-        return {_without_zeros(_folded(key)) for key in key_text(distinct)}
+        return {_without_zeros(_folded(_without_level(key))) for key in key_text(distinct)}
 
     keys = {name: values(table, name, 2000) for name in _key_columns(table)}
     ranked: list[tuple[float, int, bool, int, str, str]] = []
@@ -165,6 +193,10 @@ def _key_columns(frame: pd.DataFrame) -> list[str]:
 def _without_zeros(key: str) -> str:
     digits = re.fullmatch(r"(\d+)(\.0)?", key)
     return (digits[1].lstrip("0") or "0") if digits else key
+
+
+def _without_level(key: str) -> str:
+    return re.sub(r"^\d{3}[0-9A-Z]{2}(\d\d)?US(?=\d)", "", key)  # 0500000US01003 is county 01003
 
 
 def _folded(key: str) -> str:

@@ -13,9 +13,13 @@ from ..core._errors import InputError
 from ._dates import DATE, YEAR, as_period
 from ._report import Report, check_columns, check_size, free_name, listed, shown
 
+_MONTH = (
+    r"(?<![A-Za-z])(?i:jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
+    r"|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?)"
+)
 _PERIOD = re.compile(
-    rf"{DATE.pattern}|(?:[QT][1-4][ _-]?)?{YEAR.pattern}"
-    r"(?:[ _-]?[QqT][1-4]|[ _-]?M\d\d?|[-/]\d{4}|[-/]\d\d|\.0)?(?!\d)"
+    rf"{DATE.pattern}|(?:(?:[QT][1-4]|{_MONTH})[ _-]?)?{YEAR.pattern}"
+    r"(?:[ _-]?[QqT][1-4]|[ _-]?M\d\d?|[-/]\d{4}|[-/]\d\d|_0[1-9]|_1[0-2]|\.0)?(?!\d)"
 )
 
 
@@ -30,6 +34,10 @@ def period_columns(table: pd.DataFrame) -> dict[str, dict[str, str]]:
             stem = rest.strip()
             stem = "" if stem.lower() in ("x", "y", "yr", "year") and len(label) < 6 else stem
             found[stem].setdefault(match[0], name)
+    for columns in found.values():  # beside 2001 and 2011, 2001-2011 is the change between them
+        for label in list(columns):
+            if (span := re.fullmatch(r"(\d{4})[-/]\d{4}", label)) and span[1] in columns:
+                del columns[label]
     if not any(len(columns) > 1 for columns in found.values()):
         found.clear()
         for name in names:

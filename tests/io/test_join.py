@@ -117,3 +117,53 @@ def test_a_density_is_per_area_on_the_ground(crs):
     area, _ = pyproj.Geod(ellps="WGS84").geometry_area_perimeter(cell.segmentize(0.01))
     frame = strip(["A"], n=[1]).set_geometry([cell], crs=4326).to_crs(crs)
     assert derive(frame, "density", "n")["n per km²"][0] == pytest.approx(1e6 / area, rel=1e-6)
+
+
+def test_row_numbers_are_never_taken_for_ids():
+    areas = strip(["3", "0", "1", "2"])
+    table = pd.DataFrame({"code": [0, 1, 2, 3], "v": [0, 10, 20, 30]})
+    assert join_table(areas, table, key="code")["v"].tolist() == [30, 0, 10, 20]
+    with pytest.raises(InputError, match="never join by position"):
+        join_table(areas, table.rename(columns={"code": "k"}), key="k")
+    with pytest.raises(InputError, match="never join by position"):
+        join_flows(areas, table.assign(to=[1, 2, 3, 0]), origin="code", destination="to")
+    with pytest.raises(InputError, match="Pass the map first"):
+        join_table(table, areas, key="code")
+
+
+def test_ids_may_be_the_index_on_both_sides():
+    table = pd.DataFrame({"k": ["b", "a"], "v": [2, 1]}).set_index("k")
+    joined = join_table(strip(["a", "b"]).set_index("code"), table, key="k", area_key="code")
+    assert joined["v"].tolist() == [1, 2]
+
+
+def test_unrelated_numberings_are_pointed_out():
+    areas = strip([1, 2, 3, 4], name=list("ABCD")).set_index("code")
+    table = pd.DataFrame({"k": [1, 2, 3, 4], "town": list("DCBA")})
+    assert "'D' in 'town' was joined to the map's 'A'" in said(join_table(areas, table, key="k"))
+    assert join_table(areas, table.assign(k=[4, 3, 2, 1]), key="k").attrs["caveats"] == []
+
+
+def test_census_ids_meet_their_counties():
+    table = pd.DataFrame({"k": ["0500000US48001", "0400000US01", "0500000US01003"], "v": [1, 2, 3]})
+    joined = join_table(strip().set_index("code"), table, key="k")
+    assert joined["v"].dropna().to_dict() == {"01003": 3, "48001": 1}
+
+
+def test_duplicates_name_the_column_that_tells_them_apart():
+    table = pd.DataFrame({"k": ["a", "a"], "sex": ["F", "Total"], "v": [1, 3]})
+    with pytest.raises(InputError, match="differ in 'sex': 'F', 'Total'"):
+        join_table(strip(["a", "b"]).set_index("code"), table, key="k")
+
+
+@pytest.mark.parametrize(
+    ("names", "periods"),
+    [
+        (["Jan 2020", "April 2020", "Jan 2021"], [2020, 2020.25, 2021]),
+        (["2020_01", "2020_04", "2021_01"], [2020, 2020.25, 2021]),
+        (["2001", "2011", "2001-2011"], [2001, 2011]),
+    ],
+)
+def test_periods_in_the_names_of_columns(names, periods):
+    long = wide_to_long(pd.DataFrame([[1, 2, 3]], columns=names))
+    assert (long["year"].tolist(), long["value"].tolist()) == (periods, [1, 2, 3][: len(periods)])

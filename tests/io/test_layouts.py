@@ -129,3 +129,7 @@ def test_degrees_in_a_projected_system_are_pointed_out():
     files = csv("x,y", "12.5,41.9", "9.2,45.5")
     assert "look like longitude and latitude" in caveats(read_areas(files, crs=32633))
     assert "look like" not in said(read_areas(files, crs=4326))
+
+
+def test_points_at_zero_are_pointed_out():
+    assert "both 0 in 1 row (2)" in caveats(read_areas(csv("lon,lat", "12,42", "0,0", "0,51")))

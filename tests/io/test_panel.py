@@ -333,3 +333,16 @@ def test_the_upload_joins_slices_and_holds_files_to_their_size():
     assert files == {"a.csv": b"abcd"}
     assert "limit is 100 MB" in refusals[0]
     assert "changed while" in refusals[1]
+
+
+def test_a_panel_opens_on_a_column_that_changes(opened):
+    rows = [f"{code},5,{i},{i + 1}" for i, code in enumerate(CODES)]
+    assert opened(PANEL, MAP, csv("id,size,pop2001,pop2011", *rows)).choices["Variable"] == "pop"
+
+
+def test_the_report_says_where_the_options_are(opened):
+    clean = opened(AREAS, MAP, VALUES)
+    assert (clean.error, "How the files" in clean._report.value) == ("", False)
+    panel = opened(AREAS, MAP, csv("id,a,b", *(f"{code},-999,1" for code in CODES)))
+    assert panel.error == ""
+    assert "How the files are read" in panel._report.value

@@ -150,6 +150,8 @@ def _pick_columns(form: Form, needs: DataNeeds, columns: dict[str, Any]) -> list
         names = _guess.plain_columns(frame) if role.kind == "category" else numeric_names(frame)
         names = [name for name in names if name not in keys]
         ranked = _guess.measures(form, frame, names)
+        if role.kind == "number" and columns.get("id") and columns.get("time"):
+            ranked = _changing_first(form, columns["id"], ranked)
         namesakes = {other.name.lower() for other in roles}
         guess = next((name for name in ranked[::-1] if name.lower() == role.name.lower()), None)
         spare = [n for n in ranked if n not in taken and n.lower() not in namesakes]
@@ -173,6 +175,12 @@ def _pick_columns(form: Form, needs: DataNeeds, columns: dict[str, Any]) -> list
         else None
     )
     return unanswered
+
+
+def _changing_first(form: Form, key: str, names: list[str]) -> list[str]:
+    """Put first the panel's columns that change over time; labels stay last."""
+    fixed = form.about(("fixed", key), ["data"], lambda: _guess.fixed_columns(form["data"], key))
+    return sorted(names, key=lambda name: (_guess.is_label(name), name in fixed))
 
 
 def _boundary(form: Form, items: Sequence[Item], guess: Item | None) -> None:

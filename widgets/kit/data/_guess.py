@@ -157,9 +157,18 @@ def header_key(areas: pd.DataFrame, table: pd.DataFrame) -> str | None:
 def measures(form: Form, frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
     """Return the columns that may be variables: no coordinates, and ids and periods last."""
     located = form.coordinates or (coordinate_columns(frame) or ())[:2]
-
-    def label(name: str) -> bool:
-        return is_code_name(name) or bool(named([name], rf"^({_TIME}|column_\d+)$"))
-
     measured = [name for name in names if name not in form.coordinates]
-    return sorted(measured, key=lambda name: name in located or label(name))
+    return sorted(measured, key=lambda name: name in located or is_label(name))
+
+
+def is_label(name: str) -> bool:
+    """Whether a column is named like an id or a period, or not at all."""
+    return is_code_name(name) or bool(named([name], rf"^({_TIME}|column_\d+)$"))
+
+
+def fixed_columns(panel: pd.DataFrame, key: str) -> set[str]:
+    """Return the numeric columns that the first areas of a panel keep in every period."""
+    head = pd.DataFrame(panel.head(5000))
+    groups = head.select_dtypes("number").groupby(head[key])
+    changes = (groups.max() - groups.min() > 0).any()
+    return set(changes.index[~changes])
