@@ -124,7 +124,8 @@ def _xlsx_sheets(file: File) -> tuple[Sheets, Merged]:
 
     def merged(name: str) -> list[tuple[int, int, int]]:
         # openpyxl gives merged cells only when it holds a whole sheet in memory.
-        found, block = set(), b""
+        found: set[tuple[bytes, bytes, bytes]] = set()
+        block = b""
         with book[name]._get_source() as stream:
             while len(found) < _MAX_ROWS and (more := stream.read(2**20)):
                 block = block[-100:] + more
