@@ -219,8 +219,8 @@ def local_correlation(
     if any_test and df != "simulated" and both_autocorrelated(windows, pair.values):
         caveats.append(
             "Both variables are spatially autocorrelated, so these p-values are too small: "
-            "unrelated smooth maps also show significant patches. Simulated degrees of freedom "
-            '(df="simulated") allow for that.'
+            "unrelated smooth maps also show significant patches. Use simulated degrees of "
+            "freedom (df)."
         )
     if any_test and both_skewed(pair.values):
         caveats.append(

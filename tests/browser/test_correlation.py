@@ -1,6 +1,7 @@
 """The correlation explorer and its lesson, as a student uses them."""
 
 import re
+from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 import spatnb
+from spatnb.widgets.kit._address import linked_rows
 from tests.browser import actions, uploads
 from tools._browser import read_to_the_end, sideways_overflow
 
@@ -55,8 +57,8 @@ def test_slider_click_lasso_and_tabs_on_georgia(open_page):
     actions.lasso(sheet, (0.2, 0.55), (0.85, 0.55), (0.85, 0.99), (0.2, 0.99))
     expect(reading(page)).to_contain_text("selected areas")
     expect(actions.picture(sheet, 1)).not_to_have_attribute("src", window)
-    expect(page).to_have_url(re.compile(r"selection=\d+(,|%2C)"))
-    south = data.iloc[[int(row) for row in re.split(",|%2C", page.url.split("selection=")[1])]]
+    expect(page).to_have_url(re.compile(r"selection=(~|%7E|\d+(,|%2C))"))
+    south = data.iloc[linked_rows(parse_qs(urlsplit(page.url).query)["selection"][0], len(data))]
     assert south["site"].y.max() < data["site"].y.mean()
     r = south["PctFB"].corr(south["PctPov"])
     expect(reading(page)).to_contain_text(f"In the {len(south)} selected areas, r = {r:.2f}")
@@ -86,19 +88,19 @@ def test_a_link_opens_a_view_of_greece_on_a_phone(open_page, paper_data):
     page = open_page("explore_correlation", paper_data=True, query=query, width=390)
     expect(actions.sentence(page)).to_contain_text("in 44 of 325 areas")
     actions.choose(page, "correction", "None")
-    expect(page.locator(".spatnb-map .spatnb-legend")).to_contain_text("101 significant")
+    expect(page.locator(".spatnb-map .spatnb-legend")).to_contain_text("leaves 101 in colour")
     assert sideways_overflow(page) <= 0
 
-
-def test_a_distance_is_used_as_typed_and_its_readout_can_be_entered_again(open_page):
-    page = open_page("explore_correlation", query="adaptive=false")
+    actions.open_tab(page, "More settings")
+    page.get_by_label("Bandwidth in areas").uncheck()
+    expect(actions.sentence(page)).to_contain_text("with a bandwidth of")
     actions.type_value(page, "bandwidth", 123456)
     expect(actions.sentence(page)).to_contain_text("bandwidth of 123,456 m")
     readout = actions.control(page, "bandwidth").locator(".widget-readout")
     readout.click()
-    readout.press("Enter")
-    actions.choose(page, "correction", "None")
-    expect(actions.sentence(page)).to_contain_text(re.compile("123,456 m.*without correction"))
+    readout.press("Enter")  # the page reads its own readout back
+    actions.choose(page, "correction", "Bonferroni")
+    expect(actions.sentence(page)).to_contain_text(re.compile("123,456 m.*Bonferroni"))
 
 
 def test_untidy_files_give_the_result_of_the_python_call(open_page, tmp_path):

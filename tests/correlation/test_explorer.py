@@ -92,7 +92,7 @@ def test_the_significance_filter_counts_what_is_left(explorer):
     left = (explorer.result.p < 0.01).sum()
     assert left > 0
     assert f"in {left} of 159 areas" in explorer._headline.value
-    assert f": {left} significant" in explorer._map._legend.value
+    assert f"leaves {left} in colour" in explorer._map._legend.value
     table = explorer.to_frame()
     assert table["significant"].sum() == left
     assert list(table)[:4] == ["name", "PctFB", "PctPov", "r"]

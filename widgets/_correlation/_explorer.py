@@ -247,11 +247,12 @@ class CorrelationExplorer(kit.Explorer):
             values = self._values(name)
             self._map.show(values, kit.numeric_scale(values, self._labels[name], **colours))
         else:
-            title, muted = "Local correlation r", None
-            if self.view == "significance":
-                title, muted = f"{title}: {found.sum():,} significant", ~found & result.r.notna()
-            scale = kit.numeric_scale(result.r, title, diverging=True, limits=(-1, 1), **colours)
-            self._map.show(result.r, scale, muted=muted, muted_label="Not significant")
+            scale = kit.numeric_scale(
+                result.r, "Local correlation r", diverging=True, limits=(-1, 1), **colours
+            )
+            muted = ~found & result.r.notna() if self.view == "significance" else None
+            rest = f"Not significant (leaves {found.sum():,} in colour)"
+            self._map.show(result.r, scale, muted=muted, muted_label=rest)
         self._say(result.summary(self.level, correction=self.correction), result.caveats)
 
     def _values(self, name: str) -> np.ndarray:
