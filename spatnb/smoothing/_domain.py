@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..core._checks import warn
 from ..core._errors import InputError
-from ._places import Plane, longer_side
+from ._places import PREPARED_LOCK, Plane, longer_side
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
@@ -32,7 +32,7 @@ def read_polygons(
     notes = []
     if isinstance(shape, gpd.GeoDataFrame | gpd.GeoSeries):
         if crs is not None and shape.crs is not None:
-            shape = shape.to_crs(crs)
+            shape = _converted(shape, name, crs)
         shapes = list(shape.geometry)
     elif isinstance(shape, Mapping):
         shapes, unclosed = _from_geojson(shape, name)
@@ -59,6 +59,20 @@ def read_polygons(
     if len(polygons) > 1 and not shapely.multipolygons(polygons).is_valid:
         polygons = _polygons_in([shapely.union_all(polygons)])
     return polygons, notes
+
+
+def _converted(shape: Any, name: str, crs: pyproj.CRS) -> Any:
+    """Reproject a shape, unless longitude and latitude would tear it at the 180th meridian."""
+    converted = shape.to_crs(crs)
+    if crs.is_geographic and not shape.crs.is_geographic:
+        rings = shapely.get_rings(_polygons_in(list(converted.geometry)))
+        xy, ring = shapely.get_coordinates(rings, return_index=True)
+        if np.isfinite(xy).all() and (np.abs(np.diff(xy[:, 0]))[np.diff(ring) == 0] > 180).any():
+            raise InputError(
+                f"The {name} crosses the 180th meridian, where longitudes jump. Convert the data "
+                f"to its coordinate system, with data.to_crs({name}.crs)."
+            )
+    return converted
 
 
 def _polygons_in(shapes: Any) -> NDArray[np.object_]:
@@ -108,7 +122,8 @@ class Domain:
         for i, (left, bottom, right, top) in enumerate(self._bounds):
             run = slice(np.searchsorted(east, left), np.searchsorted(east, right, "right"))
             near = order[run][(north[run] >= bottom) & (north[run] <= top)]
-            part[near[shapely.intersects_xy(self.polygons[i], *xy[near].T)]] = i
+            with PREPARED_LOCK:
+                part[near[shapely.intersects_xy(self.polygons[i], *xy[near].T)]] = i
         if self.margin and not strict and (part < 0).any():
             outside = np.flatnonzero((part < 0) & np.isfinite(xy).all(axis=1))
             tree = shapely.STRtree([self.plane.flatten_shape(p) for p in self.polygons])

@@ -7,6 +7,8 @@ import shapely
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ._places import PREPARED_LOCK
+
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
 
@@ -98,7 +100,8 @@ class Grid:
         point, corner = np.nonzero(coastal[:, None] & (nodes >= 0))
         targets = self._position(self._cells[nodes[point, corner]])
         sight = shapely.linestrings(np.stack([xy[point], targets], axis=1))
-        hidden = ~shapely.contains_properly(self.polygon, sight)
+        with PREPARED_LOCK:
+            hidden = ~shapely.contains_properly(self.polygon, sight)
         nodes[point[hidden], corner[hidden]] = -1
         used = nodes >= 0
         matrix = sparse.csr_array(

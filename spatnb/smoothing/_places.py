@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,9 @@ from ..core._sites import geometry_of, ground_crs, site_points, transformer
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
+
+PREPARED_LOCK = threading.Lock()
+"""Held while a fit's prepared polygons are queried: GEOS crashes if two threads share one."""
 
 
 @dataclass(frozen=True)

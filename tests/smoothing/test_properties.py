@@ -1,5 +1,9 @@
 """Known truth, invariance, and the fast algebra against the plain one."""
 
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -226,3 +230,23 @@ def test_indicators(panel):
     assert (cells["cell_weight"] == 25).all()
     economy = pd.DataFrame({"value": [10, 20, 50], "idle": [9, 8, 5], "busy": [50, 55, 70]})
     np.testing.assert_allclose(attractiveness_index(economy, *economy), [0, 25, 100])
+
+
+def test_threads_take_turns_at_the_outline(square, fit_square, monkeypatch):
+    """The explorer draws a fit while it simulates trends, and GEOS would crash."""
+    fit, busy, clashes = fit_square(square), threading.Lock(), []
+
+    def watched(query):
+        def call(*arguments):
+            clashes.append(busy.locked())
+            with busy:
+                time.sleep(0.01)
+                return query(*arguments)
+
+        return call
+
+    for name in ("contains_properly", "intersects_xy"):
+        monkeypatch.setattr(shapely, name, watched(getattr(shapely, name)))
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: fit.predict([[0.1, 5]]), range(4)))
+    assert clashes == [False] * 8
