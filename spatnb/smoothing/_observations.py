@@ -107,11 +107,23 @@ def weight_column(data: pd.DataFrame, name: Hashable | None) -> Array:
     return weights
 
 
+def holds_iso_dates(values: pd.Series) -> bool:
+    """Whether a column's values are all dates written as 2024-03 or 2024-03-31."""
+    if pd.api.types.infer_dtype(values) != "string":
+        return False
+    texts = pd.Series(values.dropna().unique(), dtype=object)
+    if texts.empty or not texts.str.match(r"\d{4}-\d\d($|-\d\d)").all():
+        return False
+    return bool(pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce").notna().all())
+
+
 def time_column(data: pd.DataFrame, name: Hashable) -> Array:
     """Return times as numbers. Dates become years, with 1970-01-01 at 1970."""
     values = column(data, name)
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
+    elif holds_iso_dates(values):
+        values = pd.to_datetime(values.astype(object), format="ISO8601", utc=True)
     if pd.api.types.infer_dtype(values) not in ("datetime64", "datetime", "date"):
         return numeric_column(data, name)
     elapsed = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
@@ -211,4 +223,10 @@ def time_spline(observations: Observations, knots: Any) -> CubicSpline | None:
         )
     if wanted < 2 or not np.diff(positions).all():
         raise InputError("time_knots needs at least 2 positions, all different.")
+    if positions[-1] <= times[0] or positions[0] >= times[-1]:
+        labels = observations.time_labels()
+        raise InputError(
+            f"The positions in time_knots miss the times observed ({labels.iloc[0]} to "
+            f"{labels.iloc[-1]}). Give them as {observations.time_name!r} does, or give a count."
+        )
     return CubicSpline(spread_knots(times, wanted) if counted else positions)

@@ -11,6 +11,7 @@ from ._model import Model
 from ._parts import Part
 
 _PERSISTENT = 0.3
+_REPEATED = 1.5
 _SATURATED = 0.85
 
 
@@ -74,6 +75,12 @@ def fit_caveats(model: Model) -> list[str]:
         notes.append(
             f"The size of the basis limits the detail{_where(model, full)}. "
             "Check whether more knots change the picture."
+        )
+    rows, sites = len(model.observations.y), len(model.observations.xy)
+    if model.observations.time_name is None and rows >= _REPEATED * sites:
+        notes.append(
+            f"{rows:,} rows share {sites:,} sites and are pooled as independent observations. "
+            "If they belong to different times, choose the column of time."
         )
     if (persistence := residual_persistence(model)) > _PERSISTENT:
         notes.append(

@@ -204,3 +204,29 @@ def test_times_of_a_prediction_are_matched_by_label_and_flagged_beyond_the_data(
         fit.predict(rows, time=2005)
     with pytest.warns(DataWarning, match="extrapolated to 2 times"):
         fit.trend(times=[-1, 5, 10], draws=20)
+
+
+def test_time_knots_in_other_units_are_refused(panel, fit_square):
+    with pytest.raises(InputError, match=r"miss the times observed \(2000 to 2009\)"):
+        fit_square(panel.assign(t=panel["t"] + 2000), time="t", time_knots=[1, 2, 3])
+
+
+def test_a_panel_without_its_time_is_noticed(panel, square, fit_square):
+    assert "500 rows share 100 sites" in " ".join(fit_square(panel).caveats)
+    assert "share" not in " ".join(fit_square(square).caveats)
+
+
+def test_dates_may_be_written_as_text(panel, fit_square):
+    fit = fit_square(panel.assign(t=[f"2024-{t + 1:02}" for t in panel["t"]]), time="t")
+    dated = fit_square(panel.assign(t=[pd.Timestamp(2024, t + 1, 1) for t in panel["t"]]), time="t")
+    expected = dated.predict([[5, 5]], time=pd.Timestamp(2024, 4, 15))
+    pd.testing.assert_frame_equal(fit.predict([[5, 5]], time="2024-04-15"), expected)
+    with pytest.raises(InputError, match="not numbers"):
+        fit.predict([[5, 5]], time="2024-31")
+
+
+def test_a_boundary_is_not_torn_at_the_180th_meridian(square, fit_square):
+    fiji = square.set_geometry(square.scale(1e4, 1e4, origin=(0, 0)).translate(78e4, 8e6))
+    fiji = fiji.set_crs(32760)
+    with pytest.raises(InputError, match="180th meridian"):
+        fit_square(fiji.to_crs(4326), boundary=fiji.dissolve().envelope)
