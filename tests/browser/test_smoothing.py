@@ -49,6 +49,14 @@ def test_a_drawn_region_gets_its_trend_offline(open_page, tmp_path):
         saved.query("region == 'Region 1'")["upper"], names["trends"]["Region 1"]["upper"]
     )
 
+    page.wait_for_url(re.compile("Region"))
+    linked = open_page("explore_smoothing", query=page.url.partition("?")[2])
+    expect(trend_row(linked, "Region 1").locator("td")).to_have_text(
+        as_shown(names["trends"]["Region 1"])
+    )
+    expect(trend_row(linked, "selected")).to_have_count(0)
+    linked.close()
+
     ramp, picture = page.locator(".spatnb-ramp").first, actions.picture(sheet)
     scale, colours = ramp.inner_text(), picture.get_attribute("src")
     actions.slide(page, "period", 0)

@@ -1,5 +1,7 @@
 """The explorer without a browser."""
 
+from urllib.parse import parse_qsl
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -171,3 +173,36 @@ def test_the_profile_of_another_model_is_not_left_on_screen(explorer, monkeypatc
     monkeypatch.setattr(explorer._profile._worker, "submit", lambda *_, **__: None)  # still at work
     explorer.response = "gain"
     assert not explorer._profile.score.plot.layers
+
+
+def test_a_link_keeps_the_regions_drawn():
+    first, second = (SmoothingExplorer(dataset="horseshoe", knots=6) for _ in range(2))
+    turn = np.linspace(0, 2 * np.pi, 400, endpoint=False)
+    ragged = 0.3 + np.random.default_rng(0).uniform(0, 0.02, 400)
+    for x in range(6):
+        outline = np.column_stack([x / 2 + ragged * np.cos(turn), 0.5 + ragged * np.sin(turn)])
+        first._map.on_region(shapely.Polygon(outline))
+    assert first.regions["Region 6"].hausdorff_distance(shapely.Polygon(outline)) < 0.03
+    assert len(first._address.query) < 6000
+    second._opened(dict(parse_qsl(first._address.query, keep_blank_values=True)))
+    assert (second.error, second.regions) == ("", first.regions)
+    assert second.trends["region"].tolist()[1:] == [f"Region {n}" for n in range(2, 7)]
+    pd.testing.assert_frame_equal(second.trends, first.trends)
+
+
+def test_regions_are_polygons_by_name(explorer):
+    explorer.regions = {"Bow": "POLYGON ((0 0, 4 4, 4 0, 0 4, 0 0))"}
+    assert explorer.regions["Bow"].area == 8
+    assert explorer.trends["region"].iloc[-1] == "Bow"
+    with pytest.raises(InputError, match="polygons by name"):
+        explorer.regions = [BOX]
+    for text in (
+        "3",
+        "POINT (1 1)",
+        "POLYGON EMPTY",
+        "POLYGON ((0 0, 1 1",
+        "POLYGON ((0 0, 1 1, 2 2, 0 0))",
+        "POLYGON ((0 0, inf 1, 2 nan, 0 0))",
+    ):
+        assert explorer._assign_texts({"regions": f'{{"A": "{text}"}}'}) == ["regions"]
+    assert list(explorer.regions) == ["Bow"]

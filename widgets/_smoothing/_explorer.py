@@ -1,5 +1,6 @@
 """A soap film, bound to a map, the trends of regions and the checks of the fit."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-import traitlets
 
 from spatnb import smoothing
 from spatnb.core._checks import check_choice, check_integer, count
@@ -19,12 +19,13 @@ from ._data import DATASETS, NEEDS
 from ._fitted import Fitted, refit
 from ._inputs import Inputs
 from ._map import SurfaceMap, knot_layers
+from ._regions import tidied
 from ._settings import MODEL, Settings
 from ._tabs import Leakage, Residuals, Smoothness
 from ._trends import DRAWN_COLOURS, GROUP_COLOURS, SELECTED_COLOUR, Region, Trends
 
 _RESIDUALS, _LEAKAGE, _SMOOTHNESS = "Residuals", "Beside a thin plate", "Smoothness and report"
-_TRENDS = {"group", "groups", "trend_weights", "seed"}
+_TRENDS = {"group", "groups", "trend_weights", "seed", "regions"}
 _HALVED_2003 = "The authors' values for 2003 are about half the official ones."
 
 
@@ -62,14 +63,13 @@ class SmoothingExplorer(Settings):
     group, groups
         A column that names regions, and those whose trends are drawn.
     regions : dict
-        Polygons by name, in the data's coordinate system. Drawing on the map adds one.
+        Polygons, or their well-known text, by name and in the data's coordinate system. Drawing
+        on the map adds one.
     trend_weights, seed
         As ``weights`` and ``seed`` for ``result.trend``.
     scheme, classes
         How values become colours.
     """
-
-    regions = traitlets.Dict(traitlets.Instance(shapely.Geometry), key_trait=traitlets.Unicode())
 
     _page, _datasets, _needs = "smoothing", DATASETS, NEEDS
 
@@ -105,7 +105,6 @@ class SmoothingExplorer(Settings):
                 "QQ plot": self._residuals.quantiles,
             },
         )
-        self.observe(self._banner.guard(lambda _: self._draw_regions()), "regions")
         self._start(
             None if data is None else Inputs.of(data, boundary, area=area), dataset, settings
         )
@@ -131,8 +130,7 @@ class SmoothingExplorer(Settings):
 
     def _adopt(self, data: Inputs, settings: dict[str, Any]) -> dict[str, Any]:
         self._fitted: Fitted | None = None
-        self._inputs, self.regions = data, settings.pop("regions", {})
-        self._drawn_sites = np.empty(0, dtype=np.intp)
+        self._inputs = data
         self._map.set_inputs(data)
         self._set_rows(data.sites.index, data.sites.names)
         return self._opening(settings)
@@ -246,31 +244,28 @@ class SmoothingExplorer(Settings):
             self._selected.set([] if part is None else [self._map.nearest(x, y)])
 
     def _map_cleared(self) -> None:
-        self.regions = {}
         self._selected.clear()
+        self.regions = {}
 
     def _region_drawn(self, shape: shapely.Geometry) -> None:
-        if not self._inputs.land.intersects(shape).any():
-            self._banner.show("That region lies outside the boundary. Draw one that covers land.")
+        if (shape := tidied(shape)).is_empty or not self._inputs.land.intersects(shape).any():
+            self._banner.show(
+                "That region is too thin, or lies outside the boundary. Draw one that covers land."
+            )
             return
-        digits = 3 - int(np.floor(np.log10(shape.length / 4)))
-        shape = shapely.set_precision(shape.simplify(shape.length / 1000), 10.0**-digits)
-        shape = shapely.from_wkt(shapely.to_wkt(shape, max(digits, 0)))
-        taken = [int(name[7:]) for name in self.regions if name[7:].isdecimal()]
+        taken = [int(name[7:]) for name in self.regions if re.fullmatch(r"Region \d{1,9}", name)]
         kept = list(self.regions.items())[1 - len(DRAWN_COLOURS) :]
-        self._drawn_sites = self._sites_in(shape)
-        self._selected.set(self._drawn_sites)
-        self.regions = dict([*kept, (f"Region {max(taken, default=0) + 1}", shape)])
-        if not self._stale:
-            self._banner.clear()
+        with self._together():
+            self.regions = dict([*kept, (f"Region {max(taken, default=0) + 1}", shape)])
+            self._selected.set(self._sites_in(shape))
 
     def _sites_in(self, shape: shapely.Geometry) -> np.ndarray:
         return np.flatnonzero(shapely.intersects_xy(shape, *self._inputs.sites.xy.T))
 
     def _own_selection(self) -> np.ndarray:
         """Return the selected sites, unless they are just those of the region last drawn."""
-        rows = self._selected.rows
-        return rows[:0] if np.array_equal(rows, self._drawn_sites) else rows
+        rows, last = self._selected.rows, list(self.regions.values())[-1:]
+        return rows[:0] if last and np.array_equal(rows, self._sites_in(last[0])) else rows
 
     def _on_selection(self) -> None:
         self._draw_regions()

@@ -12,6 +12,7 @@ from spatnb.core._errors import InputError
 from .. import kit
 from ._inputs import Inputs, is_category, is_number, is_time, period_text
 from ._map import KNOWN_TRUTH, VIEWS
+from ._regions import read_regions
 
 _FAMILIES = {
     "gamma": "Gamma (positive values)",
@@ -52,8 +53,19 @@ class Settings(kit.Explorer):
     scheme = traitlets.Enum(list(kit.SCHEMES), "continuous").tag(setting=True)
     classes = traitlets.Int(5).tag(setting=True)
     seed = traitlets.Int(1).tag(setting=True)
+    regions = traitlets.Any({}).tag(setting=True)
 
     _inputs: Inputs
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The present value of every setting, with the regions as well-known text."""
+        outlines = {name: shape.wkt for name, shape in self.regions.items()}
+        return super().settings | {"regions": outlines}
+
+    @traitlets.validate("regions")
+    def _polygons_by_name(self, proposal: Any) -> dict[str, Any]:
+        return read_regions(proposal["value"])
 
     def _main_controls(self) -> list[Any]:
         self._time_player = self._player("period", "Period", [0])
