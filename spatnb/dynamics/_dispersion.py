@@ -78,7 +78,8 @@ def dispersion(
     check_choice("bands", bands, ("dependent", "independent"))
     quantile = special.ndtri((1 + check_level("confidence", confidence)) / 2)
     if not isinstance(columns, Mapping):
-        columns = {name: name for name in ([columns] if isinstance(columns, str) else columns)}
+        names: Any = columns if pd.api.types.is_list_like(columns) else [columns]
+        columns = {name: name for name in names}
     if not columns:
         raise InputError("No columns were given. Name one column for each date.")
     values = {date: numeric_column(data, name) for date, name in columns.items()}

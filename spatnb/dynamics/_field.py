@@ -14,8 +14,9 @@ from ._attractors import OTHER, ZONES, by_quadrant, detect, sinks_near, zones
 from ._bandwidth import BandwidthSearch, search
 from ._basins import RULES, Basins, Rule
 from ._bootstrap import FieldBootstrap, resample
+from ._caveats import fit_caveats, path_caveats
 from ._flow import MOST_STRIDES, Flow
-from ._kernel import Cloud, Estimate, Grid
+from ._kernel import Grid
 from ._options import (
     MOST_PERIODS,
     check_alpha,
@@ -271,33 +272,8 @@ class VectorField(Result):
         areas["zone"] = pd.Categorical.from_codes(quadrants, list(ZONES))
         areas["left_data"] = sample.spread(outside, False)
 
-        caveats = list(self.caveats)
-        if _mostly_noise(flow.estimate, sample.cloud):
-            caveats.append(
-                "The arrows are little longer than noise alone would make them, so these "
-                "attractors may be chance. Raise h, or see whether the bootstrap finds them again."
-            )
-        if outside.mean() >= 0.01:
-            caveats.append(
-                f"{outside.mean():.0%} of the paths run out of the data and stop there: they show "
-                "a direction, not an equilibrium."
-            )
-        if restless.mean() >= 0.01:
-            caveats.append(f"{restless.mean():.0%} of the paths circle or drift without settling.")
-        if (lost := np.mean(labels == len(table))) >= 0.05:
-            caveats.append(f"{lost:.0%} of the areas end near no attractor.")
-        return Basins(table, areas, rule, caveats=tuple(caveats))
-
-
-def _mostly_noise(estimate: Estimate, cloud: Cloud) -> bool:
-    """Whether the arrows' mean square is under twice what moves in random directions would give.
-
-    A field that weak forecasts no better than no movement. Under the Epanechnikov kernel, m areas
-    are worth 3m / 4 of equal weight.
-    """
-    squares = (estimate.arrows**2).sum(axis=-1)
-    by_chance = (cloud.moves**2).sum(axis=1).mean() / np.maximum(0.75 * estimate.support, 1)
-    return bool((estimate.density * (squares - 2 * by_chance)).sum() < 0)
+        doubts = path_caveats(flow.estimate, sample.cloud, outside, restless, labels == len(table))
+        return Basins(table, areas, rule, caveats=(*self.caveats, *doubts))
 
 
 def vector_field(
@@ -350,11 +326,6 @@ def _fit(
 ) -> VectorField:
     cloud = sample.cloud
     caveats = list(sample.caveats if chosen is None else chosen.caveats)
-    cell = np.linalg.norm(cloud.whiten(cloud.mean + np.diag(grid.spacing)), axis=1).max()
-    if bandwidth < cell / 2:
-        caveats.append(
-            f"The kernel (h = {bandwidth:.3g}) is narrower than the grid's cells, so some areas "
-            f"reach no node. Raise h above {cell / 2:.2g}, or use a finer grid."
-        )
+    caveats += fit_caveats(cloud, grid, bandwidth)
     flow = Flow(grid, cloud.estimate(grid, bandwidth, alpha))
     return VectorField(bandwidth, alpha, chosen, sample, flow, caveats=tuple(caveats))

@@ -31,7 +31,7 @@ def widen_panel(
         Indexed by id. It keeps each area's first geometry, and the other columns that do not
         change over time.
     """
-    columns = list(dict.fromkeys([columns] if isinstance(columns, str) else columns))
+    columns = list(dict.fromkeys(columns if pd.api.types.is_list_like(columns) else [columns]))
     areas, ids = pd.factorize(column(data, entity))
     periods, dates = pd.factorize(column(data, time), sort=True)
     if lost := int(((areas < 0) | (periods < 0)).sum()):
@@ -63,8 +63,11 @@ def widen_panel(
     for name in columns:
         values = column(data, name).set_axis(index[areas])
         for period, date in enumerate(dates):
-            label = f"{date:.10g}" if isinstance(date, float) else date
-            spread[f"{name}_{label}"] = values[periods == period].reindex(index)
+            spread[f"{name}_{_label(date)}"] = values[periods == period].reindex(index)
     if taken := [name for name in spread if name in wide]:
         raise InputError(f"The data already have a column {listed(taken)}. Rename it.")
     return wide.join(pd.DataFrame(spread, index=index))
+
+
+def _label(date: object) -> str:
+    return f"{date:.10g}" if isinstance(date, float) else str(date).removesuffix(" 00:00:00")

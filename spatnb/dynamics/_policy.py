@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..core._errors import InputError
@@ -9,6 +10,8 @@ from ._basins import Basins
 from ._transitions import per_area
 
 UNCLASSIFIED = "(none)"
+_YES = ("yes", "y", "true", "t", "si", "sì", "sí", "ja", "oui")
+_NO = ("", "no", "n", "false", "f", "none", "nein", "non", "-", "unfunded", "not funded")
 
 
 def cross_table(basins: Basins, classes: Any, *, by_zone: bool = True) -> pd.DataFrame:
@@ -26,14 +29,18 @@ def cross_table(basins: Basins, classes: Any, *, by_zone: bool = True) -> pd.Dat
     Returns
     -------
     pandas.DataFrame
-        One row per class. Areas that the field left out are counted under "no forecast".
+        One row per class, in their order. Areas that the field left out are under "no forecast".
     """
     outcome = basins.areas["zone" if by_zone else "basin"]
     labels = per_area(classes, outcome.index, "classes")
     text = labels.astype(str).where(labels.notna(), UNCLASSIFIED)
     columns = [*outcome.cat.categories, *(["no forecast"] if outcome.isna().any() else [])]
     table = pd.crosstab(text.to_numpy(), outcome.astype(object).fillna("no forecast").to_numpy())
-    return table.reindex(columns=columns, fill_value=0).rename_axis(index=labels.name, columns=None)
+    codes = pd.factorize(labels, sort=True)[0]
+    order = np.argsort(np.where(codes < 0, len(codes), codes))
+    rows = text.iloc[order].unique()
+    table = table.reindex(index=rows, columns=columns, fill_value=0)
+    return table.rename_axis(index=labels.name, columns=None)
 
 
 def funding_status(basins: Basins, funded: Any) -> pd.DataFrame:
@@ -47,7 +54,8 @@ def funding_status(basins: Basins, funded: Any) -> pd.DataFrame:
     basins : Basins
         From `VectorField.basins`.
     funded : pandas.Series
-        True or false per area, 1 or 0, or the name of its project, missing where it has none.
+        Per area: true or false, "yes" or "no", an amount, or the name of its project. Zero, an
+        empty text and a missing value mean no funding.
 
     Returns
     -------
@@ -55,17 +63,22 @@ def funding_status(basins: Basins, funded: Any) -> pd.DataFrame:
         Per area: ``zone, at_risk, funded``, and ``overlooked`` if at risk and not funded.
     """
     zone = basins.areas["zone"]
-    given = per_area(funded, zone.index, "funded")
-    if given.dropna().isin([0, 1]).all():
-        has_funds = given.isin([1])
-    elif given.notna().all():
-        raise InputError(
-            "Every area has an entry under funded, so all would count as funded. Use true and "
-            "false, 1 and 0, or leave the entry empty where there is no funding."
-        )
-    else:
-        has_funds = given.notna() & ~given.isin([0])
+    has_funds = _has_funds(per_area(funded, zone.index, "funded"))
     at_risk = zone == "rural"
     return pd.DataFrame(
         {"zone": zone, "at_risk": at_risk, "funded": has_funds, "overlooked": at_risk & ~has_funds}
     )
+
+
+def _has_funds(given: pd.Series) -> pd.Series:
+    words = given.astype(object).where(given.notna(), "").astype(str).str.strip().str.casefold()
+    amounts = pd.to_numeric(words, errors="coerce")
+    has_funds = ~(words.isin(_NO) | (amounts <= 0))
+    plain = words.isin(_YES) | amounts.isin([0, 1])
+    zero_is_none = pd.api.types.is_numeric_dtype(given.infer_objects()) and (amounts <= 0).any()
+    if not (plain.all() or zero_is_none or words.isin(_NO).any()):
+        raise InputError(
+            "Every area has an entry under funded, so all would count as funded. Use true and "
+            "false, 1 and 0, or leave the entry empty where there is no funding."
+        )
+    return has_funds

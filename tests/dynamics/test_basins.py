@@ -152,3 +152,32 @@ def test_policy_tables(field, moves):
     assert table.to_numpy().sum() == 1500
     with pytest.raises(InputError, match="all would count as funded"):
         funding_status(basins, moves.groups.astype(str))
+
+
+@pytest.mark.parametrize(
+    ("yes", "no"), [("Yes", "no"), ("Valley", " "), ("1", "0"), (1500.0, 0.0), ("TRUE", "FALSE")]
+)
+@pytest.mark.parametrize("gap", [False, True])
+def test_no_funding_has_many_spellings(field, yes, no, gap):
+    given = [yes] * 40 + [no] * 1459 + [None if gap else no]
+    assert funding_status(field.basins(), given)["funded"].tolist() == [True] * 40 + [False] * 1460
+
+
+def test_classes_keep_their_order(field):
+    level = pd.qcut(field.start["y"], 3, labels=["low", "middle", "high"]).iloc[1:]
+    table = cross_table(field.basins(), level)
+    assert table.index.tolist() == ["low", "middle", "high", "(none)"]
+    assert table.sum(axis=1).tolist() == [*level.value_counts(sort=False), 1]
+    assert cross_table(field.basins(), [10, 9, 2] * 500).index.tolist() == ["2", "9", "10"]
+
+
+def test_moves_that_mislead_get_a_caveat(field, moves):
+    def caveats(end):
+        return " ".join(vector_field(moves.start, end, bandwidth=0.5, grid=30).caveats)
+
+    coded = moves.end.copy()
+    coded.iloc[0] = 9999
+    assert not field.caveats
+    assert "Nothing moves" in caveats(moves.start)
+    assert "rises by 2.0 standard" in caveats(moves.start + 2 * moves.start["y"].std())
+    assert "codes for missing values" in caveats(coded)

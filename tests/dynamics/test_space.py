@@ -148,6 +148,8 @@ def test_a_long_panel_is_widened(strip):
     assert list(wide.columns) == ["geometry", "name", "v_2001", "v_2021"]
     assert_allclose(wide[["v_2001", "v_2021"]].T, [[1, 2, 3, np.nan], [10, 20, 30, 40]])
     assert wide.geometry.equals(strip.geometry)
+    dated = long.assign(year=pd.to_datetime(long["year"].astype(str)))
+    assert widen_panel(dated, "v", entity="id", time="year").columns[-1] == "v_2021-01-01"
     with pytest.raises(InputError, match=r"several rows for a date \(A in 2021\)"):
         widen_panel(pd.concat([long, long.head(1)]), ["v"], entity="id", time="year")
     with pytest.raises(InputError, match="holds 1 date"):
