@@ -2,6 +2,7 @@
 
 import io
 import re
+from urllib.parse import parse_qsl
 
 import geopandas as gpd
 import numpy as np
@@ -12,6 +13,7 @@ from pandas.testing import assert_frame_equal
 
 from spatnb import InputError, moran_space, vector_field
 from spatnb.widgets import DynamicsExplorer
+from spatnb.widgets.kit import Dataset
 from spatnb.widgets.kit.data import UserData
 from spatnb.widgets.lessons.dynamics import AttractorLab
 
@@ -193,5 +195,50 @@ def test_windows_that_reach_no_node_leave_no_arrow_to_test(towns):
     explorer = DynamicsExplorer(towns, bandwidth=0.001, replicates=10)
     explorer.run_bootstrap()
     assert explorer.bootstrap.to_frame()["p"].isna().all()
-    assert "No arrow" in explorer._shares_note.value
-    assert "nan%" not in explorer._shares_note.value
+    assert "No arrow" in explorer._shares._note.value
+    assert "nan%" not in explorer._shares._note.value
+
+
+def test_a_link_keeps_the_particles_and_the_bootstrap(towns):
+    class Linked(DynamicsExplorer):
+        _datasets = (Dataset("towns", "Towns", lambda: towns, "", {"replicates": 10}),)
+
+    first, second = Linked(bandwidth=0.7), Linked(bandwidth=0.9)
+    first.release(6, 6)
+    first.log = True
+    assert first.particles == ()
+    first.release(1.6, 1.5)
+    first.run_bootstrap()
+    second._opened(dict(parse_qsl(first._address.query, keep_blank_values=True)))
+    assert (second.error, second.particles) == ("", ((1.6, 1.5),))
+    assert "Particle" in [layer.label for layer in second._space.plot.layers]
+    assert_frame_equal(second.bootstrap.to_frame(), first.bootstrap.to_frame())
+    second.resample = "block"
+    assert second.bootstrap.resampled == "groups"
+    second.bootstrapped = False
+    assert second.bootstrap is None
+    assert "not yet tested" in second._space._legend.value
+    for text in ("[[1]]", "[[1,null]]", "{}", "far", str([[1, 1]] * 9)):
+        assert second._assign_texts({"particles": text}) == ["particles"]
+
+
+def test_a_failed_bootstrap_is_forgotten_with_its_cause(explorer):
+    explorer.resample = "aided"
+    explorer.run_bootstrap()
+    assert "2 groups" in explorer.error
+    assert not explorer.bootstrapped
+    explorer.resample = "block"
+    assert not explorer.error
+
+
+def test_dates_named_by_numbers_and_gaps_in_the_population(towns):
+    with pytest.raises(InputError, match=r"rename\(columns=str\)"):
+        DynamicsExplorer(towns.rename(columns={"then": 2001, "now": 2011}), start=2001, end=2011)
+    gappy = towns.assign(people=towns["people"].mask(towns["column"] == "c3"))
+    explorer = DynamicsExplorer(gappy, bandwidth=0.7, population="people")
+    assert "leave out 20 areas" in explorer._shares._note.value
+
+
+def test_too_few_groups_to_hold_out_still_open(towns):
+    explorer = DynamicsExplorer(towns.assign(third=towns["people"] // 7), group="third")
+    assert explorer.result.search.held_out == "areas"

@@ -1,27 +1,25 @@
-"""The dynamics page: controls, data, and the tabs under the field."""
+"""The dynamics page: the field bound to its bootstrap and to the tabs under it."""
 
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 import geopandas as gpd
-import ipywidgets
-import numpy as np
 import pandas as pd
-import traitlets
 
-from spatnb.core._checks import check_choice, count
+from spatnb.core._checks import count
 from spatnb.core._errors import InputError
 from spatnb.dynamics import FieldBootstrap
 
 from .. import kit
 from ..kit.data import UserData
-from . import _plots
+from ._controls import POLICY_VIEWS, SCORING, Controls
 from ._data import DATASETS, INNER_CLASSES, NEEDS, one_row_per_area
 from ._losses import LossPanel
 from ._model import groups_code
 from ._policy import PolicyPanel
-from ._stage import BACKGROUNDS, RULES, TESTS, VIEWS, Scene, Stage
+from ._shares import SharesPanel
+from ._stage import Scene
 
 _SLIDING = {"bandwidth", "alpha", "horizon"}
 _COMPUTED = {
@@ -34,19 +32,10 @@ _COMPUTED = {
     *_SLIDING,
     *kit.WEIGHT_SETTINGS,
 }
-_STOPS = {
-    "bandwidth": sorted({0.21, 0.458, *(float(f"{h:.2g}") for h in np.geomspace(0.04, 3, 48))}),
-    "alpha": [0, 0.0005, 0.0012, 0.0028, 0.0067, 0.016, 0.037, 0.089, 0.15, 0.21, 0.3, 0.5, 0.7, 1],
-}
-_HORIZONS = (0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100, 199)
-_SCORING = {"held-out": "Cross-validation", "in-sample": "In sample, as the paper"}
-_POLICY_VIEWS = {"outlook": "Outlook and funding", "classes": "Classes"}
 _BASINS, _SEARCH, _POLICY, _LEFT_OUT = "Attractors", "Choice of h and α", "Policy", "Left out"
-_MOST_CLASSES = 24
-_NO_ARROWS = "No arrow has data under it to test: choose a larger bandwidth."
 
 
-class DynamicsExplorer(Stage):
+class DynamicsExplorer(Controls):
     """Explore where areas and their neighbours are heading, from their values at two dates.
 
     Parameters
@@ -82,6 +71,10 @@ class DynamicsExplorer(Stage):
         What lies under the arrows.
     curves : bool
         Draw the Moran curves.
+    particles : sequence of (float, float)
+        The places in Moran space from which paths are drawn, at most 8; see `release`.
+    bootstrapped : bool
+        Whether the field on screen has a bootstrap. Setting it runs or discards one.
     replicates, seed, level, test
         As for ``result.bootstrap`` and its ``to_frame``.
     scoring : {"held-out", "in-sample"}
@@ -91,14 +84,6 @@ class DynamicsExplorer(Stage):
     policy_view : {"outlook", "classes"}
     """
 
-    replicates = traitlets.Int(100).tag(setting=True)
-    seed = traitlets.Int(1).tag(setting=True)
-    scoring = traitlets.Enum(list(_SCORING), "held-out").tag(setting=True)
-    population = traitlets.Unicode().tag(setting=True)
-    classes = traitlets.Unicode().tag(setting=True)
-    funded = traitlets.Unicode().tag(setting=True)
-    policy_view = traitlets.Enum(list(_POLICY_VIEWS), "outlook").tag(setting=True)
-
     _page, _datasets, _needs = "dynamics", DATASETS, NEEDS
 
     def __init__(
@@ -106,11 +91,13 @@ class DynamicsExplorer(Stage):
     ) -> None:
         super().__init__()
         self._draws_worker = self._new_worker()
-        self._shares, self._shares_note, self._left_out = kit.Table(), kit.Note(), kit.Note()
+        self._draws_worker.on_failure = lambda _: self._record("bootstrapped", False)
+        self._draws_wanted = False
+        self._shares, self._left_out = SharesPanel(), kit.Note()
         self._losses = LossPanel(
             self._new_worker(),
             [
-                self._dropdown("scoring", "Score by", _SCORING),
+                self._dropdown("scoring", "Score by", SCORING),
                 self._button("Choose h for me", lambda: self.set_trait("bandwidth", None)),
             ],
             self._set_pair,
@@ -121,60 +108,18 @@ class DynamicsExplorer(Stage):
             [
                 self._dropdown("classes", "Classes"),
                 self._dropdown("funded", "Funded"),
-                self._dropdown("policy_view", "Map of", _POLICY_VIEWS),
+                self._dropdown("policy_view", "Map of", POLICY_VIEWS),
             ],
         )
         self._policy_has_areas = False
-        self._lay_out()
-        self._start(data, dataset, settings)
-
-    def _lay_out(self) -> None:
-        place = [
-            kit.styled(ipywidgets.FloatText(description=f"Particle at {axis}"), "spatnb-control")
-            for axis in ("y", "Wy")
-        ]
+        run = self._button("Run the bootstrap", self.run_bootstrap, primary=True)
         self._arrange(
-            controls=[
-                self._dropdown("start", "First date"),
-                self._dropdown("end", "Second date"),
-                self._weights_controls(),
-                self._dropdown("end_group", "Group at the second date"),
-                self._stops(
-                    "bandwidth", "Bandwidth h", "The window's radius in standard deviations"
-                ),
-                self._stops("alpha", "Adaptation α", "How much windows widen where data are thin"),
-                self._player("horizon", "Horizon (periods ahead)", _HORIZONS, interval=700),
-                self._dropdown("view", "Map", VIEWS),
-                self._dropdown("level", "Significance of arrows", kit.LEVELS),
-                kit.bar(self._button("Run the bootstrap", self.run_bootstrap, primary=True)),
-            ],
-            more={
-                "Model": [
-                    self._checkbox("log", "Take logarithms"),
-                    self._dropdown("rule", "Attractors", RULES),
-                    self._dropdown("population", "Population"),
-                ],
-                "Bootstrap": [
-                    self._dropdown("resample", "Resample and hold out"),
-                    self._dropdown("replicates", "Replicates", [20, 50, 100, 200, 500]),
-                    self._dropdown("test", "Test of an arrow", TESTS),
-                    self._seed_field(),
-                ],
-                "Moran space": [
-                    self._dropdown("background", "Background", BACKGROUNDS),
-                    self._checkbox("curves", "Moran curves"),
-                    *place,
-                    kit.bar(
-                        self._button("Drop", lambda: self.release(*(box.value for box in place))),
-                        self._button("Clear particles", self.clear_particles),
-                    ),
-                ],
-                "Weights files": self._weights_files(),
-            },
+            controls=[*self._main_controls(), kit.bar(run)],
+            more=self._more_controls(),
             main=[self._draws_worker, self._reading, self._space],
             side=[self._map, kit.bar(self._button("Zoom to the selection", self._zoom))],
             tabs={
-                _BASINS: ipywidgets.VBox([self._shares_note, self._shares]),
+                _BASINS: self._shares,
                 _SEARCH: self._losses,
                 _POLICY: self._policy,
                 _LEFT_OUT: self._left_out,
@@ -186,6 +131,7 @@ class DynamicsExplorer(Stage):
                 "Policy map": SimpleNamespace(figure=self._policy_figure),
             },
         )
+        self._start(data, dataset, settings)
 
     @property
     def bootstrap(self) -> FieldBootstrap | None:
@@ -205,6 +151,7 @@ class DynamicsExplorer(Stage):
             self._set_code("bootstrap", code)
             self._redraw()
 
+        self._record("bootstrapped", True)
         self._draws_worker.submit(
             lambda progress: field.bootstrap(groups=groups, progress=progress, **options),
             done,
@@ -217,39 +164,9 @@ class DynamicsExplorer(Stage):
         names = data.attrs.get("name_column")
         self._map.set_areas(data, data[names] if names in list(data.columns) else None)
         self._set_rows(data.index, self._map.names)
-        numbers = [name for name in kit.numeric_names(data) if isinstance(name, str)]
-        if not numbers:
-            raise InputError(
-                "A move needs a numeric column for each date, named by a text. "
-                "For names that are numbers, pass data.rename(columns=str)."
-            )
-        self._labels = kit.column_labels(data, numbers)
         self._dates, self._policy_has_areas = None, False
         self._drop_bootstrap()
-        opening = self._adopt_weights(data, settings)
-        defaults = {name: trait.default() for name, trait in self.traits(setting=True).items()}
-        defaults |= {"start": numbers[0], "end": numbers[:2][-1], "bandwidth": None}
-        if opening["weights"] == "group":
-            defaults["resample"] = opening.get("end_group") or opening["group"]
-
-        groups = list(self._controls["group"]._options_values)
-        few = [name for name in groups if data[name].nunique() <= _MOST_CLASSES]
-        others = [name for name, kind in data.dtypes.items() if kind.name != "geometry"]
-        menus = {
-            "end_group": ("The same", groups),
-            "resample": ("Single areas", groups),
-            "population": ("None", numbers),
-            "classes": ("None", few),
-            "funded": ("None", others),
-        }
-        for name in ("start", "end"):
-            self._set_options(name, self._labels)
-        for name, (nothing, columns) in menus.items():
-            if wanted := settings.get(name, ""):
-                check_choice(name, wanted, others)
-            shown = {column: self._labels.get(column, str(column)) for column in [*columns, wanted]}
-            self._set_options(name, {"": nothing} | {c: text for c, text in shown.items() if c})
-        return defaults | opening
+        return self._opening(data, settings)
 
     def _use_upload(self, upload: UserData) -> None:
         super()._use_upload(one_row_per_area(upload))
@@ -257,59 +174,49 @@ class DynamicsExplorer(Stage):
     def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
         return upload.data, dict(upload.columns)
 
-    def _stops(self, name: str, label: str, tip: str) -> Any:
-        """Return a slider with fixed stops: a plain one would round the paper's values."""
-        options = [(f"{value:g}", value) for value in _STOPS[name]]
-        return self._bind(
-            name, ipywidgets.SelectionSlider(description=label, options=options, tooltip=tip)
-        )
-
-    def _point_at(self, name: str, value: float) -> None:
-        """Move a slider to the value in use, which may need a stop of its own."""
-        slider = self._controls[name]
-        if value not in slider._options_values:
-            self._set_options(
-                name, {stop: f"{stop:.3g}" for stop in sorted({*_STOPS[name], value})}
-            )
-        with self._muted():
-            slider.value = value
-
-    def _offered(self, name: str, value: Any) -> bool:
-        return super()._offered(name, value) or (name in _STOPS and not self._mirroring)
-
     def _update(self, changed: set[str]) -> None:
         kit.set_visible(self._controls["end_group"], self.weights == "group")
-        rerun = bool(changed & {"resample", "replicates", "seed"})
-        wanted = bool(changed & {"level", "test"}) or (rerun and self._draws is not None)
-        if rerun:
+        redrawn = bool(changed & {"resample", "replicates", "seed"})
+        if redrawn or "bootstrapped" in changed:
+            self._draws_wanted = self.bootstrapped
+        elif changed & _COMPUTED - {"horizon", "rule"}:
+            self._draws_wanted = False
+        self._draws_wanted |= changed <= {"level", "test"}
+        if redrawn or not self.bootstrapped:
             self._drop_bootstrap()
+        if changed & {"start", "end", "log"} and "particles" not in changed:
+            self._record("particles", ())
         if changed & _COMPUTED:
             self._compute(follow=changed <= _SLIDING)
+        elif changed == {"particles"} and self._result is not None:
+            self._on_selection()
         elif self._result is not None:
+            if not self._stale:
+                self._banner.clear()
             self._redraw()
-            self._bootstrap_if(wanted)
+            if not self._worker.busy:
+                self._bootstrap_if_wanted()
 
     def _show(self, scene: Scene) -> None:
         if scene.fit.field is not self._result:
             self._drop_bootstrap()
         super()._show(scene)
-        for name in _STOPS:
-            if getattr(self, name) == getattr(scene.fit, name):  # or else it has moved on
-                self._point_at(name, getattr(scene.fit.field, name))
-        self._controls["bandwidth"].description = "Bandwidth h" + (
-            " (cross-validated)" if self.bandwidth is None else ""
-        )
-        self._bootstrap_if(False)
+        self._show_pair(scene.fit)
+        if not self._worker.busy:
+            self._bootstrap_if_wanted()
 
-    def _bootstrap_if(self, wanted: bool) -> None:
-        """Start the bootstrap if it is wanted, or if the view cannot do without it."""
-        wanted = wanted or self.view == "probability" or self.background == "variance"
+    def _bootstrap_if_wanted(self) -> None:
+        """Start the bootstrap if it was asked for, or if the view cannot do without it."""
+        wanted = self._draws_wanted or self.view == "probability" or self.background == "variance"
+        self._draws_wanted = False
         if wanted and self._draws is None and not self._draws_worker.busy:
             self.run_bootstrap()
 
     def _drop_bootstrap(self) -> None:
         self._draws_worker.cancel()
+        self._draws_worker.banner.clear()
         self._draws = None
+        self._record("bootstrapped", False)
         self._set_code("bootstrap", None)
 
     def _table(self) -> pd.DataFrame:
@@ -330,8 +237,9 @@ class DynamicsExplorer(Stage):
 
     def _redraw(self) -> None:
         super()._redraw()
-        self._draw_shares()
-        dates = self._scene.fit.dates
+        basins, dates = self._scene.basins, self._scene.fit.dates
+        people = dates.labels(self.population)
+        self._shares.show(basins, people, self._draws, self._nodes, self.level)
         notes = [
             f"{date} date: {caveat}"
             for date, space in zip(("First", "Second"), dates.spaces, strict=True)
@@ -340,36 +248,6 @@ class DynamicsExplorer(Stage):
         used = f"The field uses {self._result.n:,} of {count(len(self.data), 'area')}."
         self._left_out.say(used, notes)
         self._on_view()
-
-    def _draw_shares(self) -> None:
-        basins, draws = self._scene.basins, self._draws
-        people = self._scene.fit.dates.labels(self.population)
-        shares = partial(draws.shares, rule=basins.rule) if draws else basins.shares
-        try:
-            table, caveats = _plots.share_table(shares(people)), []
-        except InputError as error:
-            table, caveats = _plots.share_table(shares(None)), [str(error)]
-        found = basins.attractors.reindex(table.index)
-        table = table.assign(y=found["y"].round(2), Wy=found["wy"].round(2))
-        if draws and basins.rule == "detected":
-            table["A sink in resamples"] = draws.attractors()["sink_again"].map("{:.0%}".format)
-        self._shares.show(table.rename(index=_plots.basin_names(basins)))
-        text = (
-            "A true sink has data around it and arrows that point in from all sides. At a stall "
-            "the arrows stop because the data do. "
-        )
-        if draws is None:
-            self._shares_note.say(
-                f"{text}Run the bootstrap for bands around these shares.", caveats
-            )
-            return
-        nodes = draws.to_frame(level=self.level, test=self.test).dropna(subset="p")
-        passed = f"{nodes['significant'].mean():.0%} of the arrows are significant."
-        self._shares_note.say(
-            f"{text}Brackets hold 90% of {draws.replicates} resamples of {draws.resampled}. "
-            + (f"At the {self.level:.0%} level, {passed}" if len(nodes) else _NO_ARROWS),
-            caveats + [caveat for caveat in draws.caveats if caveat not in basins.caveats],
-        )
 
     def _on_view(self) -> None:
         if self._showing(_POLICY):

@@ -44,6 +44,7 @@ class LossPanel(ipywidgets.VBox):
             self._draw()
             return
         self._worker.cancel()
+        self._worker.banner.clear()
         self._asked, self.search = (dates, folds, groups), None
         self._set_code(None)
         self._note.say("")

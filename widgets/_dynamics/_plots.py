@@ -81,7 +81,7 @@ def dots(space: pd.DataFrame, size: float, outline: str | None = None, **look: A
     return kit.Points(space["y"].to_numpy(), space["wy"].to_numpy(), size, outline, **look)
 
 
-def arrow_layers(nodes: pd.DataFrame) -> list[kit.Layer]:
+def arrow_layers(nodes: pd.DataFrame, remark: str = "") -> list[kit.Layer]:
     """Return arrows, thinned and scaled to be legible. Those not ``significant`` are grey."""
     size = round(len(nodes) ** 0.5)
     step = -(-size // _ARROWS_A_SIDE)
@@ -93,7 +93,7 @@ def arrow_layers(nodes: pd.DataFrame) -> list[kit.Layer]:
     wanted = 1.3 / np.quantile(lengths[lengths > 0], 0.8)
     steps = np.array([1, 1.5, 2, 3, 5, 7, 10]) * 10 ** np.floor(np.log10(wanted))
     factor = steps[np.abs(np.log(steps / wanted)).argmin()]
-    label = "Move per period" + ("" if factor == 1 else f" × {factor:g}")
+    label = "Move per period" + ("" if factor == 1 else f" × {factor:g}") + remark
     parts = {label: (nodes, kit.INK)}
     if "significant" in nodes:
         sure = nodes["significant"]

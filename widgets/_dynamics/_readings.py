@@ -36,8 +36,8 @@ def warnings_for(dates: Dates) -> list[str]:
         caveats.append("Both dates have the same values: the arrows show the new groups alone.")
     elif dates.groups[0] != dates.groups[1]:
         caveats.append(
-            "The groups differ between the dates, which moves areas by itself. Choose one "
-            "column for both dates to see by how much."
+            "The groups differ between the dates, which moves areas by itself. To see by how "
+            "much, set the second date equal to the first."
         )
     if not dates.log and first.min() >= 0 and first.skew() > 3:
         caveats.append("A few large values squeeze the rest into a corner. Try logarithms.")

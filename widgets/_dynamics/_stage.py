@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import traitlets
 
+from spatnb.core._errors import InputError
 from spatnb.dynamics import Basins, FieldBootstrap
+from spatnb.dynamics._transitions import positions
 
 from .. import kit
 from . import _plots, _readings
@@ -58,6 +60,7 @@ class Stage(kit.WeightedExplorer):
     curves = traitlets.Bool(True).tag(setting=True)
     level = traitlets.Float(0.05).tag(setting=True)
     test: Any = traitlets.Enum(list(TESTS), "wald").tag(setting=True)
+    particles = traitlets.Any(()).tag(setting=True)
 
     def __init__(self) -> None:
         super().__init__()
@@ -71,7 +74,7 @@ class Stage(kit.WeightedExplorer):
         self._dates: Dates | None = None
         self._scene: Scene
         self._draws: FieldBootstrap | None = None
-        self._particles: list[tuple[float, float]] = []
+        self._nodes = pd.DataFrame()
         self._below: list[kit.Layer] = []
         self._above: list[kit.Layer] = []
         self._chances: pd.DataFrame | None = None
@@ -81,8 +84,7 @@ class Stage(kit.WeightedExplorer):
         field, basins = self.result, self._scene.basins
         basin = field.destinations([y, wy], rule=basins.rule).iloc[0]
         place = f"A particle at ({kit.number(y)}, {kit.number(wy)})"
-        self._particles = [*self._particles, (y, wy)][-_MOST_PARTICLES:]
-        self._on_selection()
+        self.particles = [*self.particles, (y, wy)][-_MOST_PARTICLES:]
         if pd.isna(basin):
             self._reading.say(f"{place} has no forecast: no area started near there.")
         else:
@@ -91,8 +93,29 @@ class Stage(kit.WeightedExplorer):
 
     def clear_particles(self) -> None:
         """Remove the particles' paths."""
-        self._particles = []
-        self._on_selection()
+        self.particles = ()
+
+    @traitlets.validate("particles")
+    def _pairs_of_numbers(self, proposal: Any) -> tuple[tuple[float, ...], ...]:
+        given = proposal["value"]
+        if isinstance(given, list | tuple) and not given:
+            return ()
+        places = positions(given, "particles")[1]
+        if len(places) > _MOST_PARTICLES or np.isnan(places).any():
+            raise InputError(
+                f"particles takes up to {_MOST_PARTICLES} places, none missing. "
+                "For more, use result.forecast."
+            )
+        return tuple(map(tuple, places.tolist()))
+
+    def _record(self, name: str, value: Any) -> None:
+        """Bring a setting into line with the page, without an update."""
+        held, self._held = self._held, set()
+        try:
+            setattr(self, name, value)
+        finally:
+            self._held = held
+        self._write_address()
 
     def _compute(self, *, follow: bool) -> None:
         dates = Dates((self.start, self.end), self.log, self._weights_rule(), self.end_group)
@@ -113,8 +136,6 @@ class Stage(kit.WeightedExplorer):
         self._run(work, self._show, follow=follow)
 
     def _show(self, scene: Scene) -> None:
-        if self._result is None or self._scene.fit.dates.columns != scene.fit.dates.columns:
-            self._particles = []
         self._scene, field = scene, scene.fit.field
         code = f"{scene.fit.code}\nbasins = result.basins(rule={scene.basins.rule!r})"
         if scene.horizon:
@@ -128,6 +149,7 @@ class Stage(kit.WeightedExplorer):
         scene, draws = self._scene, self._draws
         field, rule = scene.fit.field, scene.basins.rule
         nodes = draws.to_frame(level=self.level, test=self.test) if draws else field.to_frame()
+        self._nodes = nodes
         self._chances = draws.probabilities(rule=rule) if draws else None
         self._below = [scene.tint] if self.background == "basins" else []
         if draws and self.background == "variance":
@@ -137,7 +159,7 @@ class Stage(kit.WeightedExplorer):
             *_plots.mean_lines(start),
             _plots.dots(start, size, colour=kit.GREY, opacity=0.2, label="First date"),
         ]
-        self._above = _plots.arrow_layers(nodes)
+        self._above = _plots.arrow_layers(nodes, "" if draws else ", not yet tested")
         if self.curves:
             labels = ("Curve, first date", "Curve, second date")
             for curve, colour, label in zip(scene.fit.dates.curves, _CURVES, labels, strict=True):
@@ -152,7 +174,7 @@ class Stage(kit.WeightedExplorer):
 
     def _variable(self) -> str:
         """Name the variable without its date."""
-        first, second = (re.sub(r"[\d_, .]+$", "", self._label(date)[:200]) for date in (0, 1))
+        first, second = (re.sub(r"[\d_, .:-]+$", "", self._label(date)[:200]) for date in (0, 1))
         return first if first and first == second else self._label(1)
 
     def _draw_map(self) -> None:
@@ -205,7 +227,7 @@ class Stage(kit.WeightedExplorer):
         scene, row = self._scene, self._selected.single
         field, dates, basins = scene.fit.field, scene.fit.dates, scene.basins
         y, wy = scene.forecast[_plots.AXES].to_numpy().T
-        paths = [field.trajectory(place) for place in self._particles]
+        paths = [field.trajectory(place) for place in self.particles]
         marks, lit = _plots.path_layers(paths, _PARTICLE, "Particle"), None
         if row is not None:
             near, name = self._neighbours_of(row), self._map.names[row]
