@@ -21,6 +21,7 @@ _EQUAL = 1e-12
 # Resamples are taken in batches of about this many values, which stay in the processor's cache.
 _BATCH_VALUES = 50_000
 _SMALLEST_BATCH = 8
+_MOST_VALUES = 400_000  # on the largest maps a batch is smaller still, to save memory
 
 
 class Bootstrap:
@@ -32,7 +33,8 @@ class Bootstrap:
         self.layout = BlockLayout(blocks)
         self._symbolise = Symboliser(self.layout.position[neighbours[self.layout.order]])
         self._entropy = Entropy(n)
-        self._batch = max(_SMALLEST_BATCH, _BATCH_VALUES // max(n, self.m**3))
+        smallest = max(1, min(_SMALLEST_BATCH, _MOST_VALUES // n))
+        self._batch = max(smallest, _BATCH_VALUES // max(n, self.m**3))
 
     def draw(self, rng: np.random.Generator, resamples: int) -> np.ndarray:
         """Draw source blocks, apart for x and y; the shape is (resamples, 2, blocks)."""

@@ -68,7 +68,7 @@ def test_offline_simulations_and_own_files(open_page, tmp_path):
     actions.choose_data(page, "Simulated: x acts on y at the same site only")
     expect(sentence).to_contain_text("In 800 areas")
     actions.choose(page, "resamples", "99")
-    actions.press(page, "Check the verdict on this map")
+    actions.press(page, "Check the verdict")
     expect(page.locator(".spatnb-headline")).to_contain_text("so do not rely on it")
     actions.chart(page, "Verdicts on 100 simulated pairs")
 

@@ -1,5 +1,6 @@
 """The explorer without a browser."""
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import spatnb
 from spatnb.causality import monte_carlo, simulate_pair
 from spatnb.widgets import CausalityExplorer
+from spatnb.widgets._causality import _limits
 from spatnb.widgets._causality._maps import STAGES
 
 PAIR = simulate_pair("linear", n=320, rho_y=0.5, theta="summed", seed=2).rename(index="s{}".format)
@@ -167,3 +169,36 @@ def test_the_papers_counties_open_with_its_settings_and_follow_the_period(paper_
     assert (result.x, result.m, result.blocks) == ("unemployment_2004_2006", 9, 42)
     assert run_code(explorer)["result"].null.equals(result.null)
     assert explorer.to_frame().loc["01001", "name"] == "Autauga, AL"
+
+
+def test_a_large_map_gets_a_lower_m_and_is_checked_by_region(monkeypatch):
+    monkeypatch.setattr(_limits, "_MOST_SURROUNDED", 3 * len(PAIR))
+    monkeypatch.setattr(_limits, "_MOST_CHECKED", 200)
+    explorer = CausalityExplorer(PAIR, check_replications=2, **QUICK)
+    assert explorer.result.m == run_code(explorer)["result"].m == explorer._controls["m"].max == 3
+    assert "For the usual m = 4" in explorer._headline.value
+    explorer.check_map()
+    assert "checks up to 200 areas" in explorer.error
+    assert explorer.map_check is None
+    explorer.m = 4
+    assert "takes m up to 3 for 320 areas" in explorer.error
+    explorer.selection = PAIR.index[:200]
+    explorer.m = 4
+    explorer.check_map()
+    assert (explorer.result.m, len(explorer.map_check.verdicts), explorer.error) == (4, 2, "")
+
+
+def test_the_threads_are_fewer_on_a_large_map(monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 64)
+    for areas, threads in ((3_000, 8), (200_000, 1)):
+        with _limits.few_threads(areas):
+            assert joblib.parallel.get_active_backend()[1] == threads
+
+
+def test_edited_or_dropped_county_columns_do_not_follow_the_period():
+    counties = spatnb.datasets.us_counties(source="bundled").query("state == 'Texas'")
+    edited = counties.assign(unemployment=counties["unemployment"].to_numpy()[::-1])
+    explorer = CausalityExplorer(edited, "unemployment", "migration", period="2014-16", **QUICK)
+    assert (explorer.result.x, explorer.result.y) == ("unemployment", "migration_2014_2016")
+    few = CausalityExplorer(counties[["unemployment", "migration", "geometry"]], **QUICK)
+    assert (few.result.x, few.result.y, few.period) == ("unemployment", "migration", None)

@@ -6,7 +6,13 @@ import pytest
 from scipy.stats import binomtest
 
 import spatnb
-from spatnb.causality import monte_carlo, monte_carlo_tables, simulate_pair, stored_monte_carlo
+from spatnb.causality import (
+    _bootstrap,
+    monte_carlo,
+    monte_carlo_tables,
+    simulate_pair,
+    stored_monte_carlo,
+)
 from spatnb.causality._designs import Design
 
 
@@ -122,3 +128,13 @@ def test_map_check_admits_what_it_cannot_imitate():
     board["x"] += 20 * ((east + north) % 2)
     result = spatnb.spatial_causality(board, "x", "y", m=5, resamples=19)
     assert "rough guide" in result.check_map(replications=5, seed=0).caveats[0]
+
+
+def test_the_smaller_batches_of_large_maps_give_the_same_resamples(monkeypatch):
+    pair = simulate_pair(n=200, seed=0)
+    usual = spatnb.spatial_causality(pair, "x", "y", resamples=19, seed=0)
+    monkeypatch.setattr(_bootstrap, "_BATCH_VALUES", 1)
+    monkeypatch.setattr(_bootstrap, "_MOST_VALUES", 600)
+    small = spatnb.spatial_causality(pair, "x", "y", resamples=19, seed=0)
+    assert small._pair.bootstrap._batch == 3
+    np.testing.assert_allclose(small.null, usual.null, rtol=0, atol=1e-14)

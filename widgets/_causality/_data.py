@@ -57,9 +57,25 @@ def _sample() -> dict[str, bytes]:
 NEEDS = DataNeeds(roles=(Role("x", "Variable x"), Role("y", "Variable y")), sample=_sample)
 
 
+def periods_of(data: Any) -> dict[str, dict[str, str]]:
+    """Return each period's columns, for the variables that are still as the loader made them.
+
+    ``attrs`` outlive a user's edits, and a column that was changed must be tested as it stands.
+    """
+    periods: Mapping[str, Mapping[str, str]] = data.attrs.get("periods", {})
+    intact = [
+        name
+        for name, first in next(iter(periods.values()), {}).items()
+        if all(column in data for column in (name, *(of[name] for of in periods.values())))
+        and data[name].equals(data[first])
+    ]
+    kept = {period: {name: of[name] for name in intact} for period, of in periods.items()}
+    return kept if any(of != next(iter(kept.values())) for of in kept.values()) else {}
+
+
 def variable_labels(data: Any, numeric: list[str]) -> dict[str, str]:
     """Return the menu of variables. Those that follow the period hide their own columns."""
-    periods: Mapping[str, Mapping[str, str]] = data.attrs.get("periods", {})
+    periods = periods_of(data)
     first = next(iter(periods.values()), {})
     following = {name for name in first if any(c[name] != first[name] for c in periods.values())}
     hidden = {column for columns in periods.values() for column in columns.values()}

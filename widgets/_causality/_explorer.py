@@ -17,8 +17,9 @@ from spatnb.core._sites import geometry_of
 
 from ..kit import LEVELS, call_code, heading, numeric_names, row, set_visible, with_geometry
 from ..kit.data import UserData
-from ._data import DATASETS, NEEDS, rows_of, spans_of, variable_labels
+from ._data import DATASETS, NEEDS, periods_of, rows_of, spans_of, variable_labels
 from ._lab import Simulations
+from ._limits import affordable_m, few_threads, largest_m, refuse_large_m
 from ._maps import STAGES, Maps
 from ._panels import AreaPanel, BootstrapPanel, JointPanel
 from ._plots import VERDICT_NAMES
@@ -135,11 +136,11 @@ class CausalityExplorer(Simulations):
             heading("The test"),
             self._slider("m", "m: areas in a surrounding", 2, 12),
             self._slider("blocks", "Blocks", 2, 120),
-            self._button("Suit m and blocks to the areas", self._use_defaults),
+            self._button("Default m and blocks", self._use_defaults),
             self._dropdown("resamples", "Resamples", (99, 199, 399, 999, 1999, 9999)),
             self._dropdown("level", "Significance level", LEVELS),
             self._seed_field(),
-            self._button("Check the verdict on this map", check, primary=True),
+            self._button("Check the verdict", check, primary=True),
             self._whole_map,
         ]
 
@@ -156,7 +157,7 @@ class CausalityExplorer(Simulations):
                 raise InputError("The test needs two numeric columns. Add or convert one.")
             column(data, settings[role])
             labels.setdefault(settings[role], str(settings[role]))
-        periods = list(data.attrs.get("periods", ()))
+        periods = list(periods_of(data))
         self._view, self._for_whole_map = None, (None, None)
         self._check.reset()
         self._lab.reset()
@@ -202,14 +203,15 @@ class CausalityExplorer(Simulations):
     def _test(self, *, follow: bool) -> None:
         data, region = self.data, self.region
         set_visible(self._whole_map, bool(region))
-        periods = data.attrs.get("periods", {})
+        periods = periods_of(data)
         if periods:
             check_choice("period", self.period, periods)
-        x, y = (periods.get(self.period, {}).get(name, name) for name in (self.x, self.y))
+        x, y = (periods.get(self.period or "", {}).get(name, name) for name in (self.x, self.y))
         options = {
             name: getattr(self, name) for name in ("m", "blocks", "resamples", "seed", "level")
         }
         rows = rows_of(region, len(data))
+        options["m"], lowered = affordable_m(self.m, len(rows))
         code = "result = " + call_code(
             "spatnb.spatial_causality", "region" if region else "data", repr(x), repr(y), **options
         )
@@ -217,11 +219,13 @@ class CausalityExplorer(Simulations):
             code = f"import numpy\n\nregion = data.iloc[numpy.r_[{region}]]\n{code}"
 
         def work(progress: Progress) -> View:
+            refuse_large_m(options["m"], len(rows))
             tested = data.iloc[rows] if region else data
-            result = spatial_causality(tested, x, y, **options, progress=progress)
-            permutations = 499 if result.n <= _LARGE_MAP else 99
-            steps = result.preliminary(permutations=permutations, seed=options["seed"])
-            return View(result, data, rows, steps)
+            with few_threads(len(rows)):
+                result = spatial_causality(tested, x, y, **options, progress=progress)
+                permutations = 499 if result.n <= _LARGE_MAP else 99
+                steps = result.preliminary(permutations=permutations, seed=options["seed"])
+            return View(result, data, rows, steps, lowered)
 
         def done(view: View) -> None:
             self._view = view
@@ -236,10 +240,11 @@ class CausalityExplorer(Simulations):
 
     def _show_defaults(self, view: View) -> None:
         """Put the sliders at the values that were chosen from the number of areas."""
-        for name, most in (("m", 12), ("blocks", 120)):
+        ranges = (("m", 12, largest_m(len(view.rows))), ("blocks", 120, len(view.data)))
+        for name, usual, most in ranges:
             used = getattr(view.result, name)
             if used > self._controls[name].max or getattr(self, name) is None:
-                self._set_range(name, 2, max(most, used + used // 2))
+                self._set_range(name, 2, min(most, max(usual, used + used // 2)))
             if getattr(self, name) is None:
                 with self._muted():
                     self._controls[name].value = used
@@ -289,7 +294,7 @@ class CausalityExplorer(Simulations):
     def _announce(self) -> None:
         if (view := self._view) is None:
             return
-        result, caveats = view.result, list(view.result.caveats)
+        result, caveats = view.result, [*view.result.caveats, *view.caveats]
         if (check := self._check.rates) is not None:
             share = check.percent
             named = ", ".join(f"{VERDICT_NAMES[key]} in {share[key]:.0f}%" for key in share.index)

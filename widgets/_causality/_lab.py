@@ -9,6 +9,7 @@ import traitlets
 from spatnb.causality import MapCheck, VerdictRates, monte_carlo
 
 from ..kit import Explorer, Note, Table, bar, call_code
+from ._limits import refuse_large_check
 from ._tally import Tally
 
 _DESIGNS = {
@@ -57,7 +58,12 @@ class Simulations(Explorer):
             options = {"replications": self.check_replications, "seed": self.seed}
             self._check_options = options
             self._likeness.show(None)
-            self._check.run(partial(result.check_map, **options))
+
+            def check(**hooks: Any) -> MapCheck:
+                refuse_large_check(result.n)
+                return result.check_map(**options, **hooks)
+
+            self._check.run(check, result.n)
 
     def run_lab(self) -> None:
         """Start the Monte Carlo cell that the ``lab_`` settings describe."""
@@ -66,7 +72,7 @@ class Simulations(Explorer):
             "resamples": self.resamples,
             "seed": self.seed,
         }
-        self._lab.run(partial(monte_carlo, **self._lab_options))
+        self._lab.run(partial(monte_carlo, **self._lab_options), self.lab_n)
 
     def _announce(self) -> None:
         """Say the verdict above the maps, with the check if there is one."""

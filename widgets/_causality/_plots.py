@@ -72,8 +72,10 @@ def block_scale(centres: np.ndarray, title: str) -> Scale:
     colours = (*PALETTE[:7], "#b3b3b3", "#a6d854", "#c6a5e3")
     around = KDTree(centres).query(centres, k=min(len(colours), len(centres)))[1]
     shades = np.full(len(centres), -1)
-    for block, near in enumerate(around):
-        shades[block] = min(set(range(len(colours) + 1)) - set(shades[near])) % len(colours)
+    for block, own in enumerate(around):
+        # A large block is among the nearest of none of the small ones that it touches.
+        near = np.r_[own, np.flatnonzero((around[:, :7] == block).any(axis=1))]
+        shades[block] = min(set(range(len(near) + 1)) - set(shades[near])) % len(colours)
     return _BlockScale(title, colours, "categories", shades)
 
 

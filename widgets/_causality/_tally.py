@@ -12,6 +12,7 @@ from spatnb.core._replicates import Progress
 
 from ..kit import Chart, Note, Worker, row, set_visible
 from ..kit._worker import PAGE_LOCK
+from ._limits import few_threads
 from ._plots import tally_plot
 
 _REDRAW_SECONDS = 0.3
@@ -44,8 +45,8 @@ class Tally(ipywidgets.VBox):
         self.chart.draw(title="")
         set_visible(self._output, False)
 
-    def run(self, simulate: Callable[..., VerdictRates]) -> None:
-        """Start ``simulate(progress=..., tally=...)`` in place of any earlier run."""
+    def run(self, simulate: Callable[..., VerdictRates], areas: int) -> None:
+        """Start ``simulate(progress=..., tally=...)`` on so many areas, in place of any other."""
         self.reset()
         self._current, drawn = simulate, 0.0
 
@@ -59,10 +60,7 @@ class Tally(ipywidgets.VBox):
                         drawn = time.monotonic()
 
         def work(progress: Progress) -> VerdictRates:
-            import joblib
-
-            # Worker processes would each cost a visitor as much memory as the page itself.
-            with joblib.parallel_config(backend="threading"):
+            with few_threads(areas):
                 return simulate(progress=progress, tally=count)
 
         self._worker.submit(work, lambda _: self._end("Finished. "), label="Simulating")

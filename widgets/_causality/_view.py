@@ -19,6 +19,7 @@ class View:
     data: Any
     rows: np.ndarray
     preliminary: pd.DataFrame
+    caveats: tuple[str, ...] = ()  # the page's own
 
     @cached_property
     def labels(self) -> dict[str, str]:
