@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -219,7 +220,7 @@ def local_z(values: np.ndarray, network: Network) -> np.ndarray:
 
 def _standardised(weights: FlowWeights) -> bool:
     """Whether weights are a Graph whose rows sum to one, and not merely binary."""
-    matrix = getattr(weights, "sparse", None)
+    matrix: Any = getattr(weights, "sparse", None)
     if not sparse.issparse(matrix):
         return False
     sums = np.asarray(matrix.sum(axis=1))

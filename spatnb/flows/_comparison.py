@@ -158,7 +158,7 @@ def _column(model: MigrationModel, terms: list[str]) -> dict[str, str]:
         cells["Weights"] = "border" if links.distance is None else f"within {links.distance:,.6g}"
         cells["Weights"] += "" if links.kind == "combined" else f", {links.kind}"
     fit = model.fit
-    cells["GMM"] = f"{'system' if fit.system else 'difference'}, {count(fit.steps, 'step')}"
+    cells["GMM"] = f"{'system' if fit.system else 'difference'}, {fit.steps}-step"
     cells |= dict.fromkeys(terms, "")
     for term, row in table.iterrows():
         digits = "z.3f" if 5e-4 <= row["se"] < 1e4 else "z.2e"

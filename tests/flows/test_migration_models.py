@@ -199,7 +199,7 @@ def test_the_comparison_names_the_estimator_and_prints_no_negative_zero():
     params = model.params.mask(model.params.index == "const", -1e-17)
     tiny = replace(model.fit, params=params, ar2=replace(model.fit.ar2, statistic=-1e-3))
     table = flows.compare_models({"a": replace(model, fit=tiny), "b": fit(system=False)}).to_frame()
-    assert table.loc["GMM"].tolist() == ["system, 1 step", "difference, 2 steps"]
+    assert table.loc["GMM"].tolist() == ["system, 1-step", "difference, 2-step"]
     assert table.loc["const", "a"].startswith("0.000 (")
     assert table.loc["AR(2)", "a"].startswith("0.00")
     with pytest.raises(InputError, match="Pass results of migration_model"):

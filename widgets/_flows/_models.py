@@ -337,7 +337,7 @@ def readings(model: Any) -> pd.DataFrame:
             table.loc[f"Getis's check {len(table) - len(tests) + 1}"] = [
                 verdict,
                 "",
-                f"It asks that {check.lower()}: {evidence}.",
+                f"It asks that {check.lower()} ({evidence}).",
             ]
     return table
 
