@@ -52,9 +52,13 @@ def test_the_life_of_a_page(new_page, tmp_path):
     write_notebook(tmp_path / "moran.ipynb", text, wait, COUNTER)
     with _browser.serve("--notebooks", tmp_path) as server:
         page = new_page()
+        page.clock.install()
         page.goto(server.address("moran"), wait_until="commit")
         expect(page.locator("#site-loading")).to_be_visible()
         expect(page.get_by_role("heading", name="Lesson")).to_be_visible()
+        expect(page.get_by_role("button", name="Start again")).to_be_hidden()
+        page.clock.fast_forward(45_000)
+        expect(page.get_by_role("button", name="Start again")).to_be_visible()
         gate.touch()
         wait_for_page(page)
         expect(page.locator("#site-loading")).to_be_hidden()

@@ -29,6 +29,9 @@
     Object.assign(element("site-progress"), { max: total + 1, value: done });
   };
 
+  // If the connection drops while the widgets load, Voila waits for them for ever.
+  setTimeout(() => (element("site-slow").hidden = false), 45_000);
+
   function showLoss(text) {
     if (leaving) return;
     document.body.dataset.state = "lost";
@@ -58,8 +61,9 @@
       const kernel = window.jupyterapp?.widgetManager?.kernel;
       if (kernel?.connectionStatus === "disconnected") await kernel.reconnect();
       if (kernel?.connectionStatus === "connected") {
-        document.body.dataset.state = "ready";
+        document.body.dataset.state = "loading";
         element("site-lost").hidden = true;
+        whenDrawn();
       }
     } catch {
       if (!ended) showLoss("The server cannot be reached. This page keeps trying to reconnect.");
