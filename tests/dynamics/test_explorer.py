@@ -141,6 +141,10 @@ def test_the_list_of_areas_at_risk(explorer, towns):
     listing = pd.read_csv(io.BytesIO(explorer._policy._csv()[1]), dtype=str, comment="#")
     rural = explorer.result.basins().areas["zone"] == "rural"
     assert listing["code"].tolist() == towns.index[rural & ~towns["aided"]].tolist() != []
+    explorer.funded = "block"  # every area has one
+    assert "Funding is ignored" in explorer._policy.banner.text
+    assert len(explorer._policy._overlooked) == rural.sum()
+    assert "funding_status" not in explorer.code
 
 
 def test_a_long_upload(explorer, towns):
@@ -242,3 +246,8 @@ def test_dates_named_by_numbers_and_gaps_in_the_population(towns):
 def test_too_few_groups_to_hold_out_still_open(towns):
     explorer = DynamicsExplorer(towns.assign(third=towns["people"] // 7), group="third")
     assert explorer.result.search.held_out == "areas"
+
+
+def test_a_variable_that_never_changes(towns):
+    explorer = DynamicsExplorer(towns.assign(now=towns["then"]), bandwidth=0.7)
+    assert "stays where it is" in explorer._headline.value

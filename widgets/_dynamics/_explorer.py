@@ -269,12 +269,14 @@ class DynamicsExplorer(Controls):
             self._policy.map.set_areas(self._map)
             self._policy_has_areas = True
         class_names = INNER_CLASSES if self.classes == "inner_class" else {}
-        settings = self._good_settings()
-        calls = {"funding_status": self.funded, "cross_table": self.classes}
+        settings = self._good_settings() | {
+            name: getattr(self, name) for name in ("classes", "funded", "policy_view")
+        }
+        self._policy.show(self.data, self._map.names, self._scene.basins, settings, class_names)
+        calls = {"funding_status": self._policy.settings["funded"], "cross_table": self.classes}
         lines = [
             kit.call_code(f"{call} = spatnb.dynamics.{call}", "basins", f"data[{name!r}]")
             for call, name in calls.items()
             if name
         ]
         self._set_code("policy", "\n".join(lines))
-        self._policy.show(self.data, self._map.names, self._scene.basins, settings, class_names)

@@ -22,7 +22,7 @@ class PolicyPanel(ipywidgets.VBox):
         self.banner = kit.Banner()
         self._note, self._table, self._list = kit.Note(), kit.Table(), kit.Table()
         self._overlooked: pd.DataFrame | None = None
-        self._settings: dict[str, Any] = {}
+        self.settings: dict[str, Any] = {}
         download = kit.DownloadButton("Download the at-risk list", self._csv)
         beside = ipywidgets.VBox([self._table, kit.bar(download), self._list])
         super().__init__([kit.bar(*controls), self.banner, self._note, kit.row(self.map, beside)])
@@ -38,8 +38,13 @@ class PolicyPanel(ipywidgets.VBox):
         """Draw the panel for the explorer's ``classes``, ``funded`` and ``policy_view``."""
         self.banner.clear()
         classes, funded = settings["classes"], settings["funded"]
-        money = column(data, funded) if funded else pd.Series(False, index=data.index)
-        status = funding_status(basins, money)
+        status = funding_status(basins, pd.Series(False, index=data.index))
+        try:
+            if funded:
+                status = funding_status(basins, column(data, funded))
+        except InputError as error:
+            self.banner.show(f"{error} Funding is ignored below.")
+            funded = ""
         labels = column(data, classes).replace(class_names) if classes else None
 
         if labels is not None and settings["policy_view"] == "classes":
@@ -58,7 +63,8 @@ class PolicyPanel(ipywidgets.VBox):
         for name in filter(None, (classes, settings["population"])):
             listing[name] = labels if name == classes else column(data, name)
         listing = listing.assign(basin=basins.areas["basin"], left_data=basins.areas["left_data"])
-        self._overlooked, self._settings = listing[status["overlooked"]], dict(settings)
+        self._overlooked = listing[status["overlooked"]]
+        self.settings = {**settings, "funded": funded}
         self._list.show(self._overlooked.rename_axis(index=None), most=6)
         self._note.say(_reading(status, bool(funded)), _CAVEATS[: 1 if funded else 2])
 
@@ -67,7 +73,7 @@ class PolicyPanel(ipywidgets.VBox):
 
         if self._overlooked is None:
             raise InputError("There is no list yet. Wait for the field.")
-        return "at-risk-not-funded.csv", export_csv(self._overlooked, self._settings)
+        return "at-risk-not-funded.csv", export_csv(self._overlooked, self.settings)
 
 
 _CAVEATS = (

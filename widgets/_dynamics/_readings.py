@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatnb.core._checks import count
-from spatnb.dynamics import Basins
+from spatnb.dynamics import Basins, VectorField
 
 from ..kit import number
 from ._model import Dates
@@ -16,8 +16,10 @@ _ZONES = {
 }
 
 
-def headline(basins: Basins) -> str:
+def headline(field: VectorField, basins: Basins) -> str:
     """Say where the areas end if the field stays as it is."""
+    if field.start.equals(field.end):
+        return "Every area stays where it is. Choose a variable that changes between the dates."
     shares = basins.areas["zone"].value_counts(normalize=True)
     parts = [
         f"{shares[zone]:.0%} {words} ({zone})"

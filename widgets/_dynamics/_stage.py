@@ -142,7 +142,7 @@ class Stage(kit.WeightedExplorer):
             code += f"\nforecast = result.forecast(result.end, {scene.horizon})"
         self._publish(field, code)
         caveats = [*scene.basins.caveats, *_readings.warnings_for(scene.fit.dates)]
-        self._say(_readings.headline(scene.basins), caveats)
+        self._say(_readings.headline(field, scene.basins), caveats)
         self._redraw()
 
     def _redraw(self) -> None:
