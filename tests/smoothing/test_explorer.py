@@ -51,6 +51,7 @@ def test_the_code_gives_the_result_and_the_trends_on_screen(explorer):
     np.testing.assert_allclose(
         pd.concat(names["trends"])["upper"], explorer.trends["upper"], rtol=1e-5
     )
+    assert "95% interval, 9" in explorer._trends._table.value
     assert "Region 2 holds no site" in explorer._trends._note.value
     assert "<b>East" not in explorer._trends._table.value + explorer._trends.chart._legend.value
     gap = explorer._leakage.maps["Difference"]._shading.values_at(np.array([2.0]), np.array([3.0]))

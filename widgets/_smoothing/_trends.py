@@ -17,7 +17,7 @@ from ._fitted import Fitted
 from ._inputs import period_text
 
 GROUP_COLOURS = (kit.GREEN, kit.BLUE, kit.ORANGE, kit.SKY, "#332288", "#999933")
-DRAWN_COLOURS = ("#aa4499", "#44aa99", "#661100", kit.PINK, kit.GREY)
+DRAWN_COLOURS = ("#aa4499", "#661100", kit.GREY, kit.PINK, "#44aa99")
 SELECTED_COLOUR = kit.RED
 
 
@@ -132,4 +132,5 @@ def _table_row(trend: pd.DataFrame, timed: bool) -> dict[str, str]:
     )
     row = {start: kit.number(first["median"])} if timed else {}
     row[end if timed else "Mean"] = kit.number(last["median"])
-    return row | {"95% interval": f"{kit.number(last['lower'])} to {kit.number(last['upper'])}"}
+    title = f"95% interval, {end}" if timed else "95% interval"
+    return row | {title: f"{kit.number(last['lower'])} to {kit.number(last['upper'])}"}
