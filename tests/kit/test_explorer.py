@@ -41,6 +41,12 @@ def test_a_link_to_other_data_keeps_its_tab_and_a_large_selection(explorer):
     assert explorer._tabs.selected_index == 1
 
 
+def test_a_view_too_long_for_a_link_gets_none_rather_than_a_part(explorer):
+    explorer._address.write({"regions": "x" * 9000})
+    assert explorer._address.query == ""
+    assert "too long" in explorer._address.obstacle
+
+
 @pytest.mark.parametrize("size", [1, 8, 9, 159, 8100])
 def test_any_selection_survives_a_link(size):
     rng = np.random.default_rng(size)

@@ -13,7 +13,7 @@ import anywidget
 import numpy as np
 import traitlets
 
-_MAX_QUERY = 8000
+_MAX_QUERY = 8000  # about the most that proxies pass on
 _PACKED = "~"
 
 
@@ -23,12 +23,22 @@ class Address(anywidget.AnyWidget):
     _esm = Path(__file__).with_name("address.js").read_text(encoding="utf-8")
     page = traitlets.Unicode().tag(sync=True)
     query = traitlets.Unicode().tag(sync=True)
+    obstacle = traitlets.Unicode().tag(sync=True)  # why there is no query
 
     def __init__(self, page: str, on_open: Callable[[dict[str, str]], None]) -> None:
         super().__init__(page=page)
         self.add_class("spatnb-address")
         self._on_open = on_open
         self.on_msg(self._receive)
+
+    def write(self, state: Mapping[str, Any] | None) -> None:
+        """Put a view into the link, or None for one on the user's own data."""
+        query = "" if state is None else encode(state)
+        obstacle = "A link cannot carry your own data" if state is None else ""
+        if len(query) > _MAX_QUERY:
+            query, obstacle = "", "This view is too long for a link. Draw fewer or simpler regions"
+        with self.hold_sync():
+            self.query, self.obstacle = query, obstacle
 
     def _receive(self, _: object, content: dict[str, Any], __: object) -> None:
         self._on_open(dict(parse_qsl(str(content["query"])[:_MAX_QUERY], keep_blank_values=True)))

@@ -12,7 +12,7 @@ from spatnb.core._checks import check_choice, listed, quietly
 from spatnb.core._errors import InputError
 from spatnb.core._replicates import Progress
 
-from ._address import Address, encode, linked_rows, rows_text
+from ._address import Address, linked_rows, rows_text
 from ._controls import Controlled, SliderKeys
 from ._data_menu import DataMenu
 from ._html import bar, reading_html, set_visible, styled, stylesheet
@@ -324,14 +324,14 @@ class Explorer(Controlled):
 
     def _write_address(self) -> None:
         if self._source is None or self._source.key is None:
-            self._address.query = ""
+            self._address.write(None)
             return
         state = {"data": self._source.key, **self.settings}
         if self._tabs.selected_index is not None:
             state["tab"] = slug(self._tabs.titles[self._tabs.selected_index])
         if len(self._selected):
             state["selection"] = rows_text(self._selected.rows)
-        self._address.query = encode(state)
+        self._address.write(state)
 
     def _tab_opened(self, _: object) -> None:
         self._write_address()

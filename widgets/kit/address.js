@@ -17,7 +17,7 @@ function render({ model, el }) {
   function refresh() {
     const query = model.get("query");
     button.disabled = !query;
-    button.title = query ? "Copy an address that opens this view" : "A link cannot carry your own data";
+    button.title = query ? "Copy an address that opens this view" : model.get("obstacle");
     field.hidden = true;
     if (!alone || !read) return;
     clearTimeout(writing); // browsers limit how often the address may change
@@ -34,7 +34,7 @@ function render({ model, el }) {
       field.select();
     }
   };
-  model.on("change:query", refresh);
+  for (const name of ["query", "obstacle"]) model.on(`change:${name}`, refresh);
   model.on("msg:custom", () => {
     read = true;
     el.dataset.ready = "true";
