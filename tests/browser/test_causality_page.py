@@ -105,6 +105,7 @@ def test_offline_simulations_and_own_files(open_page, tmp_path):
     page.wait_for_function("document.documentElement.scrollWidth <= 390")
 
 
+@pytest.mark.slow
 def test_the_lesson_sets_the_papers_tables_beside_ours(open_page):
     page = open_page("causality", paper_data=True)
     for step in page.locator(".spatnb-step").all():

@@ -83,6 +83,7 @@ def test_slider_click_lasso_and_tabs_on_georgia(open_page):
     assert sideways_overflow(page) <= 0
 
 
+@pytest.mark.slow
 def test_a_link_opens_a_view_of_greece_on_a_phone(open_page, paper_data):
     query = "bandwidth=50&df=count&view=significance"
     page = open_page("explore_correlation", paper_data=True, query=query, width=390)
@@ -128,6 +129,7 @@ def test_untidy_files_give_the_result_of_the_python_call(open_page, tmp_path):
     assert uploads.download(page, "PNG", tmp_path).read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_lesson_draws_as_it_is_read_and_its_lab_responds(open_page):
     page = open_page("correlation")
     expect(page.get_by_text("They have 325 municipalities where the paper used")).to_be_visible()

@@ -25,10 +25,15 @@ def grid():
     return areas.set_axis([f"{i:05d}" for i in range(1, 81)]).rename_axis("code")
 
 
+def choose_method(page, title):
+    with uploads.answered(page):  # or the next step would take this answer for its own
+        page.get_by_label("Method", exact=True).select_option(title)
+
+
 def test_untidy_files_run_through_a_method(open_page, tmp_path, monkeypatch):
     areas = grid()
     page = open_page("data")
-    page.get_by_label("Method", exact=True).select_option("Local correlation of two variables")
+    choose_method(page, "Local correlation of two variables")
     table = areas.drop(columns="name").sample(frac=1, random_state=1)
     uploads.upload(
         page,
@@ -68,7 +73,7 @@ def test_untidy_files_run_through_a_method(open_page, tmp_path, monkeypatch):
     expect(actions.sentence(page)).to_have_text(sentence)
 
     # The same files serve another method, whose boundary is drawn.
-    page.get_by_label("Method", exact=True).select_option("Smoothing within a boundary")
+    choose_method(page, "Smoothing within a boundary")
     uploads.pick(page, {"Boundary": "Draw it on the map"})
     assert "Draw the boundary" in uploads.problems(page)
     with uploads.answered(page):
@@ -79,6 +84,7 @@ def test_untidy_files_run_through_a_method(open_page, tmp_path, monkeypatch):
     page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
 
 
+@pytest.mark.slow
 def test_100_mb_arrive_and_more_is_refused(open_page, tmp_path):
     page = open_page("data")
     line = b"1," + b"2.5," * 6 + b"x" * 100 + b"\n"

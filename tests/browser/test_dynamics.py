@@ -105,6 +105,7 @@ def test_untidy_files_and_the_loss_surface(open_page, tmp_path):
     expect(actions.errors(page)).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_the_lesson_on_a_phone(open_page):
     page = open_page("dynamics", width=390)
     page.locator(".spatnb-step").nth(4).scroll_into_view_if_needed()

@@ -98,6 +98,7 @@ def test_offline_then_untidy_files_give_the_result_of_the_python_call(open_page,
     expect(page.locator(".spatnb-comparison")).to_contain_text(effect)
 
 
+@pytest.mark.slow
 def test_the_lesson_sets_the_real_flows_beside_the_paper(open_page):
     page = open_page("flows", paper_data=True)
     read_to_the_end(page)

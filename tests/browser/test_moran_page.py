@@ -52,6 +52,7 @@ def test_italy(open_page):
     expect(actions.sentence(page)).to_contain_text(reading("knn", k=12))
 
 
+@pytest.mark.slow
 def test_own_data_and_weights(open_page, tmp_path):
     counties = spatnb.datasets.georgia().drop(columns="site").rename_axis("code")
     counties = counties.assign(
@@ -90,6 +91,7 @@ def test_own_data_and_weights(open_page, tmp_path):
     assert spatnb.read_weights(tmp_path / "saved.gwt", counties) == three
 
 
+@pytest.mark.slow
 def test_lesson(open_page):
     page = open_page("moran")
     steps = page.locator(".spatnb-step")

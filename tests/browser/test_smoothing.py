@@ -84,6 +84,7 @@ def test_a_drawn_region_gets_its_trend_offline(open_page, tmp_path):
     page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
 
 
+@pytest.mark.slow
 def test_the_authors_data_from_a_link(open_page, shared):
     query = "data=foreigners&view=change&since=2004&trend_weights=population_2008"
     page = open_page("explore_smoothing", paper_data=True, query=query)
