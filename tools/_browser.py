@@ -78,6 +78,11 @@ def free_port() -> int:
         return listener.getsockname()[1]
 
 
+def _listens(url: str) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", urlsplit(url).port)) == 0
+
+
 def is_alive(process: psutil.Process) -> bool:
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
@@ -145,6 +150,8 @@ def running(command: Sequence[str | Path], env: Mapping[str, str] = {}) -> Itera
 
         try:
             server.url = wait_until(address, "the server's address")[0]
+            # Jupyter prints its address a moment before it listens.
+            wait_until(lambda: address() and _listens(server.url), "the server to listen")
             yield server
         except Exception as error:
             error.add_note(f"The server's log ends:\n{server.log()[-3000:]}")

@@ -60,6 +60,7 @@ def test_the_papers_counties(open_page, paper_data):
     assert sideways_overflow(page) <= 0
 
 
+@pytest.mark.slow
 def test_offline_simulations_and_own_files(open_page, tmp_path):
     page = open_page("explore_causality")
     sentence = actions.sentence(page)

@@ -104,6 +104,7 @@ def test_a_link_opens_a_view_of_greece_on_a_phone(open_page, paper_data):
     expect(actions.sentence(page)).to_contain_text(re.compile("123,456 m.*Bonferroni"))
 
 
+@pytest.mark.slow
 def test_untidy_files_give_the_result_of_the_python_call(open_page, tmp_path):
     data = spatnb.datasets.georgia().drop(columns="site").rename_axis("code")
     data = data.rename(index="0{}".format, columns={"PctBach": "diplômés", "PctEld": "<i>aged"})

@@ -74,6 +74,7 @@ def test_a_visit_with_labour_areas(open_page, paper_data, tmp_path):
     assert sideways_overflow(page) <= 0
 
 
+@pytest.mark.slow
 def test_untidy_files_and_the_loss_surface(open_page, tmp_path):
     italy = spatnb.datasets.italy_population()
     region = italy[(italy["region"] == "Molise") & italy["stable"]]

@@ -64,6 +64,7 @@ def test_the_real_flows_from_map_to_models(open_page, paper_data):
     assert sideways_overflow(page) <= 0
 
 
+@pytest.mark.slow
 def test_offline_then_untidy_files_give_the_result_of_the_python_call(open_page, tmp_path):
     data = spatnb.datasets.simulate_migration(9, years=6, seed=0)
     code = {name: f"0{at + 1}" for at, name in enumerate(data.areas.index)}

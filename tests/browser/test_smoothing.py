@@ -98,6 +98,7 @@ def test_the_authors_data_from_a_link(open_page, shared):
     assert sideways_overflow(page) <= 0
 
 
+@pytest.mark.slow
 def test_an_uploaded_panel_and_boundary(open_page, tmp_path):
     random = np.random.default_rng(0)
     lake = shapely.box(504e3, 5004e3, 506e3, 5006e3)
