@@ -181,7 +181,11 @@ def serve(
 
 @contextmanager
 def jupyter_lab(
-    root: Path, *, python: str | Path = sys.executable, prefix: str = ""
+    root: Path,
+    *,
+    python: str | Path = sys.executable,
+    prefix: str = "",
+    env: Mapping[str, str] = {},
 ) -> Iterator[Server]:
     """Run JupyterLab on a folder, under a URL prefix, with ``TOKEN`` and default settings."""
     with tempfile.TemporaryDirectory() as home:
@@ -202,7 +206,7 @@ def jupyter_lab(
             "--LabApp.news_url=None",
             "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         ]
-        with running([python, "-m", "jupyterlab", *options], folders) as server:
+        with running([python, "-m", "jupyterlab", *options], {**folders, **env}) as server:
             server.url += prefix
             yield server
 

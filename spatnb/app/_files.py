@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import shutil
 from importlib.resources import files
 from pathlib import Path
@@ -13,6 +14,7 @@ from spatnb.core._errors import InputError
 NOTEBOOKS = Path(str(files("spatnb.notebooks")))
 JUPYTER_DATA = Path(__file__).parent / "jupyter"
 _TEMPLATE = Path("voila", "templates", "spatnb")
+_EXTENSION = Path("jupyter_server_config.d", "spatnb.json")
 
 VOILA_SETTINGS: dict[str, Any] = {
     "template": "spatnb",
@@ -57,15 +59,21 @@ def configure_jupyter(prefix: Path) -> list[Path]:
     """Set up Voila as a server extension in the environment at ``prefix``, as a hub runs it."""
     template = prefix / "share" / "jupyter" / _TEMPLATE
     folder = prefix / "etc" / "jupyter"
+    # What Voila would serve with no login, should a host turn our extension off.
+    pictures = [f"(.*/)?pictures/{re.escape(p.name)}" for p in sorted(NOTEBOOKS.glob("pictures/*"))]
     wanted = {
-        folder / "voila.json": ("VoilaConfiguration", VOILA_SETTINGS),
+        folder / "voila.json": (
+            "VoilaConfiguration",
+            {**VOILA_SETTINGS, "file_allowlist": pictures},
+        ),
         folder / "jupyter_server_config.json": ("VoilaExecutor", EXECUTOR_SETTINGS),
     }
     try:
         texts = {path: _merged(path, *section) for path, section in wanted.items()}
+        texts[folder / _EXTENSION] = (JUPYTER_DATA / _EXTENSION).read_text("utf-8")
         shutil.copytree(JUPYTER_DATA / _TEMPLATE, template, dirs_exist_ok=True)
-        folder.mkdir(parents=True, exist_ok=True)
         for path, text in texts.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, "utf-8")
     except OSError as error:
         raise InputError(

@@ -61,6 +61,7 @@ def use_the_site(page):
 
 def check_the_install(scripts, page, folder):
     run(scripts / "python", "-c", USE_EVERYTHING, cwd=folder)
+    assert (scripts.parent / "etc/jupyter/jupyter_server_config.d/spatnb.json").is_file()
     run(scripts / "spatnb", "notebooks", "mine", cwd=folder)
     assert sorted(path.stem for path in (folder / "mine").glob("*.ipynb")) == _browser.pages()
     with _browser.serve(command=[scripts / "spatnb"]) as server:
@@ -74,7 +75,7 @@ def test_the_wheel(clone, scripts, new_page, tmp_path):
     (wheel,) = (tmp_path / "dist").glob("*.whl")
     tracked = run("git", "ls-files", "spatnb", "widgets", "notebooks", cwd=clone).splitlines()
     with zipfile.ZipFile(wheel) as archive:
-        shipped = {name for name in archive.namelist() if ".dist-info/" not in name}
+        shipped = {name for name in archive.namelist() if name.startswith("spatnb/")}
     assert shipped == {f"spatnb/{name.removeprefix('spatnb/')}" for name in tracked}
     run(*UV, "pip", "install", "-p", scripts / "python", wheel, cwd=tmp_path)
     check_the_install(scripts, new_page(), tmp_path)
