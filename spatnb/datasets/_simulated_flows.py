@@ -81,6 +81,8 @@ def simulate_migration(
     rho: float = 0.35,
     noise: float = 0.06,
     region_noise: float = 0.0,
+    region_effect: float = 0.0,
+    echo: float = 0.0,
     population: np.ndarray | None = None,
     seed: Seed = None,
 ) -> MigrationData:
@@ -107,6 +109,11 @@ def simulate_migration(
     region_noise : float
         Standard deviation of a yearly shock to each region, shared by all its pairs wherever they
         lead. The models of the paper assume that there is none.
+    region_effect : float
+        Standard deviation of a lasting pull of each region that the covariates do not explain.
+    echo : float
+        The share of a dyad's shock that comes again a year later. It makes the second lag an
+        invalid instrument.
     population : array, optional
         Inhabitants of each region.
     seed : int, optional
@@ -142,6 +149,8 @@ def simulate_migration(
         + _BETA["growth(productivity)"] * np.diff(logs["productivity"], axis=0)
     )[:-1]
     pull += region_noise * rng.standard_normal(pull.shape)
+    if region_effect:
+        pull += region_effect * rng.standard_normal(size)
 
     def dyad_noise(spread: float) -> np.ndarray:
         upper = np.triu(spread * rng.standard_normal((size, size)), 1)
@@ -149,8 +158,10 @@ def simulate_migration(
 
     effect, net, path = dyad_noise(noise / 2), np.zeros((size, size)), []
     sweeps = int(np.log(1e-8) / np.log(max(abs(rho), 1e-8))) + 1
+    shock = np.zeros((size, size))
     for attraction in pull:
-        push = alpha * net + attraction[:, None] - attraction + effect + dyad_noise(noise)
+        last, shock = shock, dyad_noise(noise)
+        push = alpha * net + attraction[:, None] - attraction + effect + shock + echo * last
         for _ in range(sweeps):
             spill = links @ net
             net = push + rho * apart * (spill - spill.T) / neighbours

@@ -4,8 +4,9 @@ from ._autocorrelation import FlowGetisOrd, FlowMoran, flow_getis_ord, flow_mora
 from ._comparison import ModelComparison, compare_models, paper_models
 from ._filter import DistanceSearch, GetisFilter, filter_distance, getis_filter
 from ._links import FlowLinks, flow_links, flow_weights, region_distances
-from ._model import MigrationModel, migration_model
+from ._model import migration_model
 from ._panel import migration_panel, migration_var
+from ._result import MigrationModel
 from ._table import Flows, flow_matrix, flow_table
 
 __all__ = [

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, special
 
 from ..core._checks import check_choice, check_flags, count
 from ..core._errors import InputError
@@ -21,7 +21,7 @@ from ..core._permutation import (
 from ..core._replicates import Progress, Seed, run_replicates
 from ..core._results import Result, format_p
 from ._links import FlowLinks
-from ._network import FlowWeights, Network, check_sign, place
+from ._network import FlowWeights, Network, Placed, check_sign, place
 
 _LEVEL = 0.05
 
@@ -67,7 +67,10 @@ class FlowMoran(Result):
         typical = self.simulated.mean()
         shuffled = f"with the regions shuffled (mean I = {typical:z.2f}, {format_p(self.p_value)})"
         if not self.p_value <= _LEVEL:
-            return f"{text}. Neighbouring flows are about as alike as {shuffled}."
+            text += f". Neighbouring flows are about as alike as {shuffled}"
+            if self.p_usual <= _LEVEL and self.z > 0:
+                text += ": sharing a region is enough to explain Z(I)"
+            return f"{text}."
         more = "more" if self.statistic > typical else "less"
         return f"{text}. Neighbouring flows are {more} alike than {shuffled}."
 
@@ -158,11 +161,8 @@ def flow_moran(
         # Gaps can leave an arrangement without a single pair of neighbours.
         simulated = simulated[~np.isnan(simulated)]
         p_value = simulated_p(exact.statistic, simulated, alternative)
-    if p_usual <= _LEVEL and not p_value <= _LEVEL:
-        caveats += (
-            "The usual Z(I) is large whenever flows that share a region are alike, on any map. "
-            "Only the test that shuffles the regions speaks of geography.",
-        )
+    if p_usual <= _LEVEL and not len(simulated):
+        caveats += _shared_regions(placed, "Z(I)", "Give permutations to test the geography.")
     return FlowMoran(
         statistic=exact.statistic,
         expected=exact.expected,
@@ -206,8 +206,25 @@ def flow_getis_ord(values: pd.Series, weights: FlowWeights) -> FlowGetisOrd:
         expected=np.where(degree > 0, degree / (known.sum() - 1), np.nan),
         z=local_z(flat, network),
     )
-    shared = "Like the usual Z(I), these z values take flows that share a region to be unrelated."
-    return FlowGetisOrd(*exact, z=exact.z, table=table, caveats=(*caveats, shared))
+    caveats += _shared_regions(placed, "Z(G)", "Test the geography with flow_moran.")
+    return FlowGetisOrd(*exact, z=exact.z, table=table, caveats=caveats)
+
+
+def _shared_regions(placed: Placed, score: str, remedy: str) -> tuple[str, ...]:
+    """Say so if an analysis of variance finds that flows of one origin or destination are alike."""
+    if placed.size is None:
+        return ()
+    square = (placed.values - np.nanmean(placed.values)).reshape(placed.size, placed.size)
+    square /= np.nanmax(np.abs(square))
+    for axis in (0, 1):
+        counts = (~np.isnan(square)).sum(axis=axis)
+        share = (np.nansum(square, axis) ** 2 / np.maximum(counts, 1)).sum() / np.nansum(square**2)
+        groups = np.count_nonzero(counts)
+        if special.betainc((counts.sum() - groups) / 2, (groups - 1) / 2, max(1 - share, 0)) < 0.01:
+            return (
+                f"Flows that share a region are alike, so {score} is large on any map. {remedy}",
+            )
+    return ()
 
 
 def local_z(values: np.ndarray, network: Network) -> np.ndarray:
@@ -236,12 +253,7 @@ def _shuffled(generator: np.random.Generator, size: int, present: np.ndarray) ->
 
 def _products(square: np.ndarray, links: FlowLinks) -> tuple[np.ndarray, np.ndarray]:
     """Return what a link between each two regions adds to z'Wz and to S0."""
-
-    def crossed(part: np.ndarray) -> np.ndarray:
-        sides = {"origin": part, "destination": part.T}
-        return np.sum([z @ z.T for end, z in sides.items() if links.kind in (end, "combined")], 0)
-
-    return crossed(np.nan_to_num(square)), crossed(1.0 - np.isnan(square))
+    return links._crossed(np.nan_to_num(square)), links._crossed(1.0 - np.isnan(square))
 
 
 def _moved_links(

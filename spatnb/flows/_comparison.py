@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -14,8 +14,9 @@ from ..core._results import Result
 from ..panel._instruments import Lags
 from ..panel._layout import names_of
 from ._links import FlowLinks
-from ._model import TITLES, MigrationModel, migration_model
+from ._model import migration_model
 from ._panel import RegressorLinks
+from ._result import TITLES, MigrationModel
 from ._table import Flows
 
 # Each column's model, its links, and the instruments that it searches among.
@@ -98,8 +99,8 @@ def paper_models(
     border: FlowLinks,
     distance: FlowLinks,
     lags: Lags = (2, 4),
-    regressor_instruments: Lags | None = (1, 2),
-    cluster: str = "dyad",
+    regressor_instruments: Lags | Literal["auto"] | None = "auto",
+    cluster: str = "region",
     regressor_links: RegressorLinks = None,
     offset: float = 0.0,
     progress: Progress | None = None,
@@ -114,9 +115,12 @@ def paper_models(
     ----------
     border, distance : FlowLinks
         The links of II, IV and VI, and those of the other columns.
-    flows, covariates, regressors, lags, regressor_instruments, cluster, regressor_links, offset
-        As for `migration_model`. The regressors are predetermined by default: the degrees of
-        freedom of the paper's C test imply a level instrument for each.
+    flows, covariates, regressors, lags, cluster, regressor_links, offset
+        As for `migration_model`.
+    regressor_instruments : tuple, None or "auto"
+        As for `migration_model`. By dyad or pair, "auto" is (1, 2), which takes the regressors to
+        be predetermined: the degrees of freedom of the paper's C test imply a level instrument for
+        each. Those instruments overstate rho, so by region it is None.
     progress : callable, optional
         Told after each column.
 
@@ -124,6 +128,8 @@ def paper_models(
     -------
     ModelComparison
     """
+    if isinstance(regressor_instruments, str) and regressor_instruments == "auto":
+        regressor_instruments = None if cluster == "region" else (1, 2)
     shared: dict[str, Any] = {
         "regressors": names_of("regressors", regressors),
         "lags": lags,
@@ -168,6 +174,8 @@ def _column(model: MigrationModel, terms: list[str]) -> dict[str, str]:
         text = f"{row['statistic']:z.2f}{_stars(row['p'])}{df}"
         cells[name] = "not computed" if pd.isna(row["passed"]) else text
     cells["Instruments"] = f"{model.fit.n_instruments:,}"
-    cells["Clusters"] = f"{model.fit.n_clusters:,}"
+    cells["Clusters"] = f"{fit.n_clusters:,}"
+    if fit.df is not None:
+        cells["Clusters"] = f"{fit.df + 1:,} regions, {fit.n_clusters - fit.df - 1:,} dyads"
     cells["Observations"] = f"{model.fit.n_obs:,}"
     return cells

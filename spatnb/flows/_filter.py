@@ -80,9 +80,10 @@ class DistanceSearch(Result):
 
     def summary(self) -> str:
         """Give the best distance by both criteria."""
+        edge = ", the longest tried" * bool(self.best["getis"] == self.curve.index[-1])
         return (
             f"The filter leaves least autocorrelation at a distance of {self.best['moran']:,.6g}. "
-            f"The local G values are largest at {self.best['getis']:,.6g}."
+            f"The local G values are largest at {self.best['getis']:,.6g}{edge}."
         )
 
 
@@ -175,12 +176,12 @@ def filter_distance(
         "getis": float(usable["sum_local_z"].idxmax()),
     }
     caveats = placed.caveats
-    for name, label in (("getis", "By the local G values"), ("moran", "By Z(I)")):
-        if best[name] in usable.index[[0, -1]]:
-            edge = "longest" if best[name] == usable.index[-1] else "shortest usable"
-            caveats += (
-                f"{label} the {edge} distance tried is best, so it may be no true optimum.",
-            )
+    if best[criterion] in (grid[0], grid[-1]):
+        edge = "longest" if best[criterion] == grid[-1] else "shortest"
+        caveats += (
+            f"The {edge} distance tried is best, so it may be no true optimum. "
+            "Look at the curve, and try further distances if it is still improving.",
+        )
     return DistanceSearch(best[criterion], criterion, best, curve, caveats=caveats)
 
 

@@ -80,6 +80,11 @@ class FlowLinks:
         across = (self._operator @ square.T).T
         return across if self.kind == "destination" else across + self._operator @ square
 
+    def _crossed(self, square: np.ndarray) -> np.ndarray:
+        """Return what a link between each two regions would add to the array's z'Wz."""
+        sides = {"origin": square, "destination": square.T}
+        return np.sum([z @ z.T for end, z in sides.items() if self.kind in (end, "combined")], 0)
+
     def to_sparse(self, *, standardise: bool = False) -> sparse.csr_array:
         """Return the weights over pairs, ordered by origin and then destination."""
         check_flags(standardise=standardise)

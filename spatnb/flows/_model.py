@@ -1,184 +1,30 @@
-"""The four migration models of Mitze (2009), with their diagnostics."""
+"""The four migration models of Mitze (2009)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, count, listed
+from ..core._checks import check_choice
 from ..core._errors import InputError
 from ..core._replicates import Progress
-from ..core._results import Result, format_p
-from ..panel import InstrumentSelection, Outcome, PanelGMM
-from ..panel._gmm import coefficient_table, fit_model
+from ..panel import Outcome, PanelGMM
+from ..panel._gmm import fit_model
 from ..panel._instruments import Lags
-from ..panel._model import build_model
+from ..panel._model import specify
 from ..panel._selection import search
 from ._filter import filter_checks
 from ._links import FlowLinks
 from ._network import Network
 from ._panel import RegressorLinks, pair_panel
+from ._regional import regional_model, shock_ratio
 from ._residuals import Estimation, residual_moran, wald_gmm
+from ._result import LEVEL, MigrationModel
 from ._table import Flows
 
-TITLES = {
-    "aspatial": "aspatial",
-    "filtered": "filtered",
-    "spatial_lag": "spatial lag",
-    "combined": "combined",
-}
 _NO_WEIGHTS = Outcome(reason="no links were given")
-_LEVEL = 0.05
-_VAGUE_RHO = 0.1  # a standard error
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class MigrationModel(Result):
-    """A fitted migration model. ``L1.nm`` is the paper's alpha and ``W.nm`` its rho.
-
-    Attributes
-    ----------
-    fit : spatnb.panel.PanelGMM
-        The coefficients, the J, C and AR tests, and the instruments.
-    moran : pandas.DataFrame
-        Moran's I of the residuals by period, under binary weights. ``z_paper`` takes all pairs to
-        be independent; by dyad, ``z`` and ``p`` allow for the clusters and for the error of the
-        coefficients.
-    joint_moran : Outcome
-        The same test over all periods. With ``cluster="pair"`` it is the paper's: the mean of the
-        z values times the root of their number.
-    kappa, wald : float, Outcome
-        The GMM estimate of kappa in u = kappa W u + e, and the Wald test that it is zero.
-    selection : spatnb.panel.InstrumentSelection or None
-        The steps of the search for instruments, if there was one.
-    """
-
-    model: str
-    fit: PanelGMM
-    regressors: tuple[str, ...]
-    links: FlowLinks | None
-    cluster: str
-    moran: pd.DataFrame
-    joint_moran: Outcome
-    kappa: float
-    wald: Outcome
-    selection: InstrumentSelection | None
-    _filter_checks: list[tuple[str, bool, str]] = field(repr=False)
-
-    @property
-    def params(self) -> pd.Series:
-        """The coefficients."""
-        return self.fit.params
-
-    @property
-    def bse(self) -> pd.Series:
-        """Their standard errors."""
-        return self.fit.bse
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return each term's coefficient, error, z, p-value and 95% interval."""
-        return self.fit.to_frame()
-
-    def summary(self) -> str:
-        """Give alpha and rho, and say whether the residuals are still autocorrelated."""
-        text = f"In the {TITLES[self.model]} model α = {self.params['L1.nm']:z.2f}"
-        if "W.nm" in self.params:
-            text += f" and ρ = {self.params['W.nm']:z.2f}"
-        if not self.joint_moran.computed:
-            return f"{text}."
-        state = "are" if self.joint_moran.p_value < _LEVEL else "are not clearly"
-        return f"{text}. The residuals of neighbouring flows {state} related ({self.joint_moran})."
-
-    def long_run(self, *, multiplier: bool = True) -> pd.DataFrame:
-        """Return the lasting effect of a lasting change in each regressor, by the delta method.
-
-        Parameters
-        ----------
-        multiplier : bool
-            Divide by 1 - alpha - rho, for a change that a flow's neighbours share. False divides by
-            1 - alpha, as Table A.9 does. A divisor that is not positive gives NaN: there is no long
-            run.
-        """
-        feedback = ["L1.nm", "W.nm"] if multiplier and "W.nm" in self.params else ["L1.nm"]
-        rest = 1 - self.params[feedback].sum()
-        rest = rest if rest > 0 else np.nan
-        effects, errors = self.params[list(self.regressors)] / rest, {}
-        for name, effect in effects.items():
-            slope = np.array([1, *[effect] * len(feedback)]) / rest
-            cov = self.fit.cov.loc[[name, *feedback], [name, *feedback]].to_numpy()
-            errors[name] = np.sqrt(slope @ cov @ slope)
-        return coefficient_table(effects, pd.Series(errors, dtype=float))
-
-    def diagnostics(self) -> pd.DataFrame:
-        """Return each test with whether it passes at the 5% significance level, and its reading."""
-        levels = self.fit.c_tests.get("levels", Outcome(reason="there are no level instruments"))
-        tests = {
-            "Hansen J": (
-                self.fit.hansen,
-                "The instruments agree with one another.",
-                "The instruments disagree: some are invalid, or the model is wrong.",
-            ),
-            "C, levels": (
-                levels,
-                "The extra instruments of system GMM agree with the rest.",
-                "The extra instruments of system GMM are rejected: try difference GMM.",
-            ),
-            "AR(1)": (
-                self.fit.ar1,
-                "Differencing should leave negative autocorrelation, and none is found.",
-                "Differenced errors are related to the last period's, as they should be.",
-            ),
-            "AR(2)": (
-                self.fit.ar2,
-                "No sign that errors persist, so the second lag can be an instrument.",
-                "Errors persist, so the instruments should start at the third lag.",
-            ),
-            "Joint Moran": (
-                self.joint_moran,
-                "Residuals of neighbouring flows are not clearly related.",
-                "Neighbouring flows have related residuals: the network is not accounted for.",
-            ),
-            "Wald GMM": (
-                self.wald,
-                f"The residuals need no spatial lag of their own (κ = {self.kappa:z.2f}).",
-                f"The residuals follow their neighbours' (κ = {self.kappa:z.2f}).",
-            ),
-        }
-        rows = {}
-        for name, (test, kept, rejected) in tests.items():
-            rejects = test.p_value < _LEVEL
-            passed, reading = rejects == (name == "AR(1)"), rejected if rejects else kept
-            verdict = (
-                (passed, reading) if test.computed else (None, f"Not computed: {test.reason}.")
-            )
-            rows[name] = (test.statistic, test.df, test.p_value, *verdict)
-        columns = ["statistic", "df", "p", "passed", "reading"]
-        frame = pd.DataFrame(list(rows.values()), list(rows), columns)
-        return frame.astype({"df": "Int64", "passed": "boolean"})
-
-    def getis_checks(self) -> pd.DataFrame:
-        """Return Getis's (1995) four checks of a filter. Only the filtered model has them."""
-        if self.model != "filtered":
-            raise InputError("Getis's checks need a model fitted with model='filtered'.")
-        p = self.to_frame()["p"][list(self.regressors)]
-        weak = p.index[p >= _LEVEL]
-        rows = [
-            *self._filter_checks,
-            (
-                "The residuals are not autocorrelated",
-                self.joint_moran.p_value >= _LEVEL,
-                f"joint Moran test: {self.joint_moran}",
-            ),
-            (
-                "The regressors are significant",
-                len(p) > 0 and not len(weak),
-                f"not significant: {listed(weak, 8)}"
-                if len(weak)
-                else f"{count(len(p), 'regressor')}, at worst {format_p(p.max())}",
-            ),
-        ]
-        return pd.DataFrame(rows, columns=["check", "passed", "evidence"]).set_index("check")
+_VAGUE_RHO = 0.05  # a standard error
 
 
 def migration_model(
@@ -190,11 +36,11 @@ def migration_model(
     links: FlowLinks | None = None,
     lags: Lags = (2, 5),
     regressor_instruments: Lags | None = None,
-    neighbour_instruments: bool = False,
+    neighbour_instruments: bool | Literal["auto"] = "auto",
     system: bool = True,
-    steps: int = 2,
+    steps: int | Literal["auto"] = "auto",
     collapse: bool = True,
-    cluster: str = "dyad",
+    cluster: str = "region",
     select: str | None = None,
     exclude: Iterable[str] = (),
     regressor_links: RegressorLinks = None,
@@ -226,14 +72,19 @@ def migration_model(
     regressor_instruments : tuple, optional
         The lags that instrument each regressor, such as (1, 2) for predetermined ones. By default
         the regressors are exogenous and instrument themselves.
-    neighbour_instruments : bool
+    neighbour_instruments : bool or "auto"
         Also instrument the spatial lag by the neighbours' mean of each regressor, which must then
-        be exogenous. The paper has only past values, which pin rho down far less well.
-    system, steps, collapse, exclude
+        be exogenous. The paper has only past values, which tend to overstate rho. "auto" does so
+        when clustering by region, unless ``regressor_instruments`` is given.
+    system, collapse, exclude
         As for `spatnb.panel_gmm`.
-    cluster : {"dyad", "pair"}
-        (i, j) and (j, i) are one observation with its sign changed, so they share a cluster.
-        "pair" counts them as two, as the paper appears to: errors shrink by √2 and J doubles.
+    steps : {"auto", 1, 2}
+        "auto" is one step when clustering by region, and otherwise two.
+    cluster : {"region", "dyad", "pair"}
+        "region" allows for shocks that all pairs of a region share, in the weights, the errors and
+        every test. "dyad" takes the dyads to be independent: (i, j) and (j, i) are one observation
+        with its sign changed. "pair" counts them as two, as the paper appears to, so errors shrink
+        by √2 and J doubles. Naming either of the last two gives the numbers of version 0.1.
     select : {None, "all", "spatial_lag"}
         Search downward for instruments that pass J and C, among all or those of the spatial lag.
     regressor_links : dict, optional
@@ -249,9 +100,15 @@ def migration_model(
     -------
     MigrationModel
     """
-    check_choice("cluster", cluster, ("dyad", "pair"))
+    check_choice("cluster", cluster, ("region", "dyad", "pair"))
     check_choice("select", select, (None, "all", "spatial_lag"))
-    check_choice("steps", steps, (1, 2))
+    check_choice("steps", steps, ("auto", 1, 2))
+    by_region = cluster == "region"
+    if steps == "auto":
+        steps = 1 if by_region else 2
+    if isinstance(neighbour_instruments, str):
+        check_choice("neighbour_instruments", neighbour_instruments, ("auto", True, False))
+        neighbour_instruments = by_region and regressor_instruments is None
     if isinstance(flows, Flows) and len(flows.periods) < 3:
         raise InputError(
             "A dynamic model needs flows for at least three periods, and these have "
@@ -266,27 +123,31 @@ def migration_model(
     if regressor_instruments is not None:
         gmm |= dict.fromkeys(names, regressor_instruments)
     nearby = {f"W.{name}": name for name in names if spatial and neighbour_instruments}
-    equation = build_model(
-        panel.frame().assign(**{label: panel.nearby(name) for label, name in nearby.items()}),
+    equation = specify(
+        panel.layout(nearby, everywhere=by_region),
         "nm",
-        entity="pair",
         time="period",
         regressors=["L1.nm", *spatial, *names],
         gmm=gmm,
         iv=[name for name in [*names, *nearby] if name not in gmm],
         system=system,
         collapse=collapse,
-        cluster=cluster,
+        cluster="pair" if cluster == "pair" else "dyad",
         exclude=exclude,
         implicit=True,
     )
+    size = len(flows.regions)
+    summed, ratio = regional_model(equation, size) if by_region else (equation.clustered(), None)
     report(2, 4)
     selection = None
     if select is not None:
-        selection = search(equation, list(gmm) if select == "all" else spatial, _LEVEL, steps, None)
-    fit = fit_model(equation, steps) if selection is None else selection.fit
+        selection = search(summed, list(gmm) if select == "all" else spatial, LEVEL, steps, None)
+    fit = fit_model(summed, steps) if selection is None else selection.fit
+    if ratio is None:
+        ratio = shock_ratio(equation, fit.params.to_numpy(), size)
+    share = 2 * ratio / (1 + 2 * ratio)
     layout, terms = equation.layout, equation.terms
-    del equation
+    del equation, summed
     report(3, 4)
 
     moran, joint = pd.DataFrame(columns=["moran", "z_paper", "z", "p"], dtype=float), _NO_WEIGHTS
@@ -296,26 +157,32 @@ def migration_model(
         residuals = np.full(panel.nm.shape, np.nan)
         residuals[~np.isnan(panel.nm)] = fit.residuals
         used = ~np.isnan(residuals).all(axis=(1, 2))
-        residuals, by_dyad = residuals[used], cluster == "dyad"
+        residuals = residuals[used]
         squares, known = np.zeros((len(terms), *residuals.shape)), ~np.isnan(residuals)
         for square, (name, grid) in zip(squares, terms.items(), strict=True):
             square[known] = layout.long(grid, name)[fit.residuals.notna()]
         error = Estimation(squares, fit.cov.to_numpy())
         del layout, terms
         moran, joint, doubts = residual_moran(
-            residuals, flows.periods[used], panel.links, by_dyad, error
+            residuals, flows.periods[used], panel.links, cluster, error
         )
-        kappa, wald = wald_gmm(residuals, panel.links, by_dyad, error)
+        kappa, wald = wald_gmm(residuals, panel.links, cluster, error)
         if panel.spatial_part is not None:
             network, parts = Network.of_pairs(panel.links), (np.exp(panel.nm), panel.spatial_part)
             scores = [np.array([network.moran(row.ravel()).z for row in part]) for part in parts]
             checks = filter_checks(*scores)
     report(4, 4)
     notes = [*_caveats(fit, cluster), *fit.caveats, *doubts, *panel.notes]
-    if spatial and names and not nearby and fit.bse["W.nm"] > _VAGUE_RHO:
+    if not by_region and ratio * size > 1:  # a region's mean flow then has twice the variance
         notes.append(
-            "Past values say little about ρ, and weak instruments tend to overstate it. If the "
-            "regressors are exogenous, add the neighbours' values of them as instruments."
+            f"Shocks to whole regions make up {share:.0%} of the noise, so these intervals are too "
+            "narrow and J rejects too often. Cluster by region."
+        )
+    if spatial and not (nearby and system) and fit.bse["W.nm"] > _VAGUE_RHO:
+        notes.append(
+            f"These instruments say little about ρ (standard error {fit.bse['W.nm']:.2f}), and "
+            "weak instruments tend to overstate it. Use system GMM with an exogenous regressor, "
+            "and the neighbours' values of it as instruments."
         )
     return MigrationModel(
         model=model,
@@ -329,6 +196,7 @@ def migration_model(
         wald=wald,
         selection=selection,
         _filter_checks=checks,
+        regional_share=share,
         caveats=tuple(notes),
     )
 
@@ -339,16 +207,17 @@ def _caveats(fit: PanelGMM, cluster: str) -> list[str]:
     total, variance = fit.params[terms].sum(), fit.cov.loc[terms, terms].to_numpy().sum()
     if total >= 1:
         notes.append(
-            f"{name} = {total:.2f} is not below 1: the model is unstable and has no long run."
+            f"{name} = {total:.2f} is not below 1: the model is unstable and has no long run. "
+            "Read only the short-run effects, or try other instruments."
         )
     elif (1 - total) ** 2 < 4 * variance:
         notes.append(
             f"{name} = {total:.3f} is within two standard errors of 1, so the long-run effects "
-            "could be of any size."
+            "could be of any size. Read only the short-run effects."
         )
     if cluster == "pair":
         notes.append(
             "Each pair is counted in both directions, so the standard errors are too small by "
-            "about √2 and J is about doubled. Cluster by dyad."
+            "about √2 and J is about doubled. Cluster by region."
         )
     return notes

@@ -1,20 +1,24 @@
 """The panel of net migration and differences between regions that the models are fitted to."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core._checks import check_choice, count, listed, numeric_column, warn
 from ..core._errors import InputError
-from ..panel import PanelVAR, panel_var
+from ..panel import PanelVAR
 from ..panel._instruments import Lags
-from ..panel._layout import calendar, lagged, names_of
+from ..panel._layout import Layout, calendar, lagged, lay_out, names_of
+from ..panel._var import fit_var
 from ._filter import filter_values
 from ._links import FlowLinks
 from ._network import WIDEN, Network
+from ._regional import regional_var
 from ._table import Flows, net_ratios, refuse_unknown
 
 MODELS = ("aspatial", "filtered", "spatial_lag", "combined")
@@ -38,27 +42,46 @@ class PairPanel:
 
     def frame(self, labels: bool = False) -> pd.DataFrame:
         """Return one row for each known value of nm."""
+        columns = self._keys(labels) | {name: make() for name, make in self._columns().items()}
+        return pd.DataFrame(columns, copy=False)
+
+    def layout(self, nearby: Mapping[str, str], everywhere: bool) -> Layout:
+        """Lay out the frame without building it, with the neighbours' mean of some regressors.
+
+        ``everywhere`` counts the neighbours whose flows are unknown too.
+        """
+        means = {label: partial(self._nearby, name, everywhere) for label, name in nearby.items()}
+        keys = pd.DataFrame(self._keys(False), copy=False)
+        return replace(lay_out(keys, "pair", "period"), derived=self._columns() | means)
+
+    def _keys(self, labels: bool) -> dict[str, Any]:
         when, i, j = (part.astype(np.int32) for part in np.nonzero(~np.isnan(self.nm)))
         size, columns = len(self.flows.regions), {}
         if labels:
             columns = {"origin": self.flows.regions[i], "destination": self.flows.regions[j]}
-        columns |= {
+        return columns | {
             "period": self.flows.periods[when],
             "pair": i * size + j,
             "dyad": np.minimum(i, j) * size + np.maximum(i, j),
-            "nm": self.nm[when, i, j],
         }
-        if self.lag is not None:
-            columns["W.nm"] = self.lag[when, i, j]
-        columns |= {name: x[i, when] - x[j, when] for name, x in self.regressors.items()}
-        return pd.DataFrame(columns, copy=False)
 
-    def nearby(self, name: str) -> np.ndarray:
-        """Return the neighbours' mean of a regressor, for each row of the frame."""
+    def _columns(self) -> dict[Any, Callable[[], np.ndarray]]:
+        known, lag = ~np.isnan(self.nm), self.lag
+        columns = {"nm": lambda: self.nm[known]}
+        if lag is not None:
+            columns["W.nm"] = lambda: lag[known]
+        return columns | {
+            name: lambda x=x: (x.T[:, :, None] - x.T[:, None])[known]
+            for name, x in self.regressors.items()
+        }
+
+    def _nearby(self, name: str, everywhere: bool) -> np.ndarray:
         assert self.links is not None
         network, means = Network.of_pairs(self.links), []
+        apart = np.diag(np.full(len(self.flows.regions), np.nan))
         for x, nm in zip(self.regressors[name].T, self.nm, strict=True):
-            means.append(network.mean((x[:, None] - x + 0 * nm).ravel())[~np.isnan(nm).ravel()])
+            gaps = apart if everywhere else 0 * nm
+            means.append(network.mean((x[:, None] - x + gaps).ravel())[~np.isnan(nm).ravel()])
         return np.concatenate(means)
 
 
@@ -98,9 +121,10 @@ def migration_var(
     links: FlowLinks | None = None,
     regressor_links: RegressorLinks = None,
     lags: Lags = (2, 3),
+    cluster: str = "region",
     offset: float = 0.0,
 ) -> PanelVAR:
-    """Fit a panel VAR to the regressors and net migration, clustered by dyad (Figures 6-8).
+    """Fit a panel VAR to the regressors and net migration (Figures 6-8).
 
     Net migration comes last, so it may respond to every shock within the period.
 
@@ -112,21 +136,28 @@ def migration_var(
         Filter every variable on these links first.
     lags : tuple
         The first and last lag of the instruments.
+    cluster : {"region", "dyad"}
+        "region" resamples the regions as well as the dyads. "dyad" takes the dyads to be
+        independent, and gives the numbers of version 0.1.
 
     Returns
     -------
     spatnb.panel.PanelVAR
     """
+    check_choice("cluster", cluster, ("region", "dyad"))
     model = "aspatial" if links is None else "filtered"
     panel = pair_panel(flows, covariates, regressors, model, links, regressor_links, 0, offset)
     names = [*panel.regressors, "nm"]
-    frame = panel.frame().dropna()
-    fit = panel_var(frame, names, entity="pair", time="period", lags=lags, cluster="dyad")
-    shared = (
-        f"The bands take the dyads to be independent, but the regressors of all dyads come from "
-        f"{count(len(flows.regions), 'region')}. Expect them to be too narrow."
-    )
-    return replace(fit, caveats=(*panel.notes, *fit.caveats, shared))
+    layout, size = lay_out(panel.frame().dropna(), "pair", "period"), len(flows.regions)
+    summing = partial(regional_var, size) if cluster == "region" else None
+    fit = fit_var(layout, names, lags, "dyad", summing=summing)
+    notes = [*panel.notes, *fit.caveats]
+    if cluster == "dyad" and panel.regressors:
+        notes.append(
+            f"The regressors of all dyads come from {count(size, 'region')}, so bands that take "
+            "the dyads to be independent are too narrow. Cluster by region."
+        )
+    return replace(fit, caveats=tuple(notes))
 
 
 def pair_panel(

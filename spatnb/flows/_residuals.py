@@ -2,8 +2,13 @@
 
 With residuals u and weights W, both tests rest on u'Wu. If clusters are independent this is a sum
 of uncorrelated terms, one for each two neighbouring clusters, and the sum of their squares
-estimates its variance. That holds whatever ties together a pair's directions or periods. The
-residuals also carry the error of the coefficients, above all that of rho; the delta method adds it.
+estimates its variance. That holds whatever ties together a pair's directions or periods.
+
+Shocks to regions make u'Wu large on any map. By region it is therefore set against its mean and
+variance over all arrangements of the regions, as in `flow_moran`, but by formula.
+
+The residuals also carry the error of the coefficients, above all that of rho; the delta method
+adds it.
 """
 
 from dataclasses import dataclass
@@ -38,7 +43,7 @@ class Estimation:
 
 
 def residual_moran(
-    residuals: np.ndarray, periods: pd.Index, links: FlowLinks, by_dyad: bool, fit: Estimation
+    residuals: np.ndarray, periods: pd.Index, links: FlowLinks, cluster: str, fit: Estimation
 ) -> tuple[pd.DataFrame, Outcome, list[str]]:
     """Test the residuals of each period and of all together, and say if a pass means little."""
     notes = []
@@ -46,15 +51,23 @@ def residual_moran(
     tests = (network.moran(square.ravel()) for square in residuals)
     rows = [(test.statistic, test.z) for test in tests]
     frame = pd.DataFrame(rows, periods, columns=["moran", "z_paper"])
-    if by_dyad:
+    if cluster != "pair":
         centred = np.nan_to_num(residuals - np.nanmean(residuals, axis=(1, 2), keepdims=True))
-        totals, variances, pooled = _quadratic(centred, np.ones(residuals.shape), links, by_dyad)
-        sums = np.array([links.neighbour_sums(square) for square in centred])
+        if cluster == "region":
+            sums = _excess_sums(centred, links)
+            totals, (variances, pooled) = (
+                (centred * sums).sum(axis=(1, 2)),
+                _shuffled(centred, links),
+            )
+        else:
+            totals, variances, pooled = _quadratic(centred, np.ones(residuals.shape), links, True)
+            sums = np.array([links.neighbour_sums(square) for square in centred])
         yearly, overall = fit.variances(2 * sums + 0 * residuals)
         if pooled < (totals.sum() / 1.96) ** 2 < pooled + overall:
             notes.append(
                 "The joint Moran test passes only because the coefficients are imprecise: their "
-                "error could explain the autocorrelation that the residuals show."
+                "error could explain the autocorrelation that the residuals show. Do not read the "
+                "pass as evidence that the network is accounted for."
             )
         variances, pooled = variances + yearly, pooled + overall
         frame["z"] = totals / np.sqrt(np.where(variances > 0, variances, np.nan))
@@ -67,7 +80,7 @@ def residual_moran(
 
 
 def wald_gmm(
-    residuals: np.ndarray, links: FlowLinks, by_dyad: bool, fit: Estimation
+    residuals: np.ndarray, links: FlowLinks, cluster: str, fit: Estimation
 ) -> tuple[float, Outcome]:
     """Estimate kappa in u = kappa W u + e from the moment E[e'We] = 0, and test that it is zero."""
     known = ~np.isnan(residuals)
@@ -80,22 +93,68 @@ def wald_gmm(
     def transposed_lag(values: np.ndarray) -> np.ndarray:
         return known * np.array([links.neighbour_sums(square) for square in share * values])
 
+    def form(values: np.ndarray) -> np.ndarray:
+        """Apply the symmetric matrix of the moment."""
+        if cluster == "region":
+            return known * _excess_sums(values, links)
+        return (lag(values) + transposed_lag(values)) / 2
+
     u = np.nan_to_num(residuals - np.nanmean(residuals, axis=(1, 2), keepdims=True))
     wu = lag(u)
-    wwu = lag(wu)
-    constant, linear, square = (u * wu).sum(), (wu * wu + u * wwu).sum(), (wu * wwu).sum()
+    pull, push = form(u), form(wu)
+    constant, linear, square = (u * pull).sum(), 2 * (wu * pull).sum(), (wu * push).sum()
     if not linear > 0:
         return np.nan, Outcome(df=1, reason=_NO_LINKS)
     if (discriminant := linear**2 - 4 * square * constant) <= 0:
         return np.nan, Outcome(df=1, reason="no value of kappa satisfies the moment condition")
     kappa = 2 * constant / (linear + np.sqrt(discriminant))
     e = u - kappa * wu
-    pull = lag(e) + transposed_lag(e)
-    variance = _quadratic(e, share, links, by_dyad)[2]
+    pull = 2 * (pull - kappa * push)
+    del u, wu, push
+    if cluster == "region":
+        variance = _shuffled(e, links)[1]
+    else:
+        variance = _quadratic(e, share, links, cluster == "dyad")[2]
     variance += fit.variances(pull - kappa * transposed_lag(pull) + 0 * residuals)[1]
     if not variance > 0:
         return np.nan, Outcome(df=1, reason=_NO_LINKS)
     return float(kappa), chi_squared(kappa**2 * discriminant / variance, 1)
+
+
+def _excess_sums(values: np.ndarray, links: FlowLinks) -> np.ndarray:
+    """Return the sums over neighbours, less their mean over all arrangements of the regions."""
+    size = len(links.linked)
+    density = links.linked.sum() / (size * (size - 1))
+    sums = np.array([links.neighbour_sums(square) for square in values])
+    for axis, end in ((1, "origin"), (2, "destination")):
+        if links.kind in (end, "combined"):
+            sums -= density * (values.sum(axis=axis, keepdims=True) - values)
+    return sums
+
+
+def _shuffled(values: np.ndarray, links: FlowLinks) -> tuple[np.ndarray, float]:
+    """Return the variance of u'Wu over arrangements of the regions, by period and for the sum.
+
+    u'Wu sums, over linked regions, the products of their flows. Each of those two matrices splits
+    into a mean, effects of single regions and a remainder, and only like parts covary.
+    """
+    size = len(links.linked)
+    if size < 4:
+        return np.full(len(values), np.nan), np.nan
+
+    def spreads(matrix: np.ndarray) -> np.ndarray:
+        apart = ~np.eye(size, dtype=bool)
+        centred = np.where(apart, matrix - matrix[apart].mean(), 0.0)
+        single = 2 * (centred.sum(axis=0) ** 2).sum() / (size - 2)
+        return np.array([single, (centred**2).sum() - single])
+
+    weights = spreads(links.linked * 1.0) / [size - 1, size * (size - 3) / 2]
+    variances, pooled = [], np.zeros((size, size))
+    for square in values:
+        products = links._crossed(square)
+        variances.append(weights @ spreads(products))
+        pooled += products
+    return np.array(variances), float(weights @ spreads(pooled))
 
 
 def _quadratic(

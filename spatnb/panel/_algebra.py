@@ -72,23 +72,25 @@ class Moments:
     """All that GMM needs of the data.
 
     ``cross`` holds Z'[y X] for each cluster, and ``gram`` is Z'HZ, the inverse of the first weight.
+    ``totals`` is Z'[y X] over all data: the sum of ``cross``, unless that carries a small-sample
+    factor. ``df`` gives the coefficients a t distribution instead of a normal one.
     """
 
     cross: np.ndarray
     gram: np.ndarray
+    totals: np.ndarray
+    df: int | None = None
 
     def take(self, kept: np.ndarray) -> "Moments":
         """Return the moments of the marked instruments."""
-        return self if kept.all() else Moments(self.cross[:, kept], self.gram[np.ix_(kept, kept)])
+        if kept.all():
+            return self
+        gram = self.gram[np.ix_(kept, kept)]
+        return Moments(self.cross[:, kept], gram, self.totals[kept], self.df)
 
     def scores(self, params: np.ndarray) -> np.ndarray:
         """Return Z'u for each cluster."""
         return self.cross @ np.append(1.0, -params)
-
-    @cached_property
-    def totals(self) -> np.ndarray:
-        """Z'[y X] over all clusters."""
-        return self.cross.sum(axis=0)
 
     @cached_property
     def first(self) -> Step:

@@ -10,8 +10,9 @@ from scipy import special
 from ..core._checks import check_choice, count
 from ..core._results import Result
 from ._algebra import NotIdentified, Step
-from ._instruments import Lags
-from ._model import Model, build_model
+from ._instruments import Instrument, Lags
+from ._layout import lagged, lay_out
+from ._model import Model, specify
 from ._outcome import Outcome, normal
 
 _FEW_CLUSTERS = 30
@@ -41,6 +42,9 @@ class PanelGMM(Result):
     instruments : tuple of str
         ``"L2.n"`` is a lag for the differenced equation, ``"LD.n"`` a lagged difference for the
         level equation. Uncollapsed ones end in their period.
+    df : int or None
+        The degrees of freedom of the tests and intervals in `to_frame`. None, as `panel_gmm`
+        gives it, stands for the normal distribution.
     """
 
     y: str
@@ -59,6 +63,7 @@ class PanelGMM(Result):
     n_clusters: int
     system: bool
     steps: int
+    df: int | None = None
 
     @property
     def n_instruments(self) -> int:
@@ -67,7 +72,7 @@ class PanelGMM(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Return each term's coefficient, error, z, p-value and 95% interval."""
-        return coefficient_table(self.params, self.bse)
+        return coefficient_table(self.params, self.bse, self.df)
 
     def tests(self) -> pd.DataFrame:
         """Return one row per diagnostic test, with the reason for any that is not computed."""
@@ -142,10 +147,9 @@ def panel_gmm(
     PanelGMM
     """
     check_choice("steps", steps, (1, 2))
-    model = build_model(
-        data,
+    equation = specify(
+        lay_out(data, entity, time),
         y,
-        entity=entity,
         time=time,
         regressors=regressors,
         gmm=gmm,
@@ -157,12 +161,13 @@ def panel_gmm(
         constant=constant,
         exclude=exclude,
     )
-    return fit_model(model, steps)
+    return fit_model(equation.clustered(), steps)
 
 
 def fit_model(model: Model, steps: int) -> PanelGMM:
     """Estimate a model and run its tests."""
-    sums, names, notes = model.moments, list(model.terms), list(model.notes)
+    sums, equation = model.moments, model.equation
+    names, notes, sample = list(equation.terms), list(equation.notes), equation.sample
     step, cov, uncorrected = sums.first, sums.robust(), None
     if steps == 2:
         try:
@@ -173,20 +178,17 @@ def fit_model(model: Model, steps: int) -> PanelGMM:
             notes.append(
                 "The clusters are too few for a second step: these are one-step estimates."
             )
-    residuals = model.response.copy()
-    for coefficient, grid in zip(step.params, model.terms.values(), strict=True):
-        residuals -= coefficient * grid
-    residuals[~model.sample.level] = np.nan
+    residuals = equation.residuals(step.params)
     ar1, ar2 = _serial_tests(model, residuals, step, cov)
     hansen = sums.hansen()
     notes += instrument_caveats(len(sums.gram), len(sums.cross), hansen)
-    if ar2.p_value < 0.05 and f"L2.{model.y}" in set(model.columns["name"]):
+    if ar2.p_value < 0.05 and f"L2.{equation.y}" in set(model.columns["name"]):
         notes.append(
             f"The differenced residuals have second-order autocorrelation ({ar2}), so the second "
             "lag is not a valid instrument. Start the lags at 3."
         )
     return PanelGMM(
-        y=model.y,
+        y=equation.y,
         params=pd.Series(step.params, names),
         bse=pd.Series(np.sqrt(np.maximum(np.diag(cov), 0)), names),
         cov=pd.DataFrame(cov, names, names),
@@ -195,13 +197,14 @@ def fit_model(model: Model, steps: int) -> PanelGMM:
         c_tests={name: sums.difference_test(marks) for name, marks in model.families().items()},
         ar1=ar1,
         ar2=ar2,
-        residuals=model.layout.long(residuals, "residual"),
+        residuals=equation.layout.long(residuals, "residual"),
         instruments=tuple(model.columns.index),
-        n_obs=int(model.sample.used.sum()),
-        n_entities=int(model.sample.used.any(axis=1).sum()),
+        n_obs=int(sample.used.sum()),
+        n_entities=int(sample.used.any(axis=1).sum()),
         n_clusters=len(sums.cross),
-        system=model.sample.system,
+        system=sample.system,
         steps=steps,
+        df=sums.df,
         caveats=tuple(notes),
     )
 
@@ -220,20 +223,23 @@ def instrument_caveats(instruments: int, clusters: int, hansen: Outcome) -> list
         notes.append(f"Hansen's J is {hansen}.")
     elif hansen.p_value < 0.05:
         notes.append(
-            f"Hansen's J rejects the instruments ({hansen}), so the estimates may be biased."
+            f"Hansen's J rejects the instruments ({hansen}), so the estimates may be biased. "
+            "The C tests show which instruments disagree: leave those out, or change the model."
         )
     return notes
 
 
-def coefficient_table(params: pd.Series, bse: pd.Series) -> pd.DataFrame:
-    """Return coefficients with normal tests and 95% intervals."""
-    z, reach = params / bse, special.ndtri(0.975) * bse
+def coefficient_table(params: pd.Series, bse: pd.Series, df: int | None = None) -> pd.DataFrame:
+    """Return coefficients with tests and 95% intervals: normal ones, or t given its ``df``."""
+    z = params / bse
+    tail = special.ndtr(-z.abs()) if df is None else special.stdtr(df, -z.abs())
+    reach = bse * (special.ndtri(0.975) if df is None else special.stdtrit(df, 0.975))
     return pd.DataFrame(
         {
             "coefficient": params,
             "se": bse,
             "z": z,
-            "p": 2 * special.ndtr(-z.abs()),
+            "p": 2 * tail,
             "lower": params - reach,
             "upper": params + reach,
         }
@@ -243,27 +249,25 @@ def coefficient_table(params: pd.Series, bse: pd.Series) -> pd.DataFrame:
 def _serial_tests(
     model: Model, residuals: np.ndarray, step: Step, cov: np.ndarray
 ) -> list[Outcome]:
-    known, used = model.sample.differenced[:, 1:], model.sample.used.any(axis=1)
-    change = np.where(known, np.diff(residuals), 0.0)
-    owners = np.unique(model.clusters[used], return_inverse=True)[1]
+    """Test whether earlier differenced residuals would be valid instruments."""
+    known = model.equation.sample.differenced
+    change = np.where(known, residuals - lagged(residuals, 1), np.nan)
+    sums = model.summer([Instrument("", "lag", "", change, order) for order in (1, 2)])
     scores, outcomes = model.moments.scores(step.params), []
-    for order in (1, 2):
-        both = known[:, order:] & known[:, :-order]
-        if not both.any():
+    for order, products, totals in zip(
+        (1, 2), sums.scores(step.params).T, sums.totals, strict=True
+    ):
+        if not (known[:, order:] & known[:, :-order]).any():
             outcomes.append(Outcome(reason="the series are too short"))
             continue
-        earlier = np.where(both, change[:, :-order], 0.0)
-        products = np.bincount(owners, (earlier * change[:, order:]).sum(axis=1)[used])
-        slope = np.array(
-            [np.diff(grid)[:, order:][both] @ earlier[both] for grid in model.terms.values()]
-        )
+        slope = totals[1:]
         variance = (
             products @ products
             - 2 * slope @ step.projection @ (products @ scores)
             + slope @ cov @ slope
         )
         if variance > 0:
-            outcomes.append(normal(products.sum() / np.sqrt(variance)))
+            outcomes.append(normal((totals[0] - slope @ step.params) / np.sqrt(variance)))
         else:
             outcomes.append(Outcome(reason="its estimated variance is not positive"))
     return outcomes

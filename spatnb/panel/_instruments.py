@@ -1,6 +1,6 @@
 """The instruments of difference and system GMM, and their products with the data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -45,6 +45,22 @@ class Instrument:
         if self.periods is None:
             return [self.name]
         return [f"{self.name}@{period}" for period in periods[self.periods]]
+
+    def values(
+        self, sample: "Sample", rows: np.ndarray
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Return some entities' values in the differenced and in the level equation, if any."""
+        grid, level, differenced = self.grid[rows], sample.level[rows], sample.differenced[rows]
+        if self.kind == "lag":
+            return _known(lagged(grid, self.lag), differenced), None
+        if self.kind == "level":
+            return None, _known(lagged(grid, self.lag - 1) - lagged(grid, self.lag), level)
+        upper = _known(grid - lagged(grid, 1), differenced)
+        return upper, _known(grid, level) if sample.system else None
+
+
+# Gives the products of any instruments with the response and the regressors of one equation.
+Summer = Callable[[Sequence[Instrument]], Moments]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,14 +138,9 @@ def moments(
     order = order[np.argsort(clusters[order], kind="stable")]
     codes = np.unique(clusters[order], return_inverse=True)[1]
     shape = (int(codes[-1]) + 1, width, len(columns))
-    if width > _MAX_INSTRUMENTS or np.prod(shape) > _MAX_CELLS:
-        most = min(_MAX_INSTRUMENTS, _MAX_CELLS // (shape[0] * shape[2]))
-        raise InputError(
-            f"The model has {width:,} instruments and the limit for these data is {most:,}. "
-            "Collapse the instruments or limit their lags."
-        )
+    check_size(*shape)
     cross, gram = np.zeros(shape), np.zeros((width, width))
-    step = max(64, _CHUNK_CELLS // (max(width, 1) * length))
+    step = chunk_size(width, length)
     for start in range(0, len(order), step):
         rows, owners = order[start : start + step], codes[start : start + step]
         folded = _folded(instruments, sample, rows, width)
@@ -142,26 +153,31 @@ def moments(
         if len(starts) < len(rows):
             products = np.add.reduceat(products, starts)
         cross[owners[0] : owners[-1] + 1] += products
-    return Moments(cross, gram)
+    return Moments(cross, gram, cross.sum(axis=0))
+
+
+def check_size(clusters: int, width: int, columns: int) -> None:
+    """Refuse more instruments than there is memory for."""
+    if width > (most := min(_MAX_INSTRUMENTS, _MAX_CELLS // (clusters * columns))):
+        raise InputError(
+            f"The model has {width:,} instruments and the limit for these data is {most:,}. "
+            "Collapse the instruments or limit their lags."
+        )
+
+
+def chunk_size(width: int, length: int) -> int:
+    """Return how many entities to take at a time."""
+    return max(64, _CHUNK_CELLS // (max(width, 1) * length))
 
 
 def _folded(
     instruments: Sequence[Instrument], sample: Sample, rows: np.ndarray, width: int
 ) -> np.ndarray:
     """Return M'Z for some entities, as instruments by entities by periods."""
-    level, differenced = sample.level[rows], sample.differenced[rows]
-    folded = np.zeros((width, *level.shape))
+    folded = np.zeros((width, len(rows), sample.level.shape[1]))
     at = 0
     for item in instruments:
-        grid = item.grid[rows]
-        upper = lower = None
-        if item.kind == "lag":
-            upper = _known(lagged(grid, item.lag), differenced)
-        elif item.kind == "level":
-            lower = _known(lagged(grid, item.lag - 1) - lagged(grid, item.lag), level)
-        else:
-            upper = _known(grid - lagged(grid, 1), differenced)
-            lower = _known(grid, level) if sample.system else None
+        upper, lower = item.values(sample, rows)
         block = folded[at : at + item.width]
         at += item.width
         if item.periods is None:

@@ -1,8 +1,8 @@
 """From a long table to entity-by-period arrays whose columns follow the calendar."""
 
 import re
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ class Layout:
     """Where each row of a long table lies in the entity-by-period grid.
 
     ``placed`` marks the rows that have an entity and a period; the positions cover those only.
+    ``derived`` has further columns, which take no memory until they are asked for.
     """
 
     data: pd.DataFrame
@@ -30,11 +31,14 @@ class Layout:
     period_of_row: np.ndarray
     placed: np.ndarray
     notes: tuple[str, ...]
+    derived: Mapping[Hashable, Callable[[], np.ndarray]] = field(default_factory=dict)
 
     def wide(self, name: Hashable) -> np.ndarray:
         """Return a column as an entity-by-period array, NaN where there is no value."""
         grid = np.full((len(self.entities), len(self.periods)), np.nan)
-        grid[self.entity_of_row, self.period_of_row] = numeric_column(self.data, name)[self.placed]
+        derive = self.derived.get(name) if self.derived else None
+        values = numeric_column(self.data, name) if derive is None else derive()
+        grid[self.entity_of_row, self.period_of_row] = values[self.placed]
         return grid
 
     def long(self, grid: np.ndarray, name: str) -> pd.Series:
@@ -45,7 +49,7 @@ class Layout:
     def term(self, text: str) -> tuple[str, int]:
         """Split ``"L2.x"`` into the column and its lag. A column of that very name wins."""
         match = _LAG.fullmatch(text) if isinstance(text, str) else None
-        if match is None or text in self.data.columns:
+        if match is None or text in self.data.columns or text in self.derived:
             return text, 0
         return match[2], int(match[1] or 1)
 

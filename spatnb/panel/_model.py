@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,13 @@ import pandas as pd
 from ..core._checks import check_flags, count, listed
 from ..core._errors import InputError
 from ._algebra import Moments, NotIdentified, independent, inverse_root
-from ._instruments import Instrument, Lags, Sample, gmm_instruments, mirrored, moments
-from ._layout import Layout, lagged, lay_out, names_of
+from ._instruments import Instrument, Lags, Sample, Summer, gmm_instruments, mirrored, moments
+from ._layout import Layout, lagged, names_of
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """The arrays of one equation. ``columns`` describes each instrument in ``moments``."""
+class Equation:
+    """The arrays of one equation and its instruments, before any sum is taken."""
 
     layout: Layout
     y: str
@@ -23,9 +24,56 @@ class Model:
     terms: dict[str, np.ndarray]
     sample: Sample
     clusters: np.ndarray
+    instruments: list[Instrument]
+    notes: tuple[str, ...]
+
+    @property
+    def grids(self) -> list[np.ndarray]:
+        """The response, then the regressors."""
+        return [self.response, *self.terms.values()]
+
+    def residuals(self, params: np.ndarray) -> np.ndarray:
+        """Return the residuals in levels, NaN where there is no equation."""
+        residuals = self.response.copy()
+        for coefficient, grid in zip(params, self.terms.values(), strict=True):
+            residuals -= coefficient * grid
+        residuals[~self.sample.level] = np.nan
+        return residuals
+
+    def clustered(self) -> "Model":
+        """Return the model whose clusters are independent of one another."""
+        summer = partial(moments, columns=self.grids, sample=self.sample, clusters=self.clusters)
+        return self.summed(summer(self.instruments), summer)
+
+    def summed(self, sums: Moments, summer: Summer) -> "Model":
+        """Return the model with these moments of its instruments, less any that repeat others."""
+        if len(np.unique(self.clusters[self.sample.used.any(axis=1)])) < 2:
+            raise InputError(
+                "The data hold one cluster or entity, which gives no standard errors. "
+                "Panel GMM needs many entities: check the entity and cluster columns."
+            )
+        items, notes = self.instruments, list(self.notes)
+        columns = pd.DataFrame(
+            [(item.name, item.kind, item.variable) for item in items for _ in range(item.width)],
+            index=[label for item in items for label in item.labels(self.layout.periods)],
+            columns=["name", "kind", "variable"],
+        )
+        kept = independent(sums.gram)
+        if (redundant := ~kept & (np.diag(sums.gram) > 0)).any():
+            notes.append(
+                f"Instruments that repeat others are left out: {listed(columns.index[redundant])}."
+            )
+        return Model(replace(self, notes=tuple(notes)), columns, sums, summer).keeping(kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """An equation with its moments. ``columns`` describes each instrument in ``moments``."""
+
+    equation: Equation
     columns: pd.DataFrame
     moments: Moments
-    notes: tuple[str, ...]
+    summer: Summer
 
     def keeping(self, kept: np.ndarray) -> "Model":
         """Return the model with the marked instruments, if they identify it."""
@@ -33,9 +81,10 @@ class Model:
         try:
             model.moments.first  # noqa: B018
         except NotIdentified:
+            terms = self.equation.terms
             raise InputError(
                 f"{count(int(kept.sum()), 'instrument')} cannot identify "
-                f"{count(len(self.terms), 'coefficient')} ({listed(self.terms, 12)}). "
+                f"{count(len(terms), 'coefficient')} ({listed(terms, 12)}). "
                 "Name each regressor in gmm or iv, allow more lags, or add periods."
             ) from None
         return model
@@ -52,11 +101,10 @@ class Model:
         return {name: marks for name, marks in sets.items() if marks.any()}
 
 
-def build_model(
-    data: pd.DataFrame,
+def specify(
+    layout: Layout,
     y: str,
     *,
-    entity: str,
     time: str,
     regressors: Iterable[str],
     gmm: Mapping[str, Lags],
@@ -68,13 +116,12 @@ def build_model(
     constant: bool = True,
     exclude: Iterable[str] = (),
     implicit: bool = False,
-) -> Model:
-    """Check the arguments of ``panel_gmm`` and compute the moments.
+) -> Equation:
+    """Check the arguments of ``panel_gmm`` and list the instruments.
 
     ``implicit`` leaves missing values and the constant to a caller that built the table itself.
     """
     check_flags(system=system, collapse=collapse, time_dummies=time_dummies, constant=constant)
-    layout = lay_out(data, entity, time)
     regressors, iv = names_of("regressors", regressors), names_of("iv", iv)
     if not isinstance(gmm, Mapping):
         raise InputError(f"gmm={gmm!r} cannot be used. Map columns to lags: {{{y!r}: (2, None)}}.")
@@ -119,24 +166,7 @@ def build_model(
             "and bias the estimates. Start the lags at 2."
         )
     notes += _doubts(y, parsed, regressors, gmm, iv)
-    sums = moments(instruments, [grids[y], *terms.values()], sample, clusters)
-    if len(sums.cross) < 2:
-        raise InputError(
-            "The data hold one cluster or entity, which gives no standard errors. "
-            "Panel GMM needs many entities: check the entity and cluster columns."
-        )
-    columns = pd.DataFrame(
-        [(item.name, item.kind, item.variable) for item in instruments for _ in range(item.width)],
-        index=[label for item in instruments for label in item.labels(layout.periods)],
-        columns=["name", "kind", "variable"],
-    )
-    kept = independent(sums.gram)
-    if (redundant := ~kept & (np.diag(sums.gram) > 0)).any():
-        notes.append(
-            f"Instruments that repeat others are left out: {listed(columns.index[redundant])}."
-        )
-    model = Model(layout, y, grids[y], terms, sample, clusters, columns, sums, tuple(notes))
-    return model.keeping(kept)
+    return Equation(layout, y, grids[y], terms, sample, clusters, instruments, tuple(notes))
 
 
 def fixed_terms(

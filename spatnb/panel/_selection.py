@@ -12,8 +12,8 @@ from ..core._replicates import Progress
 from ..core._results import Result
 from ._gmm import PanelGMM, fit_model
 from ._instruments import Lags
-from ._layout import names_of
-from ._model import Model, build_model
+from ._layout import lay_out, names_of
+from ._model import Model, specify
 from ._outcome import Outcome
 
 _COLUMNS = ["dropped", "c", "c_df", "c_p", "instruments", "j", "j_df", "j_p", "c_levels_p"]
@@ -98,10 +98,9 @@ def select_instruments(
     InstrumentSelection
     """  # noqa: E501
     iv = names_of("iv", iv)
-    model = build_model(
-        data,
+    equation = specify(
+        lay_out(data, entity, time),
         y,
-        entity=entity,
         time=time,
         regressors=regressors,
         gmm=gmm,
@@ -116,7 +115,7 @@ def select_instruments(
     among = list(gmm) if among is None else names_of("among", among)
     if unknown := [name for name in among if name not in [*gmm, *iv]]:
         raise InputError(f"among names {unknown[0]!r}. Choose from {listed([*gmm, *iv], 12)}.")
-    return search(model, among, significance, 2, progress)
+    return search(equation.clustered(), among, significance, 2, progress)
 
 
 def search(
@@ -160,7 +159,7 @@ def search(
 
 def _suspects(model: Model, among: list[str]) -> dict[str, Outcome]:
     columns, suspects = model.columns, {}
-    spare = len(columns) - len(model.terms)
+    spare = len(columns) - len(model.equation.terms)
     for variable in among:
         own = columns[(columns["variable"] == variable) & (columns["kind"] != "fixed")]
         if own["name"].nunique() == 1 and own["kind"].iloc[0] != "iv":

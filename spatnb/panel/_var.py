@@ -1,12 +1,13 @@
 """A first-order panel VAR by GMM, and its orthogonalised impulse responses."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Real
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..core._checks import check_flags, check_integer, count, listed
 from ..core._errors import InputError
@@ -15,9 +16,28 @@ from ..core._results import Result
 from ._algebra import Moments, NotIdentified, independent
 from ._gmm import coefficient_table, instrument_caveats
 from ._instruments import Instrument, Lags, Sample, gmm_instruments, mirrored, moments
-from ._layout import lagged, lay_out, names_of
+from ._layout import Layout, lagged, lay_out, names_of
 from ._model import check_collinear, check_varies, fixed_terms
 from ._outcome import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """Each cluster's cross-products of the differenced variables and lags, and its number of them.
+
+    The clusters come in runs of the lengths ``strata``, and each run is resampled by itself.
+    """
+
+    products: np.ndarray
+    sizes: np.ndarray
+    strata: tuple[int, ...]
+    df: int | None = None
+
+
+# Takes the instruments, the variables with their lags, and any constant.
+Summing = Callable[
+    [Layout, Sample, list[Instrument], list[np.ndarray], list[np.ndarray]], tuple[Moments, Squares]
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,8 +84,7 @@ class PanelVAR(Result):
     n_clusters: int
     n_instruments: int
     _influence: np.ndarray = field(repr=False)
-    _squares: np.ndarray = field(repr=False)
-    _sizes: np.ndarray = field(repr=False)
+    _squares: Squares = field(repr=False)
 
     @property
     def largest_root(self) -> float:
@@ -78,7 +97,7 @@ class PanelVAR(Result):
         params, bse = (
             pd.Series(part.to_numpy().ravel(), index) for part in (self.params, self.bse)
         )
-        return coefficient_table(params, bse)
+        return coefficient_table(params, bse, self._squares.df)
 
     def summary(self) -> str:
         """Name the variables and say whether the system is stable."""
@@ -121,9 +140,12 @@ class PanelVAR(Result):
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError(f"level={level!r} cannot be used. Choose from 0 to 1, such as 0.95.")
         params = self.params.to_numpy()
-        task = partial(_resample, params, self._influence, self._squares, self._sizes, periods)
+        task = partial(_resample, params, self._influence, self._squares, periods)
         draws = run_replicates(task, replicates, seed=seed, progress=progress)
-        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        tail = (1 - level) / 2
+        if self._squares.df is not None:  # as far out as the t distribution reaches
+            tail = special.ndtr(special.stdtrit(self._squares.df, tail))
+        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
         estimate = _responses(params, self.sigma.to_numpy(), periods)
         names = self.params.index
         frame = pd.DataFrame(
@@ -168,6 +190,20 @@ def panel_var(
     """
     check_flags(system=system, collapse=collapse, time_effects=time_effects)
     names, layout = names_of("variables", variables), lay_out(data, entity, time)
+    return fit_var(layout, names, lags, cluster, system, collapse, time_effects)
+
+
+def fit_var(
+    layout: Layout,
+    names: list[str],
+    lags: Lags,
+    cluster: str | None,
+    system: bool = True,
+    collapse: bool = True,
+    time_effects: bool = False,
+    summing: Summing | None = None,
+) -> PanelVAR:
+    """Fit the VAR. ``summing`` stands in for the sums over independent clusters."""
     if not names:
         raise InputError("variables is empty. Name at least one column.")
     grids = {name: layout.wide(name) for name in names}
@@ -179,17 +215,22 @@ def panel_var(
     sample, clusters = Sample.where_known(both, system), layout.clusters(cluster)
     for name, grid in grids.items():
         check_varies(name, grid, sample)
-    fixed = fixed_terms(layout, sample, time, False, not mirrored(both, sample, clusters))
+    fixed = fixed_terms(layout, sample, "", False, not mirrored(both, sample, clusters))
     check_collinear(terms | fixed, sample)
     instruments = gmm_instruments(grids, dict.fromkeys(names, lags), sample, collapse)
     instruments += [Instrument(name, "fixed", name, grid) for name, grid in fixed.items()]
-    sums = moments(instruments, [*both, *fixed.values()], sample, clusters)
+    if summing is None:
+        sums = moments(instruments, [*both, *fixed.values()], sample, clusters)
+        squares = _differenced_squares(both, sample, clusters)
+    else:
+        sums, squares = summing(layout, sample, instruments, both, list(fixed.values()))
     sums = sums.take(independent(sums.gram))
 
     size = len(names)
     params, influence, hansen = np.empty((size, size)), np.empty((len(sums.cross), size, size)), {}
     for at, name in enumerate(names):
-        equation = Moments(sums.cross[:, :, [at, *range(size, sums.cross.shape[2])]], sums.gram)
+        own = [at, *range(size, sums.cross.shape[2])]
+        equation = Moments(sums.cross[:, :, own], sums.gram, sums.totals[:, own])
         try:
             step = equation.first
         except NotIdentified:
@@ -200,9 +241,8 @@ def panel_var(
         params[at] = step.params[:size]
         influence[:, at] = equation.scores(step.params) @ step.projection[:size].T
         hansen[name] = equation.hansen()
-    squares, sizes = _differenced_squares(both, sample, clusters)
-    sigma = _shock_covariance(params, squares.sum(axis=0), sizes.sum())
-    if len(sums.cross) < 2 or not independent(sigma).all():
+    sigma = _shock_covariance(params, squares.products.sum(axis=0), squares.sizes.sum())
+    if squares.strata[-1] < 2 or not independent(sigma).all():
         raise InputError(
             "The shocks cannot be told apart: one variable follows exactly from the others, or "
             "there is a single cluster. Leave a variable out or add entities."
@@ -217,10 +257,13 @@ def panel_var(
     if rejected := [name for name, test in hansen.items() if test.p_value < 0.05 / size]:
         notes.append(
             f"Hansen's J rejects the instruments for {listed(rejected, 12)}, even allowing for "
-            f"{count(size, 'equation')}. The responses may be biased."
+            f"{count(size, 'equation')}. The responses may be biased. Try later lags."
         )
     if (root := np.abs(np.linalg.eigvals(params)).max()) >= 1:
-        notes.append(f"The VAR is not stable (largest root {root:.2f}): shocks never fade.")
+        notes.append(
+            f"The VAR is not stable (largest root {root:.2f}): shocks never fade. "
+            "Use the growth of variables that trend."
+        )
     return PanelVAR(
         params=pd.DataFrame(params, names, names),
         bse=pd.DataFrame(np.sqrt((influence**2).sum(axis=0)), names, names),
@@ -231,15 +274,11 @@ def panel_var(
         n_instruments=len(sums.gram),
         _influence=influence,
         _squares=squares,
-        _sizes=sizes,
         caveats=tuple(notes),
     )
 
 
-def _differenced_squares(
-    grids: list[np.ndarray], sample: Sample, clusters: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each cluster's cross-products of the differences, and its number of them."""
+def _differenced_squares(grids: list[np.ndarray], sample: Sample, clusters: np.ndarray) -> Squares:
     used = np.flatnonzero(sample.used.any(axis=1))
     owners = np.unique(clusters[used], return_inverse=True)[1]
     squares = np.zeros((owners.max() + 1, len(grids), len(grids)))
@@ -248,7 +287,8 @@ def _differenced_squares(
         change = np.diff(np.stack([grid[rows] for grid in grids], axis=1))
         change = np.where(sample.differenced[rows, None, 1:], change, 0.0)
         np.add.at(squares, owners[start : start + 10_000], change @ change.transpose(0, 2, 1))
-    return squares, np.bincount(owners, sample.differenced[used].sum(axis=1))
+    sizes = np.bincount(owners, sample.differenced[used].sum(axis=1))
+    return Squares(squares, sizes, (len(sizes),))
 
 
 def _shock_covariance(params: np.ndarray, squares: np.ndarray, size: float) -> np.ndarray:
@@ -268,15 +308,17 @@ def _responses(params: np.ndarray, sigma: np.ndarray, periods: int) -> np.ndarra
 def _resample(
     params: np.ndarray,
     influence: np.ndarray,
-    squares: np.ndarray,
-    sizes: np.ndarray,
+    squares: Squares,
     periods: int,
     generators: list[np.random.Generator],
 ) -> np.ndarray:
-    draws, clusters = [], len(sizes)
+    draws = []
     for generator in generators:
-        times = np.bincount(generator.integers(clusters, size=clusters), minlength=clusters)
+        times = np.concatenate(
+            [np.bincount(generator.integers(n, size=n), minlength=n) for n in squares.strata]
+        )
         moved = params + np.tensordot(times - 1.0, influence, axes=1)
-        sigma = _shock_covariance(moved, np.tensordot(times * 1.0, squares, axes=1), times @ sizes)
+        products = np.tensordot(times * 1.0, squares.products, axes=1)
+        sigma = _shock_covariance(moved, products, times @ squares.sizes)
         draws.append(_responses(moved, sigma, periods))
     return np.array(draws)

@@ -171,3 +171,30 @@ def test_dates_a_late_population_and_a_failed_check_read_plainly():
     assert "2000-01-01: Moran" in explorer._headline.value
     assert "it has no rates" in explorer._headline.value
     assert "not autocorrelated, and that fails here" in explorer._filter_note.value
+
+
+def test_no_tab_opens_with_a_caveat():
+    explorer = FlowExplorer(dataset="simulated")
+    for tab in explorer._tabs.titles:
+        show(explorer, tab)
+    notes = (explorer._column_note, explorer._var_note, explorer._search_note)
+    for note in (explorer._headline, *notes):
+        assert "spatnb-sentence" in note.value
+        assert "spatnb-caveats" not in note.value
+    assert explorer.models.models["2"].diagnostics()["passed"].all()
+
+
+@pytest.mark.parametrize("query", [{"cluster": "dyad"}, {"cluster": "dyad", "steps": "2"}])
+def test_a_link_by_dyad_gives_the_models_of_version_0_1(query):
+    explorer = FlowExplorer(DATA, permutations=9, distance=150.0)
+    assert explorer._assign_texts(query | {"neighbour_instruments": "false"}) == []
+    explorer.add_model()
+    expected = flows.migration_model(
+        TABLE,
+        DATA.covariates,
+        regressors=DATA.regressors,
+        model="spatial_lag",
+        links=flows.flow_links(DATA.distances, distance=150),
+        cluster="dyad",
+    )
+    pd.testing.assert_frame_equal(explorer.models.models["1"].to_frame(), expected.to_frame())

@@ -101,6 +101,7 @@ def test_the_distance_search_on_real_flows(germany):
     )
     assert search.best == {"moran": 275, "getis": 700}
     assert search.to_frame()["isolated"][[100, 150, 200, 225, 250]].tolist() == [136, 24, 6, 2, 0]
+    assert search.summary().endswith("the longest tried.")
     assert "longest" in search.caveats[0]
 
 
@@ -112,6 +113,7 @@ def test_the_real_spatial_lag_model_is_unstable_and_rejected(germany):
             regressors=germany.regressors,
             model="spatial_lag",
             links=links_for(275),
+            cluster="dyad",
         )
     assert "unstable" in model.caveats[0]
     assert "J rejects" in model.caveats[1]

@@ -29,17 +29,20 @@ def test_the_spatial_lag_model_recovers_the_truth():
         assert ((model.params - pd.Series(data.truth)).abs() < 3.5 * model.bse).all()
     assert sharp.bse.max() < 0.06
     assert sharp.bse["W.nm"] < paper.bse["W.nm"] / 2
-    aspatial = fit(table, data.covariates, links=links, model="aspatial")
-    assert aspatial.joint_moran.statistic > 10
-    assert aspatial.wald.p_value < 1e-6
+    by_region, by_dyad = (
+        fit(table, data.covariates, links=links, model="aspatial", cluster=cluster)
+        for cluster in ("region", "dyad")
+    )
+    assert by_dyad.joint_moran.statistic > 10
+    assert max(by_dyad.wald.p_value, by_region.wald.p_value, by_region.joint_moran.p_value) < 1e-6
 
 
 def test_counting_both_directions_shrinks_errors_and_doubles_j():
-    dyad, pair = fit(), fit(cluster="pair")
+    dyad, pair = fit(cluster="dyad"), fit(cluster="pair")
     np.testing.assert_allclose(pair.params.drop("const"), dyad.params, atol=1e-9)
     np.testing.assert_allclose(pair.bse.drop("const") * 2**0.5, dyad.bse, rtol=1e-7)
     assert pair.fit.hansen.statistic == pytest.approx(2 * dyad.fit.hansen.statistic)
-    assert any("Cluster by dyad" in caveat for caveat in pair.caveats)
+    assert any("counted in both directions" in caveat for caveat in pair.caveats)
     z = pair.moran["z"]
     assert pair.joint_moran.statistic == pytest.approx(z.mean() * len(z) ** 0.5)
 
@@ -59,7 +62,9 @@ def test_a_model_is_panel_gmm_on_its_table():
         iv=names,
         cluster="dyad",
     )
-    pd.testing.assert_frame_equal(fit(model="combined").to_frame(), by_hand.to_frame())
+    pd.testing.assert_frame_equal(
+        fit(model="combined", cluster="dyad").to_frame(), by_hand.to_frame()
+    )
 
 
 def test_the_filtered_model_filters_before_the_logarithm():
@@ -96,8 +101,8 @@ def test_residual_tests_hold_their_level_on_mirrored_noise():
     for _ in range(300):
         noise = rng.normal(size=(3, 16, 16)) + rng.normal(size=(16, 16))
         noise = noise - noise.transpose(0, 2, 1) + np.diag(np.full(16, np.nan))
-        joint = residual_moran(noise, pd.RangeIndex(3), LINKS, True, exact)[1]
-        scores.append((joint.statistic, wald_gmm(noise, LINKS, True, exact)[1].statistic))
+        joint = residual_moran(noise, pd.RangeIndex(3), LINKS, "dyad", exact)[1]
+        scores.append((joint.statistic, wald_gmm(noise, LINKS, "dyad", exact)[1].statistic))
     z, wald = np.transpose(scores)
     assert z.std() == pytest.approx(1, abs=0.15)
     assert wald.mean() == pytest.approx(1, abs=0.3)
@@ -107,7 +112,7 @@ def test_residual_tests_allow_for_the_error_of_rho():
     scores, doubted = [], 0
     for seed in range(15):
         data = datasets.simulate_migration(16, seed=seed)
-        model = fit(flows.flow_table(data.flows, time="year"), data.covariates)
+        model = fit(flows.flow_table(data.flows, time="year"), data.covariates, cluster="dyad")
         scores.append(model.joint_moran.statistic)
         doubted += any("passes only because" in caveat for caveat in model.caveats)
     assert doubted
@@ -123,7 +128,7 @@ def test_the_nine_columns():
     assert (table.loc["W.nm"] != "").tolist() == [False] * 3 + [True] * 6
     assert list(table.columns[table.loc["Weights"] == "border"]) == ["II", "IV", "VI"]
     dropped = comparison.models["I"].selection.dropped
-    again = fit(lags=(2, 4), regressor_instruments=(1, 2), exclude=dropped)
+    again = fit(lags=(2, 4), exclude=dropped)
     pd.testing.assert_frame_equal(comparison.models["V"].to_frame(), again.to_frame())
 
 
@@ -131,7 +136,7 @@ def test_the_var_sees_the_effect_of_income():
     var = flows.migration_var(TABLE, DATA.covariates, regressors=["log(income)"])
     responses = var.impulse_responses(3, replicates=99, seed=0).to_frame()
     assert responses.loc[("log(income)", "nm", 2), "lower"] > 0
-    assert var.n_clusters == 120
+    assert var.n_clusters == 16 + 120
 
 
 def test_zero_flows_and_isolated_flows_are_counted():
@@ -199,7 +204,7 @@ def test_the_comparison_names_the_estimator_and_prints_no_negative_zero():
     params = model.params.mask(model.params.index == "const", -1e-17)
     tiny = replace(model.fit, params=params, ar2=replace(model.fit.ar2, statistic=-1e-3))
     table = flows.compare_models({"a": replace(model, fit=tiny), "b": fit(system=False)}).to_frame()
-    assert table.loc["GMM"].tolist() == ["system, 1-step", "difference, 2-step"]
+    assert table.loc["GMM"].tolist() == ["system, 1-step", "difference, 1-step"]
     assert table.loc["const", "a"].startswith("0.000 (")
     assert table.loc["AR(2)", "a"].startswith("0.00")
     with pytest.raises(InputError, match="Pass results of migration_model"):

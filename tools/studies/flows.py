@@ -1,20 +1,38 @@
-"""Simulation studies behind docs/flows.md and docs/panel.md.
+"""Simulation studies behind docs/accuracy.md, docs/flows.md and docs/panel.md.
 
-python -m tools.studies.flows [moran] [models] [var]
+python -m tools.studies.flows [moran] [models] [variants] [responses] [var]
 """
 
 import sys
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatnb import datasets
-from spatnb.flows import flow_links, flow_moran, flow_table, migration_model
+from spatnb import DataWarning, datasets
+from spatnb.flows import (
+    flow_links,
+    flow_moran,
+    flow_table,
+    migration_model,
+    migration_var,
+    region_distances,
+)
 from spatnb.panel import panel_var
 
 VAR_MATRIX = np.array([[0.5, 0.2], [-0.3, 0.4]])
 VAR_IMPACT = np.array([[1.0, 0.0], [0.5, 0.8]])
 HORIZON = 5
+
+_TERMS = {"alpha": "L1.nm", "rho": "W.nm", "beta": "log(income)"}
+_FIRST_SEED = 50_000
+_SHOCKS = {"region_noise": 0.03}
+_NEW: dict[str, dict[str, Any]] = {"default": {}}
+_BOTH = _NEW | {"0.1": {"cluster": "dyad"}}
 
 
 def simulate_var(units: int, seed: int, years: int = 10) -> pd.DataFrame:
@@ -71,42 +89,144 @@ def moran_study(draws: int = 500, permutations: int = 199) -> pd.DataFrame:
     return frame.groupby("case", sort=False).mean()
 
 
-def model_study(draws: int = 80) -> pd.DataFrame:
-    """Return the spatial lag model's accuracy and its tests' rejection rates, in 25 regions."""
-    cases: dict[str, tuple[float, dict]] = {
-        "default": (0, {}),
-        "cluster by pair": (0, {"cluster": "pair"}),
-        "neighbour instruments": (0, {"neighbour_instruments": True}),
-        "the same, with region shocks": (0.03, {"neighbour_instruments": True}),
-    }
-    rows = []
-    for seed in range(draws):
-        drawn = {
-            at: datasets.simulate_migration(25, region_noise=at, seed=seed) for at in (0, 0.03)
+@cache
+def _map(name: str) -> tuple[Any, pd.DataFrame, float]:
+    """Return some regions, their distances, and the distance within which they are linked."""
+    if name == "Germany":
+        data = datasets.german_migration(source="bundled")
+        return data.areas, data.distances, 275.0
+    load, size = {
+        "Italy": (lambda: datasets.italy_population(source="bundled"), 25),
+        "Georgia": (datasets.georgia, 50),
+        "US": (datasets.us_counties, 9),
+    }[name]
+    areas = load()[["geometry"]]
+    centres = areas.to_crs(areas.estimate_utm_crs()).centroid
+    areas = areas.loc[centres.distance(centres.iloc[len(areas) // 2]).nsmallest(size).index]
+    km = region_distances(areas) / 1000
+    return areas, km, float(np.median(np.sort(km.to_numpy())[:, 4]))
+
+
+def _draws(name: str, draws: int, gaps: str = "", **world: Any) -> Iterator[tuple[Any, Any, Any]]:
+    """Yield simulated data, their flows and their links.
+
+    ``gaps`` hides a tenth of the flows, and so 19% of the net flows: the same "pairs" in every
+    year, or single "cells".
+    """
+    areas, km, distance = _map(name)
+    links = flow_links(km, distance=distance)
+    for seed in range(_FIRST_SEED, _FIRST_SEED + draws):
+        data = datasets.simulate_migration(areas, km, distance=distance, seed=seed, **world)
+        table = flow_table(data.flows, time="year")
+        if gaps:
+            shape = table.counts.shape[gaps == "pairs" :]
+            hidden = np.random.default_rng([seed, 1]).random(shape) < 0.1
+            table = replace(table, counts=np.where(hidden, np.nan, table.counts))
+        yield data, table, links
+
+
+def _design(name: str, draws: int, ways: dict[str, dict[str, Any]], **world: Any) -> pd.DataFrame:
+    """Return the coverage, bias and width of the intervals, and how often the tests reject.
+
+    A filter changes what the coefficients mean, so those of a filtered or combined model are set
+    against their mean over the draws.
+    """
+    fits: dict[str, list[Any]] = {way: [] for way in ways}
+    for data, table, links in _draws(name, draws, **world):
+        for way, options in ways.items():
+            usual: dict[str, Any] = {"model": "spatial_lag", "links": links} | options
+            model = migration_model(table, data.covariates, regressors=data.regressors, **usual)
+            frame = model.to_frame().reindex(_TERMS.values())[["coefficient", "lower", "upper"]]
+            fits[way].append((frame.to_numpy(), model.diagnostics()["p"]))
+    rows = {}
+    for way, found in fits.items():
+        value, lower, upper = np.transpose([table for table, _ in found], (2, 0, 1))
+        truth = np.array([data.truth[term] for term in _TERMS.values()])
+        target = value.mean(0) if ways[way].get("model") in ("filtered", "combined") else truth
+        figures = {
+            "%": 100 * (((lower <= target) & (target <= upper)) + 0 * value).mean(axis=0),
+            "bias": value.mean(axis=0) - truth,
+            "width": (upper - lower).mean(axis=0),
         }
-        for name, (shock, options) in cases.items():
-            data = drawn[shock]
-            model = migration_model(
-                flow_table(data.flows, time="year"),
-                data.covariates,
-                regressors=data.regressors,
-                model="spatial_lag",
-                links=flow_links(data.distances, distance=150),
-                **options,
-            )
-            terms = {"alpha": "L1.nm", "rho": "W.nm", "beta": "log(income)"}
-            row = {"case": name} | {key: model.params[term] for key, term in terms.items()}
-            row["rho rmse"] = (row["rho"] - data.truth["W.nm"]) ** 2
-            covered = ((model.params - pd.Series(data.truth)) / model.bse).abs() <= 1.96
-            row |= {f"{key} covered": covered[term] for key, term in terms.items()}
-            rejects = model.diagnostics()["p"][["Hansen J", "Joint Moran", "Wald GMM"]] < 0.05
-            rows.append(row | rejects.add_suffix(" rejects").to_dict())
-    table = pd.DataFrame(rows).groupby("case", sort=False).mean()
-    table["rho rmse"] **= 0.5
-    return table.T
+        row = {
+            f"{key} {what}": at[k] for what, at in figures.items() for k, key in enumerate(_TERMS)
+        }
+        p = pd.DataFrame([tests for _, tests in found]).drop(columns="AR(1)")
+        rows[way] = row | (100 * (p < 0.05).mean()).to_dict()
+    label = ", ".join(f"{key}={value}" for key, value in world.items()) or "no shocks"
+    return pd.DataFrame(rows).T.rename_axis(columns=f"{name}, {label}, {draws} draws")
+
+
+def model_study(draws: int = 400) -> Iterator[pd.DataFrame]:
+    """Yield the default beside that of version 0.1, for the spatial lag model on three maps."""
+    for name in ("Germany", "Italy", "Georgia"):
+        yield _design(name, draws, _BOTH, **_SHOCKS)
+        yield _design(name, draws, _BOTH)
+    yield _design("Germany", draws, _NEW, **_SHOCKS, echo=0.25)
+    yield _design("Germany", draws, _NEW, **_SHOCKS, gaps="pairs")
+    yield _design("Italy", draws, _NEW, **_SHOCKS, gaps="cells")
+    yield _design("Germany", draws, {"aspatial": {"model": "aspatial"}}, **_SHOCKS, rho=0)
+    yield _design("Germany", draws, _NEW, **_SHOCKS, region_effect=0.03)
+    for name in ("Italy", "Georgia"):
+        yield _design(name, draws // 4, _NEW, **_SHOCKS, echo=0.25)
+
+
+def variant_study(draws: int = 200) -> Iterator[pd.DataFrame]:
+    """Yield the other models and options, all with regional shocks."""
+    ways: dict[str, dict[str, Any]] = {
+        "column V": {"lags": (2, 4)},
+        "two steps": {"steps": 2},
+        "difference": {"system": False},
+        "predetermined": {"regressor_instruments": (1, 2)},
+        **{model: {"model": model} for model in ("aspatial", "filtered", "combined")},
+    }
+    yield _design("Germany", draws, ways, **_SHOCKS)
+    yield _design("US", draws, _NEW, **_SHOCKS)
+
+
+def simulate_flow_var(regions: int, seed: int, years: int = 16) -> tuple[Any, pd.DataFrame, Any]:
+    """Return flows and a covariate x that follow a VAR, and nm's true response to a shock to x."""
+    rng, spread = np.random.default_rng(seed), 0.03
+    x, net, path = np.zeros(regions), np.zeros((regions, regions)), []
+    for _ in range(30 + years):
+        pull, noise = 0.5 * x + spread * rng.normal(size=regions), rng.normal(size=net.shape)
+        net = 0.4 * net + pull[:, None] - pull + 0.04 * (noise - noise.T)
+        x = 0.7 * x + spread * rng.normal(size=regions)
+        path.append((x, 1000 * np.exp(-net / 2)))
+    places, times = range(regions), range(years)
+    cells = pd.MultiIndex.from_product(
+        [times, places, places], names=["t", "origin", "destination"]
+    )
+    moves = pd.DataFrame({"flow": np.ravel([flow for _, flow in path[30:]])}, cells).reset_index()
+    values = np.transpose([x for x, _ in path[30:]]).ravel()
+    covariates = pd.DataFrame({"x": values}, pd.MultiIndex.from_product([places, times]))
+    steps = (np.linalg.matrix_power([[0.7, 0], [0.5, 0.4]], step) for step in range(HORIZON + 1))
+    truth = np.array([power[1, 0] * spread * 2**0.5 for power in steps])
+    return flow_table(moves.query("origin != destination"), time="t"), covariates, truth
+
+
+def response_study(draws: int = 400) -> pd.DataFrame:
+    """Return how often the 95% bands of 16 regions hold the true response, by horizon."""
+    hits: dict[str, list[pd.Series]] = {"region": [], "dyad": []}
+    for seed in range(_FIRST_SEED, _FIRST_SEED + draws):
+        table, covariates, truth = simulate_flow_var(16, seed)
+        for cluster, found in hits.items():
+            fit = migration_var(table, covariates, regressors=["x"], cluster=cluster)
+            bands = fit.impulse_responses(HORIZON, seed=seed).to_frame()
+            bands = bands.xs("x", level="shock").xs("nm", level="response")
+            found.append((bands["lower"] <= truth) & (truth <= bands["upper"]))
+    return pd.DataFrame({cluster: pd.DataFrame(found).mean() for cluster, found in hits.items()}).T
 
 
 if __name__ == "__main__":
-    studies = {"moran": moran_study, "models": model_study, "var": var_study}
+    warnings.simplefilter("ignore", DataWarning)
+    studies = {
+        "moran": lambda: [moran_study()],
+        "models": model_study,
+        "variants": variant_study,
+        "responses": lambda: [response_study()],
+        "var": lambda: [var_study()],
+    }
     for chosen in sys.argv[1:] or studies:
-        print(studies[chosen]().round(3).to_string(), end="\n\n", flush=True)
+        for table in studies[chosen]():
+            print(table.round(3).to_string(), end="\n\n", flush=True)

@@ -66,7 +66,8 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
     printed : bool
         Chart the rates printed in Mitze (2009).
     regressors, model, neighbour_instruments, collapse, select, system, steps, cluster
-        As for `spatnb.flows.migration_model`; `add_model` fits them.
+        As for `spatnb.flows.migration_model`; `add_model` fits them. The impulse responses follow
+        ``cluster`` too, and ``cluster="dyad"`` gives the numbers of version 0.1.
     lags : {"2-3", "2-5", "3-5", "2 onward", "3 onward"}
     regressors_are : {"exogenous", "predetermined", "endogenous"}
         Their instruments are themselves, lags 1 and 2, or lags 2 and 3.
@@ -223,11 +224,10 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
         periods = self._flows.periods
         when = f"{periods.astype(str)[periods.get_loc(self._period)]}: " * (len(periods) > 1)
         caveats = [*self._flows.caveats, *self._result.caveats, *self._population_caveats()]
-        if self._study.simulated:
-            caveats.insert(0, "These flows are simulated. The Data menu offers the real ones.")
+        label = " These flows are simulated; the Data menu has real ones." * self._study.simulated
         if any("missing values" in caveat for caveat in caveats):
             caveats.append("A pair with a zero or unknown flow has no ratio: see “More settings”.")
-        self._say(when + self._result.summary(), caveats)
+        self._say(when + self._result.summary() + label, caveats)
         checks = self._parts.checks()
         failed = [
             f"Getis asks that {check.lower()}, and that fails here ({evidence})."

@@ -10,7 +10,7 @@ from spatnb import flows
 from spatnb.core._checks import listed
 from spatnb.core._errors import InputError
 from spatnb.core._results import format_p
-from spatnb.flows._model import TITLES
+from spatnb.flows._result import TITLES
 
 from .. import kit
 from ._base import FlowBase
@@ -25,6 +25,9 @@ _LOOK = """<style>.spatnb-comparison .spatnb-table { max-height: none; }
 _MOST_COLUMNS = 10
 _ROLES = {"exogenous": None, "predetermined": (1, 2), "endogenous": (2, 3)}
 _SEARCHES = {"none": "None", "all": "Among all instruments", "spatial_lag": "Among those of W nm"}
+_CLUSTERS = {"region": "region", "dyad": "dyad", "pair": "pair (paper)"}
+_STEPS = {"auto": "automatic", 1: "1", 2: "2 (paper)"}
+_NEARBY = {"auto": "automatic", True: "yes", False: "no (paper)"}
 _LAGS = {"2-3": (2, 3), "2-5": (2, 5), "3-5": (3, 5), "2 onward": (2, None), "3 onward": (3, None)}
 
 
@@ -35,12 +38,12 @@ class FlowModels(FlowBase):
     model = traitlets.Enum(list(TITLES), "spatial_lag").tag(setting=True)
     lags = traitlets.Enum(list(_LAGS), "2-5").tag(setting=True)
     regressors_are = traitlets.Enum(list(_ROLES), "exogenous").tag(setting=True)
-    neighbour_instruments = traitlets.Bool(False).tag(setting=True)
+    neighbour_instruments = traitlets.Enum(list(_NEARBY), "auto").tag(setting=True)
     collapse = traitlets.Bool(True).tag(setting=True)
     select = traitlets.Enum(list(_SEARCHES), "none").tag(setting=True)
     system = traitlets.Bool(True).tag(setting=True)
-    steps = traitlets.Enum([1, 2], 2).tag(setting=True)
-    cluster = traitlets.Enum(["dyad", "pair"], "dyad").tag(setting=True)
+    steps = traitlets.Enum(list(_STEPS), "auto").tag(setting=True)
+    cluster = traitlets.Enum(list(_CLUSTERS), "region").tag(setting=True)
     shock = traitlets.Unicode().tag(setting=True)
 
     _columns: dict[str, Any]
@@ -83,16 +86,26 @@ class FlowModels(FlowBase):
             ipywidgets.VBox(
                 [
                     self._dropdown(
-                        "cluster", "Cluster by", {"dyad": "dyad", "pair": "pair (paper)"}
+                        "cluster",
+                        "Cluster by",
+                        _CLUSTERS,
+                        tip="Only “region” allows for shocks that all pairs of a region share",
                     ),
-                    self._dropdown("steps", "GMM steps", [1, 2]),
+                    self._dropdown(
+                        "steps", "GMM steps", _STEPS, tip="Automatic: 1 by region, or else 2"
+                    ),
                 ]
             ),
             ipywidgets.VBox(
                 [
+                    self._dropdown(
+                        "neighbour_instruments",
+                        "Neighbours' variables as instruments",
+                        _NEARBY,
+                        tip="Automatic: yes when clustering by region with exogenous variables",
+                    ),
                     self._checkbox("system", "System GMM", tip="Or else difference GMM"),
                     self._checkbox("collapse", "Collapse the instruments"),
-                    self._checkbox("neighbour_instruments", "Neighbours' variables as instruments"),
                 ]
             ),
         )
@@ -261,6 +274,7 @@ class FlowModels(FlowBase):
             self._links_call(),
         )
         options, seed = self._shared_options(), self.seed
+        options["cluster"] = "region" if self.cluster == "region" else "dyad"
         if (wanted := (table, links_code, options, seed)) == self._responses_for:
             self._draw_responses()
             return
