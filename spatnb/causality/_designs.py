@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,9 @@ from ._blocks import cut_blocks
 from ._bootstrap import Bootstrap, Verdict
 from ._settings import FEWEST_SITES, check_between, check_m
 from ._symbols import Floats, Rows, neighbour_matrix
+
+if TYPE_CHECKING:
+    from ._graphs import Graphs
 
 DesignName = Literal["independent", "linear", "exponential", "same_site", "common_cause"]
 Theta = Literal["printed", "summed"]
@@ -72,6 +75,10 @@ class Design:
 
         points = rng.random((self.n, 2))
         neighbours = KDTree(points).query(points, k=self.m)[1][:, 1:]
+        return points, neighbours, *self.values(neighbours, rng)
+
+    def values(self, neighbours: Rows, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Return x and y on a map with the given neighbours."""
         weights = neighbour_matrix(neighbours) / (self.m - 1)
         x = _autoregress(weights, self.rho_x, rng.standard_normal(self.n))
         if self.rho_x:
@@ -87,21 +94,48 @@ class Design:
             y += math.sqrt(self.r2 / (1 - self.r2)) * x
         elif self.name == "common_cause":
             x, y = x + _PROXY_NOISE * rng.standard_normal(self.n), x + y
-        return points, neighbours, x, y
+        return x, y
 
 
-def verdicts(
-    design: Design, blocks: int, resamples: int, level: float, rngs: list[np.random.Generator]
+class FixedMap(NamedTuple):
+    """A map that serves every replication; `graphs` only if directions are wanted."""
+
+    neighbours: Rows
+    bootstrap: Bootstrap
+    graphs: Graphs | None
+
+
+def answers(
+    design: Design,
+    fixed: FixedMap | None,
+    blocks: int,
+    resamples: int,
+    level: float,
+    directions: bool,
+    rngs: list[np.random.Generator],
 ) -> np.ndarray:
-    """Simulate and test one pair per generator. Worker processes need only this module."""
+    """Simulate one pair per generator; return the code of its verdict, and maybe of its direction.
+
+    For the verdicts, worker processes need only this module.
+    """
     # Freeing one large block makes glibc keep the batches' arrays on its heap. A new process
     # would map and clear each of them afresh.
     np.empty(2**21)
     codes = []
     for rng in rngs:
-        points, neighbours, x, y = design.simulate(rng)
-        bootstrap = Bootstrap(neighbours, cut_blocks(points, blocks))
-        codes.append(bootstrap.verdict(x, y, rng, resamples, level))
+        if fixed is None:
+            points, neighbours, x, y = design.simulate(rng)
+            bootstrap, graphs = Bootstrap(neighbours, cut_blocks(points, blocks)), None
+        else:
+            neighbours, bootstrap, graphs = fixed
+            x, y = design.values(neighbours, rng)
+        codes.append([bootstrap.verdict(x, y, rng, resamples, level)])
+        if directions:
+            from ..core._sites import Sites
+            from ._direction import find_direction
+            from ._graphs import Graphs
+
+            codes[-1].append(find_direction(graphs or Graphs(Sites(points)), design.m, x, y).code)
     return np.array(codes, dtype=np.int8)
 
 

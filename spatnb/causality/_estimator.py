@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core._checks import check_choice, complete_rows, numeric_column
 from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
-from ..core._sites import ground_sites
+from ..core._sites import geometry_of, ground_sites
 from ._blocks import cut_blocks
 from ._bootstrap import (
     P_VALUES,
@@ -23,9 +23,9 @@ from ._bootstrap import (
     rejects,
     verdict_of,
 )
-from ._inputs import check_sites, check_variables, setting_caveats
+from ._inputs import check_sites, check_variables, setting_caveats, verdict_caveats
 from ._pair import Pair, neighbour_correlation
-from ._result import SpatialCausality, reading_caveats
+from ._result import SpatialCausality
 from ._settings import check_between, check_blocks, check_m, check_resamples, resolution_caveats
 from ._symbols import Floats
 
@@ -45,14 +45,18 @@ def spatial_causality(
     p_value: PValue = "inclusive",
     progress: Progress | None = None,
 ) -> SpatialCausality:
-    """Test whether each variable's surroundings inform about the other (Herrera et al. 2014).
+    """Ask which of two variables acts on the other between neighbours (Herrera et al. 2014).
 
-    A site's symbol is the number of its m - 1 nearest neighbours on its own side of the median.
-    The statistic for x -> y is the entropy of y's symbol given that of its spatial lag Wy, less
-    the same given Wx as well. A spatial block bootstrap gives the p-values.
+    The result's ``verdict`` is the paper's test. A site's symbol is the number of its m - 1
+    nearest neighbours on its own side of the median. The statistic for x -> y is the entropy of
+    y's symbol given that of its spatial lag Wy, less the same given Wx as well. A spatial block
+    bootstrap gives the p-values. Any dependence can make this test name a direction, even the
+    wrong one.
 
-    Any dependence between the variables can make the test name a direction, even the wrong one.
-    The result's ``check_map`` measures how often that happens on this map.
+    The result's ``direction`` is the answer to report. It comes from spatnb's own, unpublished
+    rule, which compares two one-way spatial autoregressions and gives an arrow only if the better
+    one passes every check. Of the options, only ``m`` bears on it, by adding the m - 1 nearest to
+    the neighbours that it tries. No test excludes every common cause.
 
     Parameters
     ----------
@@ -80,7 +84,8 @@ def spatial_causality(
     Returns
     -------
     SpatialCausality
-        With ``delta_xy``, ``delta_yx``, ``p_xy``, ``p_yx``, ``verdict`` and ``caveats``.
+        With ``direction`` and ``failed_check``; and the paper's ``verdict``, ``delta_xy``,
+        ``delta_yx``, ``p_xy`` and ``p_yx``.
     """
     resamples, level = check_resamples(resamples), check_between("level", level, 0, 1)
     check_choice("p_value", p_value, P_VALUES)
@@ -104,8 +109,6 @@ def spatial_causality(
     rejected = rejects(p, level, p_value)
     verdict = verdict_of(*rejected[:2])
     moran = [neighbour_correlation(series, pair.neighbours) for series in (pair.x, pair.y)]
-    # Moran's I of an independent series has about this standard error on k nearest neighbours.
-    autocorrelated = max(np.abs(moran)) > 2 * np.sqrt(2 / pair.neighbours.size)
     return SpatialCausality(
         x=x,
         y=y,
@@ -123,7 +126,7 @@ def spatial_causality(
         _pair=pair,
         _streams=streams,
         caveats=(
-            *reading_caveats(verdict, autocorrelated=autocorrelated, dependent=rejected[2]),
+            *verdict_caveats(pair, verdict, moran, dependent=rejected[2]),
             *caveats,
             *resolution_caveats(resamples, level),
         ),
@@ -143,7 +146,8 @@ def _prepare(
     nearest = sites.nearest(m)
     caveats += setting_caveats(n, m, blocks, int(nearest.tied.sum()))
     cut = cut_blocks(sites.planar(), blocks)
-    return Pair(data.index, keep, sites, of_x, of_y, nearest.rows[:, 1:], cut), caveats
+    geometry = geometry_of(data).to_numpy()[keep]
+    return Pair(data.index, keep, sites, geometry, of_x, of_y, nearest.rows[:, 1:], cut), caveats
 
 
 def _resample(

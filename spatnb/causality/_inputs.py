@@ -6,9 +6,12 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ..core._checks import count
+from ..core._checks import Remark, count
 from ..core._errors import InputError
 from ..core._sites import Sites
+from ._bootstrap import Verdict
+from ._direction import normal_scores
+from ._pair import Pair
 from ._settings import FEWEST_SITES, PER_CELL, default_m
 from ._symbols import Floats, tie_margin
 
@@ -64,7 +67,7 @@ def check_variable(name: Hashable, values: Floats) -> tuple[np.ndarray, list[str
     kind = "is nearly constant" if share > _NEARLY_CONSTANT else "has many ties at its median"
     return high, [
         f"{name} {kind}: {share:.1%} of the sites count as high instead of half, so its symbols "
-        "carry less information."
+        "carry less information. Use finer values if you have them."
     ]
 
 
@@ -88,16 +91,53 @@ def check_variables(names: tuple[Hashable, Hashable], x: Floats, y: Floats) -> l
     ]
 
 
+def verdict_caveats(
+    pair: Pair, verdict: Verdict, moran: list[float], *, dependent: bool
+) -> list[str]:
+    """Say what in these data undermines the paper's verdict.
+
+    What leaves the direction standing is only a remark.
+    """
+    caveats: list[str] = []
+    if verdict != "neither":
+        r = float((normal_scores(pair.x) * normal_scores(pair.y)).mean())
+        if abs(r) > 2 / np.sqrt(len(pair.x)):
+            caveats.append(
+                Remark(
+                    f"The variables are correlated within areas (r = {r:.2f} on normal scores), "
+                    "which alone can make the paper's test reject. Report the direction, which "
+                    "allows for this."
+                )
+            )
+        if not dependent:
+            caveats.append(
+                Remark(
+                    "The preliminary test finds no dependence between the symbols of the two "
+                    "variables, which the paper requires first. Do not report the paper's verdict."
+                )
+            )
+    # Moran's I of an independent series has about this standard error on k nearest neighbours.
+    if max(np.abs(moran)) <= 2 * np.sqrt(2 / pair.neighbours.size):
+        caveats.append(
+            "Neither variable shows spatial autocorrelation (Moran's I is near 0), so the paper "
+            "advises a non-spatial method."
+        )
+    return caveats
+
+
 def setting_caveats(n: int, m: int, blocks: int, tied: int) -> list[str]:
     """Warn of settings that the map is too small for, and of neighbours that tie."""
-    caveats = []
+    caveats: list[str] = []
     if n < PER_CELL * m**3:
         remedy = "Use more sites." if m == 2 else f"The rule allows m up to {default_m(n)}."
-        caveats.append(
+        found = (
             f"With m = {m}, {n:,} sites give {n / m**3:.2g} observations for each of the {m**3:,} "
-            f"cells, where the paper's rule asks for {PER_CELL}: much of the statistic is "
-            f"small-sample bias. {remedy}"
+            f"cells of the paper's test, where its rule asks for {PER_CELL}"
         )
+        if n >= (PER_CELL - 1) * m**3:  # as in the paper's own study of the counties
+            caveats.append(Remark(f"{found}. {remedy}"))
+        else:
+            caveats.append(f"{found}: much of the statistic is small-sample bias. {remedy}")
     if n / blocks < 2 * m:
         caveats.append(
             f"Blocks of about {count(round(n / blocks), 'site')} are small beside surroundings of "

@@ -1,4 +1,4 @@
-"""How often the test names a direction on the user's map when neighbours have no effect.
+"""How often each rule names a direction on the user's map when neighbours have no effect.
 
 On normal scores, one variable (the driver) is a Gaussian field, and the other is a multiple of it
 at the same site plus an independent field. Each field mixes a patterned part, smooth with a fitted
@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,10 @@ from ..core._checks import check_integer
 from ..core._fields import fit_field, gaussian_field
 from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
 from ._bootstrap import Bootstrap
+from ._direction import find_direction, normal_scores
+from ._graphs import Graphs
 from ._pair import Pair, neighbour_correlation
-from ._rates import VerdictRates, verdict_series
+from ._rates import VerdictRates, answer_series
 from ._symbols import Floats, Rows
 
 if TYPE_CHECKING:
@@ -31,43 +33,58 @@ _PILOT_VALUES = 40_000
 _WIDENINGS = 4
 _POOR_MATCH = 0.1
 _OFTEN = 10  # per cent
+_NO_CLAIM = ("neither", "unknown", "no link")
 _LIKENESS = ["moran_x", "moran_y", "correlation"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MapCheck(VerdictRates):
-    """The verdicts on pairs like the data, but with no effect between neighbours.
+    """The verdicts and directions on pairs like the data, but with no effect between neighbours.
 
     Attributes
     ----------
     observed : str
-        The verdict on the data.
+        The paper's verdict on the data.
+    observed_direction : str
+        The direction of the data, by spatnb's own rule.
     likeness : pandas.DataFrame
         Moran's I of each variable and their correlation, on normal scores: in the data, and on
         average in the simulated pairs.
     """
 
     observed: str
+    observed_direction: str = "unknown"
     likeness: pd.DataFrame
 
+    @property
+    def discredits(self) -> bool:
+        """Whether the data's direction or verdict claims an effect that these pairs often give."""
+        answers = (self.observed, self.percent), (self.observed_direction, self.direction_percent)
+        return any(seen not in _NO_CLAIM and share[seen] > _OFTEN for seen, share in answers)
+
     def summary(self) -> str:
-        """Say how often each verdict came up, and what follows for the verdict on the data."""
+        """Say how often each answer came up, and what follows for the answers on the data."""
         return f"{super().summary()} {self.reading()}"
 
     def reading(self) -> str:
-        """Say what the check means for the verdict on the data."""
-        table = self.to_frame()
-        if self.observed == "neither":
-            return "The data's verdict, neither, claims no effect, so it is not a false alarm."
-        share, upper = table.loc[self.observed, ["percent", "upper"]]
+        """Say what the check means for the direction and for the paper's verdict on the data."""
+        if self.observed in _NO_CLAIM and self.observed_direction in _NO_CLAIM:
+            return "Neither rule claims an effect in the data, so neither is a false alarm."
+        ours = self._read("direction", self.observed_direction)
+        theirs = self._read("verdict", self.observed)
+        return f"The data's direction, {ours}. The paper's verdict, {theirs}."
+
+    def _read(self, rule: Literal["verdict", "direction"], observed: str) -> str:
+        if observed in _NO_CLAIM:
+            return f"{observed}, claims no effect, so it is not a false alarm"
+        share, upper = self.to_frame(rule).loc[observed, ["percent", "upper"]]
         if share > _OFTEN:
             reading = "arises easily without such an effect, so do not rely on it"
         elif upper <= _OFTEN:
             reading = "is rare in these pairs, though a common cause could still explain it"
         else:
             reading = "is uncommon in these pairs, but they are too few to call it rare"
-        name = self.observed.replace("->", " → ")
-        return f"The data's verdict, {name}, {reading}."
+        return f"{observed.replace('->', ' → ')}, {reading}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,12 +122,6 @@ class _Twin:
 
 def _standardise(values: Floats) -> Floats:
     return (values - values.mean(axis=0)) / values.std(axis=0)
-
-
-def _normal_scores(values: Floats) -> Floats:
-    from scipy.special import ndtri
-
-    return _standardise(ndtri((pd.Series(values).rank().to_numpy() - 0.5) / len(values)))
 
 
 def _likeness(scores: Floats, neighbours: Rows) -> list[float]:
@@ -173,6 +184,7 @@ def _fit_twin(pair: Pair, scores: Floats, rng: np.random.Generator) -> _Twin:
 def _replicate(
     twin: _Twin,
     bootstrap: Bootstrap,
+    graphs: Graphs,
     neighbours: Rows,
     resamples: int,
     level: float,
@@ -181,9 +193,9 @@ def _replicate(
     rows = []
     for rng in rngs:
         (x, y), scores = twin.draw(rng)
-        rows.append(
-            [bootstrap.verdict(x, y, rng, resamples, level), *_likeness(scores, neighbours)]
-        )
+        verdict = bootstrap.verdict(x, y, rng, resamples, level)
+        direction = find_direction(graphs, bootstrap.m, x, y).code
+        rows.append([verdict, direction, *_likeness(scores, neighbours)])
     return np.array(rows)
 
 
@@ -200,24 +212,27 @@ def check_map(
     for_pilot, for_pairs = seed_sequence(seed).spawn(2)
     if progress is not None:
         progress(0, replications)
-    scores = np.stack([_normal_scores(pair.x), _normal_scores(pair.y)])
+    scores = np.stack([normal_scores(pair.x), normal_scores(pair.y)])
     twin = _fit_twin(pair, scores, np.random.default_rng(for_pilot))
     in_data = _likeness(scores, pair.neighbours)
+    direction = result.direction  # also prepares the map, once for all workers
     batches: list[np.ndarray] = []
 
     def so_far() -> MapCheck:
         rows = np.concatenate(batches)
-        likeness = pd.DataFrame({"data": in_data, "simulated": rows[:, 1:].mean(axis=0)}, _LIKENESS)
+        likeness = pd.DataFrame({"data": in_data, "simulated": rows[:, 2:].mean(axis=0)}, _LIKENESS)
         gap = (likeness["data"] - likeness["simulated"]).abs().max()
         poor = (
             f"The simulated pairs miss the data's autocorrelation or correlation by {gap:.2f}, so "
             "these rates are only a rough guide.",
         )
         return MapCheck(
-            verdict_series(rows[:, 0].astype(np.int8)),
+            answer_series(rows[:, 0], "verdict"),
             "neither",
             "like these data but with no effect between neighbours",
+            directions=answer_series(rows[:, 1], "direction"),
             observed=result.verdict,
+            observed_direction=direction,
             likeness=likeness,
             caveats=poor if gap > _POOR_MATCH else (),
         )
@@ -228,7 +243,15 @@ def check_map(
             tally(so_far())
 
     run_replicates(
-        partial(_replicate, twin, pair.bootstrap, pair.neighbours, result.resamples, result.level),
+        partial(
+            _replicate,
+            twin,
+            pair.bootstrap,
+            pair.graphs,
+            pair.neighbours,
+            result.resamples,
+            result.level,
+        ),
         replications,
         seed=for_pairs,
         batch_size=int(np.clip(12_000 // result.n, 1, 10)),

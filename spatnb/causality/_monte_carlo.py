@@ -8,12 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core._checks import check_integer
+from ..core._checks import check_flags, check_integer, complete_rows
 from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
-from ._designs import DESIGNS, Design, DesignName, Theta, verdicts
+from ..core._sites import Sites, geometry_of, ground_sites
+from ._blocks import cut_blocks
+from ._bootstrap import Bootstrap
+from ._designs import DESIGNS, Design, DesignName, FixedMap, Theta, answers
+from ._graphs import graphs_of
+from ._inputs import check_sites
 from ._paper import printed_cells
-from ._rates import VerdictRates, verdict_series
-from ._settings import check_between, check_blocks, check_resamples, resolution_caveats
+from ._rates import VerdictRates, answer_series
+from ._settings import check_between, check_blocks, check_m, check_resamples, resolution_caveats
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -89,11 +94,13 @@ def monte_carlo(
     resamples: int = 399,
     blocks: int = 8,
     level: float = 0.05,
+    directions: bool = False,
+    areas: gpd.GeoDataFrame | None = None,
     seed: Seed = None,
     progress: Progress | None = None,
     tally: Callable[[VerdictRates], None] | None = None,
 ) -> VerdictRates:
-    """Run one cell of the Monte Carlo study: test many simulated pairs, each on a new map.
+    """Run one cell of the Monte Carlo study: test many simulated pairs whose truth is known.
 
     Parameters
     ----------
@@ -103,6 +110,11 @@ def monte_carlo(
         Number of pairs. The standard error of a percentage is at most 50 / sqrt(replications).
     resamples, blocks, level
         Settings of each test; see `spatial_causality`. The defaults are the paper's.
+    directions : bool
+        Also apply spatnb's own rule to each pair. The verdicts stay the same.
+    areas : geopandas.GeoDataFrame, optional
+        Points or polygons on which every pair is simulated, in place of n new random sites for
+        each. The rule then prepares the map only once, which is several times quicker.
     seed : int, optional
         Gives the same verdicts on any number of cores or on a cluster.
     progress : callable, optional
@@ -114,19 +126,24 @@ def monte_carlo(
     -------
     VerdictRates
         ``.percent["x->y"]`` is what the paper calls global size or global power, and ``.paper``
-        the figure that it prints.
+        the figure that it prints. ``.direction_percent`` has the directions.
     """
-    plan = Design(design, n, m, rho_y, rho_x, r2, theta)
+    check_flags(directions=directions)
+    sites, geometry = (None, None) if areas is None else _located(areas)
+    plan = Design(design, n if sites is None else len(sites), m, rho_y, rho_x, r2, theta)
     replications = check_integer("replications", replications, 1, 1_000_000)
     resamples, blocks = check_resamples(resamples), check_blocks(blocks, plan.n)
     level = check_between("level", level, 0, 1)
-    printed = _printed(plan) if (blocks, level) == (8, 0.05) else None
+    printed = _printed(plan) if (blocks, level) == (8, 0.05) and sites is None else None
+    fixed = None if sites is None else _fix(sites, geometry if directions else None, plan.m, blocks)
     caveats = tuple(resolution_caveats(resamples, level))
     batches: list[np.ndarray] = []
 
     def so_far() -> VerdictRates:
-        found = verdict_series(np.concatenate(batches))
-        return VerdictRates(found, plan.truth, DESIGNS[design], printed, caveats=caveats)
+        codes = np.concatenate(batches)
+        found = answer_series(codes[:, 0], "verdict")
+        ours = answer_series(codes[:, 1], "direction") if directions else None
+        return VerdictRates(found, plan.truth, DESIGNS[design], printed, ours, caveats=caveats)
 
     def collect(batch: np.ndarray) -> None:
         batches.append(batch)
@@ -134,7 +151,7 @@ def monte_carlo(
             tally(so_far())
 
     run_replicates(
-        partial(verdicts, plan, blocks, resamples, level),
+        partial(answers, plan, fixed, blocks, resamples, level, directions),
         replications,
         seed=seed,
         batch_size=_REPLICATIONS_PER_BATCH,
@@ -143,6 +160,25 @@ def monte_carlo(
         on_batch=collect,
     )
     return so_far()
+
+
+def _located(areas: gpd.GeoDataFrame) -> tuple[Sites, np.ndarray]:
+    """Return the sites and the geometry of the rows that have a location."""
+    sites = ground_sites(areas)
+    keep, _ = complete_rows({"geometry": sites.coordinates})
+    sites = sites.take(keep)
+    check_m(None, len(sites))
+    check_sites(sites)
+    return sites, geometry_of(areas).to_numpy()[keep]
+
+
+def _fix(sites: Sites, geometry: np.ndarray | None, m: int, blocks: int) -> FixedMap:
+    """Prepare a map for the paper's test, and given its geometry, for the direction rule."""
+    neighbours = sites.nearest(m).rows[:, 1:]
+    graphs = None if geometry is None else graphs_of(sites, geometry)
+    if graphs is not None:
+        graphs.candidates(m)  # once for all workers
+    return FixedMap(neighbours, Bootstrap(neighbours, cut_blocks(sites.planar(), blocks)), graphs)
 
 
 def _printed(design: Design) -> float | None:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..core._checks import spread
 from ..core._sites import Sites
 from ._bootstrap import Bootstrap
+from ._graphs import Graphs, graphs_of
 from ._symbols import Floats, Rows, Symboliser, count_agreeing, joint_counts, tie_margin
 
 SERIES = ("x", "y", "lag_x", "lag_y")
@@ -23,6 +24,7 @@ class Pair:
     index: pd.Index
     keep: np.ndarray
     sites: Sites
+    geometry: np.ndarray
     x: Floats
     y: Floats
     neighbours: Rows
@@ -37,6 +39,11 @@ class Pair:
     def bootstrap(self) -> Bootstrap:
         """The map, prepared for resampling."""
         return Bootstrap(self.neighbours, self.blocks)
+
+    @property
+    def graphs(self) -> Graphs:
+        """The map, prepared for the direction rule."""
+        return graphs_of(self.sites, self.geometry)
 
     @cached_property
     def values(self) -> dict[str, Floats]:

@@ -5,16 +5,19 @@ from __future__ import annotations
 import html
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, check_integer
+from ..core._checks import Remark, check_choice, check_integer
 from ..core._errors import InputError
 from ..core._permutation import permuted_products, simulated_p
 from ..core._replicates import Progress, Seed, seed_sequence
 from ..core._results import Result, format_p
 from ._bootstrap import RESAMPLES_PER_STREAM, Verdict
+from ._direction import CheckName, Direction, Finding, find_direction
+from ._graphs import PATCHES
 from ._map_check import MapCheck, check_map
 from ._pair import SERIES, Pair, neighbour_correlation, unit_scores
 from ._settings import MOST_RESAMPLES
@@ -23,44 +26,22 @@ from ._symbols import Entropy, neighbour_matrix
 # For each direction: the effect, its own lag, and the lag of the cause.
 _ROLES = {"x->y": ("y", "lag_y", "lag_x"), "y->x": ("x", "lag_x", "lag_y")}
 
-
-def reading_caveats(verdict: Verdict, *, autocorrelated: bool, dependent: bool) -> list[str]:
-    """Say how far a verdict can be trusted. No verdict comes without the first caveat."""
-    if verdict == "neither":
-        caveats = [
-            "This does not show that there is no effect: the test is cautious with autocorrelated "
-            "data. Nor would a direction prove causation, since a link at the same site or a "
-            "common cause can produce one."
-        ]
-    else:
-        caveats = [
-            "This is not proof of causation. A link at the same site or a common cause also makes "
-            "the test reject, and in simulations it then named the wrong direction about 4 times "
-            "in 10. Run the check on this map before you rely on the verdict."
-        ]
-    if not autocorrelated:
-        caveats.append(
-            "Neither variable shows spatial autocorrelation (Moran's I is near 0), so the paper "
-            "advises a non-spatial method."
-        )
-    if verdict != "neither" and not dependent:
-        caveats.append(
-            "The preliminary test finds no dependence between the symbols of the two variables, "
-            "which the paper requires before it reads a direction."
-        )
-    return caveats
+_OWN_RULE = (
+    "The direction is by spatnb's own, unpublished rule, and no test excludes every common cause."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpatialCausality(Result):
-    """The test in both directions.
+    """The direction by spatnb's own rule, and the paper's test in both directions.
 
     Attributes
     ----------
     x, y : str
         Names of the two columns.
     verdict : {"x->y", "y->x", "both", "neither"}
-        Which of the two null hypotheses are rejected. Read it with ``caveats``.
+        The paper's test: which of its two null hypotheses are rejected. A link within areas or a
+        common cause often gives it a wrong arrow, so report ``direction``.
     delta_xy, delta_yx : float
         The information, in nats, that the lag of the first variable adds about the second.
     p_xy, p_yx : float
@@ -92,6 +73,32 @@ class SpatialCausality(Result):
     _pair: Pair
     _streams: np.random.SeedSequence
 
+    @cached_property
+    def _finding(self) -> Finding:
+        return find_direction(self._pair.graphs, self.m, self._pair.x, self._pair.y)
+
+    @property
+    def direction(self) -> Direction:
+        """The answer of spatnb's own rule: "x->y", "y->x", "unknown" or "no link".
+
+        It is computed on first use, and needs no seed. An arrow holds only if no third variable
+        drives both.
+        """
+        return self._finding.direction
+
+    @property
+    def failed_check(self) -> CheckName | None:
+        """The first check that withheld an arrow, or None if there is an arrow.
+
+        In order, they are "size", "link", "neighbours", "two patterns", "lead" and "one way".
+        """
+        return self._finding.failed
+
+    @property
+    def reason(self) -> str:
+        """Why the direction is what it is, in words."""
+        return self._finding.reason(self.x, self.y)
+
     @property
     def n(self) -> int:
         """The number of sites used."""
@@ -118,22 +125,49 @@ class SpatialCausality(Result):
         return pd.DataFrame(self._pair.values).median()
 
     def summary(self, names: tuple[str, str] | None = None) -> str:
-        """Give the verdict in words, calling the variables by `names` if given."""
+        """Give the direction, then the paper's verdict; `names` are what to call x and y."""
         x, y = names or (self.x, self.y)
+        return " ".join([self._direction_words(x, y), self._verdict_words(x, y), _OWN_RULE])
+
+    def _direction_words(self, x: Hashable, y: Hashable) -> str:
+        found = self._finding
+        answer = {
+            "x->y": f"the direction is {x} → {y}, if nothing else drives both",
+            "y->x": f"the direction is {y} → {x}, if nothing else drives both",
+            "unknown": f"{x} and {y} are linked, but the direction is unknown",
+            "no link": f"no link is found between {x} and {y}",
+        }[found.direction]
+        if found.failed == "size":
+            answer = f"the direction between {x} and {y} is unknown"
+        words = f"In {self.n:,} areas, {answer}: {found.reason(x, y)}."
+        if found.patches:
+            words += (
+                f" This was judged on {found.checks['size'].value:,} of them, in {PATCHES} patches."
+            )
+        if found.tied and found.failed is None:
+            words += (
+                " Many values tie; if they round off something finer, that alone can give an arrow."
+            )
+        return words
+
+    def _verdict_words(self, x: Hashable, y: Hashable) -> str:
         xy, yx = format_p(self.p_xy), format_p(self.p_yx)
         if self.verdict in ("x->y", "y->x"):
             cause, effect, p, back = (x, y, xy, yx) if self.verdict == "x->y" else (y, x, yx, xy)
-            return (
-                f"In {self.n:,} areas the test points from {cause} to {effect}: the first adds "
-                f"spatial information about the second ({p}), with no evidence of the reverse "
-                f"({back})."
-            )
-        who = "each variable" if self.verdict == "both" else "neither variable is shown to"
-        return (
-            f"In {self.n:,} areas the test names no direction: {who} "
-            f"{'adds' if self.verdict == 'both' else 'add'} spatial information about the other "
-            f"({x} → {y}, {xy}; the reverse, {yx})."
-        )
+            return f"The paper's test points from {cause} to {effect} ({p}; the reverse, {back})."
+        found = "both directions" if self.verdict == "both" else "neither direction"
+        return f"The paper's test finds {found} ({x} → {y}, {xy}; the reverse, {yx})."
+
+    def checks(self) -> pd.DataFrame:
+        """Return the checks behind ``direction``: value, limit, p-value, and whether it passed.
+
+        A value must reach its limit, but that of "one way" must stay below it. ``attrs`` holds
+        the ``leading`` direction, which is not an answer unless all pass, and its ``model``.
+        """
+        found = self._finding
+        table = pd.DataFrame(list(found.checks.values()), pd.Index(found.checks, name="check"))
+        table.attrs = {"leading": found.leading, "model": found.model}
+        return table
 
     def to_frame(self) -> pd.DataFrame:
         """Return each site's values, lags, four symbols and block, indexed like the input."""
@@ -243,15 +277,16 @@ class SpatialCausality(Result):
         progress: Progress | None = None,
         tally: Callable[[MapCheck], None] | None = None,
     ) -> MapCheck:
-        """Measure how often the test names a direction on this map when it should not.
+        """Measure how often each rule names a direction on this map when it should not.
 
         Pairs are simulated on the same sites, with the data's values, autocorrelation and
         same-site correlation but no effect between neighbours, and tested with the same settings.
+        The result counts both the paper's verdicts and spatnb's directions.
 
         Parameters
         ----------
         replications : int
-            Number of pairs. Each takes at most as long as the test itself.
+            Number of pairs. Each takes at most about as long as the test itself.
         seed : int, optional
             Gives the same numbers on any number of cores or on a cluster.
         progress : callable, optional
@@ -262,7 +297,9 @@ class SpatialCausality(Result):
         return check_map(self, replications, seed, progress, tally)
 
     def __repr__(self) -> str:
-        caveats = [f"Caveat: {caveat}" for caveat in self.caveats]
+        caveats = [
+            f"{'Note' if isinstance(text, Remark) else 'Caveat'}: {text}" for text in self.caveats
+        ]
         table = self.tests().to_string(float_format="{:.4g}".format)
         return "\n".join([f"SpatialCausality: {self.summary()}", *caveats, table])
 

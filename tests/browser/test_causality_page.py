@@ -26,7 +26,11 @@ def test_the_papers_counties(open_page, paper_data):
     columns = counties.attrs["periods"]["2003-05"].values()
     expected = spatnb.spatial_causality(counties, *columns, m=9, blocks=42, seed=0)
     expect(sentence).to_contain_text(f"Net migration 2003-05, {format_p(expected.p_xy)}")
-    expect(page.locator(".spatnb-headline")).to_contain_text("prove causation")
+    expect(sentence).to_contain_text(f"the direction is unknown: {expected.reason}")
+    expect(sentence).to_contain_text("no test excludes every common cause")
+    expect(page.locator(".spatnb-caveats")).to_have_count(0)
+    expect(page.locator("tr", has_text="Does one direction fit")).to_contain_text("not shown")
+    actions.open_tab(page, "The test")
     actions.chart(page, f"Unemployment 2003-05: {format_p(expected.p_yx)}")
 
     actions.click(left, 0.5, 0.5)
@@ -72,6 +76,7 @@ def test_offline_simulations_and_own_files(open_page, tmp_path):
     actions.press(page, "Check the verdict")
     expect(page.locator(".spatnb-headline")).to_contain_text("so do not rely on it")
     actions.chart(page, "Verdicts on 100 simulated pairs")
+    actions.chart(page, "Directions on 100 simulated pairs")
 
     actions.open_tab(page, "Lab")
     actions.choose(page, "lab_replications", "5000")
@@ -116,5 +121,6 @@ def test_the_lesson_sets_the_papers_tables_beside_ours(open_page):
     body = page.locator("body")
     expect(body).to_contain_text(re.compile(r"Table 6 reproduces: the largest gap is 0\.0[0-3]"))
     expect(body).to_contain_text("we find that in 0 of 5")
+    expect(body).to_contain_text("gives an arrow in 0 of the 5 periods")
     expect(body).to_contain_text("This is a stored run")
     assert sideways_overflow(page) <= 0

@@ -56,7 +56,8 @@ def causality():
     check = spatnb.spatial_causality(PAIR, "x", "y", resamples=39, seed=1).check_map(
         replications=20, seed=2
     )
-    return result.null, result.preliminary(seed=3), check.verdicts.cat.codes, check.likeness
+    answers = check.verdicts.cat.codes, check.directions.cat.codes
+    return result.null, result.preliminary(seed=3), *answers, check.likeness
 
 
 def autocorrelation():

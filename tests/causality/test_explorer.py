@@ -28,7 +28,9 @@ def run_code(explorer):
 
 def test_settings_reach_the_test_and_the_code_repeats_it(explorer):
     assert "points from x to y" in explorer._headline.value
-    assert "not proof of causation" in explorer._headline.value
+    assert "the direction is x → y" in explorer._headline.value
+    assert "spatnb-caveats" not in explorer._headline.value
+    assert explorer._rule.table.value.count("✓ yes") == len(explorer.result.checks())
     assert (explorer._controls["m"].value, explorer._controls["blocks"].value) == (4, 8)
     explorer.m, explorer.blocks, explorer.level = 3, 6, 0.1
     expected = spatnb.spatial_causality(PAIR, "x", "y", m=3, blocks=6, **QUICK)
@@ -37,6 +39,14 @@ def test_settings_reach_the_test_and_the_code_repeats_it(explorer):
     table = explorer.to_frame()
     assert table["symbol_lag_y"].equals(expected.to_frame()["symbol_lag_y"].astype("int64"))
     assert (table["p_yx"] == expected.p_yx).all()
+    assert (table["rule_direction"] == expected.direction).all()
+
+
+def test_the_counties_open_without_a_yellow_box():
+    explorer = CausalityExplorer(dataset="counties")
+    assert "the direction is unknown: neither one-way model" in explorer._headline.value
+    assert "spatnb-caveats" not in explorer._headline.value
+    assert explorer._rule.table.value.count("✗") == 1
 
 
 def test_every_stage_draws_another_map(explorer):
@@ -123,6 +133,9 @@ def test_the_lab_runs_a_cell_of_the_paper(explorer):
     assert explorer.lab_result.verdicts.equals(expected.verdicts)
     assert run_code(explorer)["lab"].verdicts.equals(expected.verdicts)
     assert "the paper prints 92.0%" in explorer._lab.note.value
+    assert (
+        f"x → y in {explorer.lab_result.direction_percent['x->y']:.1f}%" in explorer._lab.note.value
+    )
 
 
 def test_gaps_odd_names_and_repeated_labels():
@@ -167,6 +180,7 @@ def test_the_papers_counties_open_with_its_settings_and_follow_the_period(paper_
     explorer = CausalityExplorer(period="2004-06", **QUICK)
     result = explorer.result
     assert (result.x, result.m, result.blocks) == ("unemployment_2004_2006", 9, 42)
+    assert "spatnb-caveats" not in explorer._headline.value
     assert run_code(explorer)["result"].null.equals(result.null)
     assert explorer.to_frame().loc["01001", "name"] == "Autauga, AL"
 

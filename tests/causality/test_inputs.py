@@ -70,13 +70,14 @@ def test_caveats(options, caveat):
     assert caveat not in " ".join(run().caveats)
 
 
-@pytest.mark.parametrize("design", ["linear", "independent"])
-def test_no_verdict_stands_without_its_caveat(design):
-    result = run(simulate_pair(design, n=320, theta="summed", seed=2))
-    assert result.verdict == {"linear": "x->y", "independent": "neither"}[design]
-    assert "causation" in result.caveats[0]
-    assert result.caveats[0] in repr(result)
-    assert "causation" in result._repr_html_()
+def test_only_a_finding_in_the_data_gives_a_caveat():
+    unrelated = run(simulate_pair("independent", n=320, rho_x=0.7, rho_y=0.7, seed=2))
+    assert (unrelated.verdict, unrelated.caveats) == ("neither", ())
+    # Users' copies of the lesson of version 0.1 print the first caveat of this pair.
+    linked = run(simulate_pair("linear", n=800, m=5, rho_y=0.5, seed=1))
+    assert "correlated within areas" in linked.caveats[0]
+    assert linked.caveats[0] in repr(linked)
+    assert "every common cause" in unrelated._repr_html_()
 
 
 def test_missing_rows_are_left_out_and_come_back_as_nan():

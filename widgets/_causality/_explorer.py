@@ -10,7 +10,7 @@ import pandas as pd
 import traitlets
 
 from spatnb.causality import spatial_causality
-from spatnb.core._checks import check_choice, column
+from spatnb.core._checks import Remark, check_choice, column
 from spatnb.core._errors import InputError
 from spatnb.core._replicates import Progress
 from spatnb.core._sites import geometry_of
@@ -18,22 +18,25 @@ from spatnb.core._sites import geometry_of
 from ..kit import LEVELS, call_code, heading, numeric_names, row, set_visible, with_geometry
 from ..kit.data import UserData
 from ._data import DATASETS, NEEDS, periods_of, rows_of, spans_of, variable_labels
+from ._direction import DirectionPanel
 from ._lab import Simulations
 from ._limits import affordable_m, few_threads, largest_m, refuse_large_m
 from ._maps import STAGES, Maps
 from ._panels import AreaPanel, BootstrapPanel, JointPanel
-from ._plots import VERDICT_NAMES
 from ._view import View
 
 _SMALLEST_REGION = 20
 _LARGE_MAP = 20_000
 _TESTED = {"data", "x", "y", "period", "region", "m", "blocks", "resamples", "seed", "level"}
 _DIRECTIONS = {"x->y": "Does x inform about y?", "y->x": "Does y inform about x?"}
+_RULE = "Direction"
 _TEST, _AREA, _JOINT, _CHECK = "The test", "One area", "Joint table", "Check this map"
 
 
 class CausalityExplorer(Simulations):
     """Explore the spatial causality test of Herrera, Ruiz and Mur (2014).
+
+    The page leads with ``result.direction``, from spatnb's own rule, beside the paper's verdict.
 
     Parameters
     ----------
@@ -58,7 +61,7 @@ class CausalityExplorer(Simulations):
     stage : {"values", "sides", "symbols", "lags", "lag_symbols", "blocks", "resample"}
         What the maps show; ``resample`` is the number of the resample, from 0.
     direction : {"x->y", "y->x"}
-        Which joint table is shown.
+        Which joint table is shown. The direction that was found is ``result.direction``.
     check_replications : int
         Pairs simulated by `check_map`, whose result is ``map_check``.
     lab_design, lab_n, lab_m, lab_rho_y, lab_rho_x, lab_r2, lab_theta, lab_replications
@@ -98,12 +101,12 @@ class CausalityExplorer(Simulations):
         self._maps = Maps(self._selected)
         for area_map in self._maps.of.values():
             area_map.on_clear = self._leave_region
-        self._bootstrap, self._area = BootstrapPanel(), AreaPanel()
+        self._rule, self._bootstrap, self._area = DirectionPanel(), BootstrapPanel(), AreaPanel()
         self._joint = JointPanel(
             self._dropdown("direction", "Direction", _DIRECTIONS), self._maps.light_up
         )
         self._whole_map = self._button("Back to the whole map", self._leave_region)
-        tabs = {_TEST: self._bootstrap, _AREA: self._area, _JOINT: self._joint}
+        tabs = {_RULE: self._rule, _TEST: self._bootstrap, _AREA: self._area, _JOINT: self._joint}
         tabs |= {_CHECK: self._check_tab(), "Lab": self._lab_tab()}
         self._arrange(
             controls=self._main_controls(),
@@ -116,7 +119,9 @@ class CausalityExplorer(Simulations):
                 "Resamples, y to x": self._bootstrap.charts["y->x"],
                 "Joint table": self._joint.chart,
                 "Check of this map": self._check.chart,
+                "Check of this map, directions": self._check.direction_chart,
                 "Lab": self._lab.chart,
+                "Lab, directions": self._lab.direction_chart,
             },
         )
         chosen = {name: value for name, value in (("x", x), ("y", y)) if value is not None}
@@ -133,7 +138,7 @@ class CausalityExplorer(Simulations):
             self._dropdown("period", "Period"),
             self._dropdown("stage", "The maps show", STAGES),
             self._button("Show a resample", self._next_resample),
-            heading("The test"),
+            heading("The paper's test"),
             self._slider("m", "m: areas in a surrounding", 2, 12),
             self._slider("blocks", "Blocks", 2, 120),
             self._button("Default m and blocks", self._use_defaults),
@@ -188,6 +193,13 @@ class CausalityExplorer(Simulations):
         table = self._view.sites.set_axis(data.index)
         for name in ("m", "delta_xy", "p_xy", "delta_yx", "p_yx"):
             table[name] = np.where(table["block"].notna(), getattr(result, name), np.nan)
+        answers = {
+            "rule_direction": result.direction,
+            "failed_check": result.failed_check,
+            "paper_verdict": result.verdict,
+        }
+        for name, answer in answers.items():
+            table[name] = np.where(table["block"].notna(), answer or "", "")
         table.insert(0, "name", list(self._maps.of["x"].names))
         return with_geometry(table, data)
 
@@ -215,6 +227,7 @@ class CausalityExplorer(Simulations):
         code = "result = " + call_code(
             "spatnb.spatial_causality", "region" if region else "data", repr(x), repr(y), **options
         )
+        code += "\nresult.direction, result.verdict  # spatnb's rule, and the paper's test"
         if region:
             code = f"import numpy\n\nregion = data.iloc[numpy.r_[{region}]]\n{code}"
 
@@ -225,6 +238,7 @@ class CausalityExplorer(Simulations):
                 result = spatial_causality(tested, x, y, **options, progress=progress)
                 permutations = 499 if result.n <= _LARGE_MAP else 99
                 steps = result.preliminary(permutations=permutations, seed=options["seed"])
+            result.checks()  # computed on first use, which must not be while drawing
             return View(result, data, rows, steps, lowered)
 
         def done(view: View) -> None:
@@ -234,6 +248,7 @@ class CausalityExplorer(Simulations):
             self._set_code("check", None)
             self._show_defaults(view)
             self._announce()
+            self._rule.show(view)
             self._draw()
 
         self._run(work, done, label="Resampling", follow=follow)
@@ -284,7 +299,8 @@ class CausalityExplorer(Simulations):
             if not before:
                 self._for_whole_map = self.m, self.blocks
             self.m, self.blocks = (None, None) if self.region else self._for_whole_map
-        self._open_tab(_TEST)
+        if not self._showing(_TEST):
+            self._open_tab(_RULE)
 
     # Drawing.
 
@@ -296,10 +312,15 @@ class CausalityExplorer(Simulations):
             return
         result, caveats = view.result, [*view.result.caveats, *view.caveats]
         if (check := self._check.rates) is not None:
-            share = check.percent
-            named = ", ".join(f"{VERDICT_NAMES[key]} in {share[key]:.0f}%" for key in share.index)
-            pairs = f"{len(check.verdicts):,} similar pairs with no effect between neighbours"
-            caveats.insert(1, f"Checked on this map: {pairs} gave {named}. {check.reading()}")
+            ours, theirs = (
+                share[["x->y", "y->x"]].sum() for share in (check.direction_percent, check.percent)
+            )
+            words = (
+                f"Checked on this map: {len(check.verdicts):,} similar pairs with no effect "
+                f"between neighbours got an arrow from spatnb's rule in {ours:.0f}%, and from the "
+                f"paper's test in {theirs:.0f}%. {check.reading()}"
+            )
+            caveats.insert(0, words if check.discredits else Remark(words))
         where = "Selected region only. " * (len(view.rows) < len(view.data))
         self._say(where + result.summary((view.names["x"], view.names["y"])), caveats)
 

@@ -53,7 +53,7 @@ class Simulations(Explorer):
         return self._lab.rates
 
     def check_map(self) -> None:
-        """Start measuring how often the test names a direction on this map when it should not."""
+        """Start measuring how often each rule names a direction on this map when it should not."""
         if (result := self.result) is not None:
             options = {"replications": self.check_replications, "seed": self.seed}
             self._check_options = options
@@ -71,20 +71,21 @@ class Simulations(Explorer):
         self._lab_options: dict[str, Any] = options | {
             "resamples": self.resamples,
             "seed": self.seed,
+            "directions": True,
         }
         self._lab.run(partial(monte_carlo, **self._lab_options), self.lab_n)
 
     def _announce(self) -> None:
-        """Say the verdict above the maps, with the check if there is one."""
+        """Say the answers above the maps, with the check if there is one."""
         raise NotImplementedError
 
     def _check_tab(self) -> Any:
         self._likeness = Table()
         self._check = Tally(self._new_worker(), self._checked, self._likeness)
         about = Note(
-            "How often does the test name a direction here when it should not? This simulates "
+            "How often does each rule name a direction here when it should not? This simulates "
             "pairs on the same areas, with the data's values, autocorrelation and correlation at "
-            "the same site, but no effect between neighbours. The right verdict is “neither”."
+            "the same site, but no effect between neighbours. Any arrow on them is false."
         )
         pairs = self._dropdown("check_replications", "Simulated pairs", (50, 100, 200, 500, 1000))
         start = self._button("Run the check", self.check_map, primary=True)
@@ -94,7 +95,8 @@ class Simulations(Explorer):
         self._lab = Tally(self._new_worker(), self._lab_ended)
         about = Note(
             "A cell of the paper's Monte Carlo study. Each pair is simulated on a new random map "
-            "and tested with 8 blocks, and with the resamples and seed chosen for the main test. "
+            "and given to both rules; the paper's has 8 blocks, and the resamples and seed of the "
+            "main test. "
             "ρ is spatial autocorrelation, and R² the share of y that x explains. The paper's "
             "power does not follow from θ as it prints it; m − 1 times that comes closer."
         )

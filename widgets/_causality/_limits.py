@@ -3,6 +3,7 @@
 from typing import Any
 
 from spatnb.causality._settings import LARGEST_M, default_m
+from spatnb.core._checks import Remark
 from spatnb.core._errors import InputError
 
 _MOST_SURROUNDED = 1_000_000  # areas times m
@@ -17,11 +18,11 @@ def largest_m(areas: int) -> int:
 
 
 def affordable_m(m: int | None, areas: int) -> tuple[int | None, tuple[str, ...]]:
-    """Return the m to test with, and a caveat if the default had to be lowered."""
+    """Return the m to test with, and a remark if the default had to be lowered."""
     most, usual = largest_m(areas), default_m(areas)
     if m is not None or usual <= most:
         return m, ()
-    return most, (f"{_m_limit(areas)} For the usual m = {usual}, {_REMEDY}",)
+    return most, (Remark(f"{_m_limit(areas)} For the usual m = {usual}, {_REMEDY}"),)
 
 
 def refuse_large_m(m: int | None, areas: int) -> None:

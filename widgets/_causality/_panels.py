@@ -54,7 +54,8 @@ class BootstrapPanel(ipywidgets.VBox):
                 y_label="Resamples",
             )
         self._note.say(
-            "The bars show δ when the two variables are unrelated. A direction counts as found "
+            "This is the paper's test. The bars show δ when the two variables are unrelated. "
+            "A direction counts as found "
             f"when the data lie in the top {100 * result.level:g}% of them. Before reading one, "
             "the paper asks for autocorrelation and for dependence between the variables; the "
             "symbol dependence test stands in for its ψ₂ test."

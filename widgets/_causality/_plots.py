@@ -104,28 +104,45 @@ def null_layers(result: SpatialCausality, statistic: str, marked: int | None = N
 
 
 def tally_plot(rates: VerdictRates) -> tuple[list[Layer], dict[str, Any]]:
-    """Return bars of the four verdicts with their intervals, and their axes."""
+    """Return bars of the paper's four verdicts with their intervals, and their axes."""
     table = rates.to_frame()
-    at, (share, bottom, top) = np.arange(4), table[["percent", "lower", "upper"]].to_numpy().T
     right = table.index == rates.truth
+    kinds = {"Right verdict": (right, GREEN), "Wrong verdict": (~right, RED)}
+    return _answer_bars(table, kinds, "The paper's test", rates.paper)
+
+
+def direction_plot(rates: VerdictRates) -> tuple[list[Layer], dict[str, Any]]:
+    """Return the same for the four directions."""
+    table = rates.to_frame("direction")
+    right, arrow = table.index == rates.truth, table.index.str.contains("->")
+    kinds = {
+        "Right arrow": (right, GREEN),
+        "False arrow": (arrow & ~right, RED),
+        "No arrow": (~arrow, GREY),
+    }
+    return _answer_bars(table, kinds, "spatnb's rule", None)
+
+
+def _answer_bars(
+    table: Any, kinds: dict[str, tuple[Any, str]], rule: str, paper: float | None
+) -> tuple[list[Layer], dict[str, Any]]:
+    at, (share, bottom, top) = np.arange(4), table[["percent", "lower", "upper"]].to_numpy().T
     layers: list[Layer] = [
-        bars(at[right] - 0.3, at[right] + 0.3, share[right], colour=GREEN, label="Right verdict"),
-        bars(at[~right] - 0.3, at[~right] + 0.3, share[~right], colour=RED, label="Wrong verdict"),
-        segments(at, bottom, at, top, colour=INK, label="95% interval"),
-        Text(
-            at,
-            np.maximum(top, [rates.paper or 0, 0, 0, 0]) + 7,
-            [f"{value:.1f}%" for value in share],
-        ),
+        bars(at[which] - 0.3, at[which] + 0.3, share[which], colour=colour, label=label)
+        for label, (which, colour) in kinds.items()
+        if which.any()
     ]
-    if rates.paper is not None:
-        printed = segments(-0.42, rates.paper, 0.42, rates.paper, colour=BLUE, label="The paper")
-        layers.append(printed)
+    layers += [
+        segments(at, bottom, at, top, colour=INK, label="95% interval"),
+        Text(at, np.maximum(top, [paper or 0, 0, 0, 0]) + 7, [f"{value:.1f}%" for value in share]),
+    ]
+    if paper is not None:
+        layers.append(segments(-0.42, paper, 0.42, paper, colour=BLUE, label="The paper"))
     return layers, {
-        "x_ticks": dict(enumerate(VERDICT_NAMES.values())),
+        "x_ticks": {i: VERDICT_NAMES.get(name, name) for i, name in enumerate(table.index)},
         "y_ticks": {percent: str(percent) for percent in range(0, 101, 25)},
         "x_limits": (-0.6, 3.6),
         "y_limits": (0, 115),
-        "x_label": "Verdict",
+        "x_label": rule,
         "y_label": "Simulated pairs (%)",
     }

@@ -1,4 +1,4 @@
-"""A simulation whose verdicts are counted on the page while it runs."""
+"""A simulation whose directions and verdicts are counted on the page while it runs."""
 
 import time
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from spatnb.core._replicates import Progress
 from ..kit import Chart, Note, Worker, row, set_visible
 from ..kit._worker import PAGE_LOCK
 from ._limits import few_threads
-from ._plots import tally_plot
+from ._plots import direction_plot, tally_plot
 
 _REDRAW_SECONDS = 0.3
 
@@ -30,7 +30,10 @@ class Tally(ipywidgets.VBox):
     def __init__(self, worker: Worker, changed: Callable[[], None], *extra: Any) -> None:
         self._worker, self._changed = worker, changed
         self.chart, self.note = Chart(height=200), Note()
-        self._output = row(self.chart, ipywidgets.VBox([self.note, *extra]))
+        self.direction_chart = Chart(height=200)
+        self._output = ipywidgets.VBox(
+            [row(self.direction_chart, self.chart), row(self.note, *extra)]
+        )
         super().__init__([worker, self._output])
         worker.on_failure = self._stopped
         self.rates: Any = None
@@ -42,7 +45,8 @@ class Tally(ipywidgets.VBox):
         self._worker.banner.clear()
         self._current: object = None
         self.rates = None
-        self.chart.draw(title="")
+        for chart in (self.direction_chart, self.chart):
+            chart.draw(title="")
         set_visible(self._output, False)
 
     def run(self, simulate: Callable[..., VerdictRates], areas: int) -> None:
@@ -77,8 +81,10 @@ class Tally(ipywidgets.VBox):
         self._changed()
 
     def _draw(self, state: str) -> None:
-        layers, axes = tally_plot(self.rates)
-        title = f"Verdicts on {len(self.rates.verdicts):,} simulated pairs"
+        pairs = f"on {len(self.rates.verdicts):,} simulated pairs"
         set_visible(self._output, True)
-        self.chart.draw(*layers, title=title, **axes)
+        layers, axes = direction_plot(self.rates)
+        self.direction_chart.draw(*layers, title=f"Directions {pairs}", **axes)
+        layers, axes = tally_plot(self.rates)
+        self.chart.draw(*layers, title=f"Verdicts {pairs}", **axes)
         self.note.say(state + self.rates.summary(), self.rates.caveats)

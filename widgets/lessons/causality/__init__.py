@@ -10,13 +10,21 @@ from ._idea import (
     toy,
     toy_figure,
 )
-from ._lab import check_figure, growth_figure, study_figure, study_table, truths_figure
+from ._lab import (
+    check_figure,
+    direction_checks,
+    growth_figure,
+    study_figure,
+    study_table,
+    truths_figure,
+)
 
 __all__ = [
     "about",
     "bootstrap_maps",
     "check_figure",
     "county_maps",
+    "direction_checks",
     "entropy_by_hand",
     "entropy_steps",
     "growth_figure",

@@ -117,8 +117,13 @@ def table_8(tests: Mapping[str, SpatialCausality]) -> tuple[pd.DataFrame, str]:
     period, main = next(iter(tests.items()))
     start = "**Table 8 does not reproduce.**" if period in paper.index else _OTHER_YEARS
     agreeing = (ours["Verdict"] == "M → U").sum()
-    return _beside(ours, paper), (
+    directions = [_VERDICTS.get(test.direction, test.direction) for test in tests.values()]
+    table = _beside(ours, paper)
+    table["spatnb's direction", "ours"] = pd.Series(directions, ours.index)
+    return table, (
         f"{start} The paper finds that migration (M) causes unemployment (U) in every period; we "
         f"find that in {agreeing} of {len(ours)}. In {period}, δ for M → U is {main.delta_yx:.3f}, "
-        f"while resamples with no link at all average {main.null['delta_yx'].mean():.3f}."
+        f"while resamples with no link at all average {main.null['delta_yx'].mean():.3f}. "
+        f"spatnb's own rule, which section 7 explains, gives an arrow in "
+        f"{sum('→' in direction for direction in directions)} of the {len(ours)} periods."
     )

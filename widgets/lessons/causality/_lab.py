@@ -1,20 +1,28 @@
 """Simulations: the paper's Tables 1 to 3, and the cases that it leaves out."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatnb.causality import MapCheck, VerdictRates
+from spatnb.causality import MapCheck, SpatialCausality, VerdictRates
 
 from ... import kit
-from ..._causality._plots import VERDICT_NAMES, tally_plot
+from ..._causality._direction import checks_table
+from ..._causality._plots import VERDICT_NAMES
 
 _TITLES = {1: "Table 1: size", 2: "Table 2: power, linear", 3: "Table 3: power, exponential"}
 _READINGS = {"printed": ("θ as printed", kit.ORANGE), "summed": ("θ × (m − 1)", kit.BLUE)}
-_COLOURS = {"x->y": kit.BLUE, "y->x": kit.RED, "both": kit.YELLOW, "neither": "#d0d7de"}
+_COLOURS = {
+    "x->y": kit.BLUE,
+    "y->x": kit.RED,
+    "both": kit.YELLOW,
+    "neither": "#d0d7de",
+    "unknown": "#a9d8c8",
+    "no link": "#eef1f4",
+}
 
 
 def study_figure(cells: pd.DataFrame) -> tuple[Figure, str]:
@@ -62,53 +70,73 @@ def study_table(cells: pd.DataFrame, number: int) -> tuple[str, pd.DataFrame]:
     return title, table.rename(columns=keys | {"paper": "The paper"})
 
 
+def direction_checks(result: SpatialCausality) -> tuple[pd.DataFrame, str]:
+    """List the checks behind a result's direction."""
+    return checks_table(result.checks()), result.summary()
+
+
+def _counts_directions(runs: Mapping[Any, VerdictRates]) -> bool:
+    return all(rates.directions is not None for rates in runs.values())
+
+
 def _stacked(runs: Mapping[str, VerdictRates]) -> Figure:
-    figure, (panel,) = kit.panels(width=8, height=1.3 + 0.5 * len(runs))
-    shares = pd.DataFrame({name: rates.percent for name, rates in runs.items()}).T
-    left = np.zeros(len(shares))
-    for verdict, colour in _COLOURS.items():
-        share = shares[verdict].to_numpy()
-        bars = panel.barh(list(runs), share, left=left, color=colour, label=VERDICT_NAMES[verdict])
-        texts = [f"{value:.0f}" * (value >= 4) for value in share.tolist()]
-        ink = "white" if "->" in verdict else kit.INK
-        panel.bar_label(bars, texts, label_type="center", color=ink)
-        left += share
+    """Draw the paper's verdicts, and beside them the directions if they were counted."""
+    rules = {"The paper's test": [rates.percent for rates in runs.values()]}
+    if _counts_directions(runs):
+        rules["spatnb's rule"] = [rates.direction_percent for rates in runs.values()]
+    figure, axes = kit.panels(len(rules), width=8, height=1.6 + 0.5 * len(runs))
+    legend = {}
+    for panel, (title, rows) in zip(axes, rules.items(), strict=True):
+        left = np.zeros(len(runs))
+        for answer in rows[0].index:
+            share = np.array([row[answer] for row in rows])
+            bars = panel.barh(list(runs), share, left=left, color=_COLOURS[answer])
+            texts = [f"{value:.0f}" * (value >= 6) for value in share.tolist()]
+            ink = "white" if "->" in answer else kit.INK
+            panel.bar_label(bars, texts, label_type="center", color=ink)
+            legend[VERDICT_NAMES.get(answer, answer)] = bars
+            left += share
+        panel.set(xlim=(0, 100), title=title)
+        panel.tick_params(labelleft=panel is axes[0])
+        panel.invert_yaxis()
     pairs = len(next(iter(runs.values())).verdicts)
-    panel.set(xlim=(0, 100), xlabel=f"Verdicts on {pairs} simulated pairs in each row (%)")
-    panel.invert_yaxis()
-    figure.legend(loc="outside upper right", ncols=4, frameon=False)
+    figure.supxlabel(f"Answers on {pairs} simulated pairs in each row (%)", fontsize=9)
+    figure.legend(legend.values(), legend, loc="outside upper right", ncols=6, frameon=False)
     return figure
 
 
 def truths_figure(runs: Mapping[str, VerdictRates]) -> tuple[Figure, str]:
-    """Compare the verdicts under several truths."""
-    lines = [
-        f"- {name}: the right verdict, **{VERDICT_NAMES[rates.truth]}**, in "
-        f"{rates.percent[rates.truth]:.0f}%; the arrow y → x, which is never true here, in "
-        f"{rates.percent['y->x']:.0f}%."
-        for name, rates in runs.items()
-    ]
+    """Compare the answers under several truths."""
+
+    def reading(share: pd.Series, truth: str) -> str:
+        if truth == "x->y":
+            return f"the right arrow in {share['x->y']:.0f}%"
+        return f"a false arrow in {share['x->y'] + share['y->x']:.0f}%"
+
+    lines = []
+    for name, rates in runs.items():
+        line = f"- **{name}.** The paper's test gives {reading(rates.percent, rates.truth)}"
+        if rates.directions is not None:
+            line += f", and spatnb's rule {reading(rates.direction_percent, rates.truth)}"
+        lines.append(f"{line}.")
     return _stacked(runs), "\n".join(lines)
 
 
 def growth_figure(runs: Mapping[int, VerdictRates]) -> tuple[Figure, str]:
-    """Compare the verdicts on maps of several sizes."""
+    """Compare the answers on maps of several sizes."""
     small, large = min(runs), max(runs)
-    return _stacked({f"{n:,} areas": rates for n, rates in runs.items()}), (
+    words = (
         f"The verdict “both” goes from {runs[small].percent['both']:.0f}% with {small:,} areas to "
         f"{runs[large].percent['both']:.0f}% with {large:,}, though y never acts on x."
     )
+    if _counts_directions(runs):
+        first, last = (runs[n].direction_percent["x->y"] for n in (small, large))
+        words += f" spatnb's rule gives the right arrow in {first:.0f}% and {last:.0f}%."
+    return _stacked({f"{n:,} areas": rates for n, rates in runs.items()}), words
 
 
 def check_figure(checks: Mapping[str, MapCheck]) -> tuple[Figure, str]:
     """Draw the check of each of several maps."""
-    figure, axes = kit.panels(len(checks), width=8, height=3.3)
-    lines = []
-    for panel, (name, check) in zip(axes, checks.items(), strict=True):
-        layers, options = tally_plot(check)
-        unlabelled = (replace(layer, label="") for layer in layers)
-        kit.draw_chart(panel, *unlabelled, title=f"Pairs like “{name}”", **options)
-        share = check.percent[check.observed]
-        lines.append(f"- **{name}.** {check.reading()} The check gave it in {share:.0f}% of pairs.")
-    figure.supxlabel("Simulated data. Green is right; lines are 95% intervals.", fontsize=9)
-    return figure, "\n".join(lines)
+    lines = [f"- **{name}.** {check.reading()}" for name, check in checks.items()]
+    figure = _stacked({f"Pairs like\n“{name}”": check for name, check in checks.items()})
+    return figure, "\n".join(["No such pair has an effect between neighbours.\n", *lines])
