@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Sequence
@@ -62,6 +63,21 @@ def _parser() -> argparse.ArgumentParser:
         help="default %(default)s, this computer only; 0.0.0.0 admits anyone who can reach it",
     )
     add(
+        "--base-url",
+        type=_base_url,
+        default=Options.base_url,
+        metavar="PATH",
+        help="serve under this path, such as /spatnb/, for a proxy that passes it on unchanged",
+    )
+    add(
+        "--allow-host",
+        type=_host_name,
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a name by which a proxy on this computer is reached; may be repeated",
+    )
+    add(
         "--notebooks",
         type=Path,
         default=NOTEBOOKS,
@@ -117,6 +133,22 @@ def _whole_number(low: int, high: int) -> Callable[[str], int]:
     return parse
 
 
+def _base_url(text: str) -> str:
+    parts = [part for part in text.split("/") if part]
+    if not all(re.fullmatch(r"[\w~-][\w.~-]*", part, re.ASCII) for part in parts):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a path such as /spatnb/. Give no host, and use only letters, digits "
+            "and . _ - ~"
+        )
+    return "/".join(["", *parts, ""])
+
+
+def _host_name(text: str) -> str:
+    if not (found := re.fullmatch(r"([\w.-]+|\[[\da-f:]+\])(:\d+)?", text.lower(), re.ASCII)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a host name such as maps.example.edu")
+    return found[1]
+
+
 def _serve(arguments: argparse.Namespace) -> None:
     options = Options(
         host=arguments.host,
@@ -127,6 +159,8 @@ def _serve(arguments: argparse.Namespace) -> None:
         max_visitors=arguments.max_visitors,
         idle_minutes=arguments.idle_minutes,
         debug=arguments.debug,
+        base_url=arguments.base_url,
+        allowed_hosts=tuple(arguments.allow_host),
     )
     if not (options.notebooks / "index.ipynb").is_file():
         raise InputError(

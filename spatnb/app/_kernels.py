@@ -12,7 +12,7 @@ from jupyter_server.services.kernels.kernelmanager import (
 )
 from traitlets import Float, default
 
-from ._forking import ForkProvisioner
+from ._forking import ForkProvisioner, Parents
 
 
 class OwnPython(KernelSpecManager):
@@ -32,53 +32,69 @@ class Kernels(AsyncMappingKernelManager):
     """Besides idle kernels, end those whose browser went away without saying so."""
 
     abandoned_seconds = Float(help="Time without a browser before a kernel is ended.", config=True)
+    unclaimed_seconds = Float(help="The same, if no browser has ever asked for it.", config=True)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self._last_connected: dict[str, datetime] = {}
-        self.starting = 0
+        self._claimed: set[str] = set()
 
-    async def start_kernel(self, **options: Any) -> str:  # type: ignore[override]
-        self.starting += 1
-        try:
-            return await super().start_kernel(**options)
-        finally:
-            self.starting -= 1
+    def claim(self, kernel_id: str) -> None:
+        """Note that a browser is there for this kernel."""
+        if kernel_id in self:
+            self._hand_over(kernel_id)
+            self._claimed.add(kernel_id)
+            self._last_connected[kernel_id] = datetime.now(UTC)
+
+    def _hand_over(self, kernel_id: str) -> None:
+        """Start both clocks: nothing looks at a kernel while it waits in a pool."""
+        if kernel_id not in self._last_connected:
+            kernel: Any = self.get_kernel(kernel_id)
+            self._last_connected[kernel_id] = kernel.last_activity = datetime.now(UTC)
+
+    def notify_connect(self, kernel_id: str) -> None:
+        self.claim(kernel_id)
+        super().notify_connect(kernel_id)
 
     async def cull_kernel_if_idle(self, kernel_id: str) -> None:
-        # Voila skips this call while a kernel waits in a pool, so both clocks start at hand-over.
         now = datetime.now(UTC)
         kernel: Any = self.get_kernel(kernel_id)
-        if kernel_id not in self._last_connected:
-            self._last_connected[kernel_id] = kernel.last_activity = now
+        self._hand_over(kernel_id)
         if self._kernel_connections.get(kernel_id):
             self._last_connected[kernel_id] = now
         # A page that is still being computed has no browser yet, but it is active.
         quiet = now - max(self._last_connected[kernel_id], kernel.last_activity)
-        if kernel.execution_state == "idle" and quiet.total_seconds() > self.abandoned_seconds:
+        allowed = self.abandoned_seconds if kernel_id in self._claimed else self.unclaimed_seconds
+        if kernel.execution_state == "idle" and quiet.total_seconds() > allowed:
             await self.shutdown_kernel(kernel_id, now=True)
         else:
             await super().cull_kernel_if_idle(kernel_id)
 
     def remove_kernel(self, kernel_id: str) -> Any:
         self._last_connected.pop(kernel_id, None)
+        self._claimed.discard(kernel_id)
         return super().remove_kernel(kernel_id)
 
 
 class ForkedKernel(ServerKernelManager):
-    """One kernel, forked from the process that holds the libraries."""
+    """One kernel, forked from one of the parents."""
 
     async def _async_pre_start_kernel(self, **options: Any) -> tuple[list[str], dict[str, Any]]:
         if self.provisioner is None:
             self.kernel_id = self.kernel_id or options.get("kernel_id")
-            self.provisioner = ForkProvisioner(
+            self.provisioner = provisioner = ForkProvisioner(
                 kernel_id=self.kernel_id, kernel_spec=self.kernel_spec, parent=self
             )
+            provisioner.parents = self.parent.parents  # type: ignore[union-attr]
         return await super()._async_pre_start_kernel(**options)
 
 
 class ForkedKernels(Kernels):
     """Kernels that start with the libraries already imported."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.parents = Parents(self.log)
 
     @default("kernel_manager_class")
     def _default_kernel_manager_class(self) -> str:

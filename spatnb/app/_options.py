@@ -24,6 +24,8 @@ class Options:
     max_visitors: int = 50
     idle_minutes: int = 120
     debug: bool = False
+    base_url: str = "/"
+    allowed_hosts: tuple[str, ...] = ()
 
     def bind(self) -> list[socket.socket]:
         """Listen on the host and port, or say why that cannot be done."""

@@ -13,21 +13,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import nbformat
-import psutil
+from spatnb.io._memory import free_memory
 
-from spatnb.datasets._download import cache_folder, registry
-
-from ._handlers import needs_kernel
+from ._pages import downloaded, needs_kernel
 
 _QUIET_SECONDS = 8  # after a page is sent, about the time a browser takes to draw it
 _SPARE_BYTES = 2 * 2**30  # below this much free memory, it is kept for visitors
 
 
 class Preheater:
-    """Fill the pools of Voila's kernel manager, and count the visitors beside them."""
+    """Fill the pools of Voila's kernel manager, for every page or only the ``most`` likeliest."""
 
-    def __init__(self, kernels: Any, notebooks: Path) -> None:
+    def __init__(self, kernels: Any, notebooks: Path, most: int | None) -> None:
+        self._most = most
         self._kernels = kernels
         self._notebooks = notebooks
         self._pages: list[str] = []
@@ -35,10 +33,10 @@ class Preheater:
         self._loading = 0
         self._quiet_from = 0.0
 
-    def visitors(self) -> int:
-        """Count the kernels that belong to a visitor, or are being started for one."""
-        waiting = sum(self._kernels.get_pool_size(page) for page in self._pages)
-        return len(self._kernels) + self._kernels.starting - waiting
+    def waiting(self) -> int:
+        """Count the kernels that wait for a visitor."""
+        pools = getattr(self._kernels, "_pools", {})
+        return sum(task.done() for pool in pools.values() for task in pool)
 
     @contextmanager
     def visit(self, page: str) -> Iterator[None]:
@@ -54,6 +52,10 @@ class Preheater:
     async def drop_if_stale(self, page: str) -> None:
         """Discard a waiting page if its notebook was edited, or data were downloaded, since."""
         if self._kernels.get_pool_size(page) and self._made_from[page] != self._inputs(page):
+            await self._drop(page)
+
+    async def _drop(self, page: str) -> None:
+        if self._kernels.get_pool_size(page):
             waiting = await self._kernels._pools[page].pop()
             waiting["task"].cancel()
             await self._kernels.shutdown_kernel(waiting["kernel_id"], now=True)
@@ -66,9 +68,13 @@ class Preheater:
         while True:
             await asyncio.sleep(0.5)
             busy = self._loading or time.monotonic() < self._quiet_from
-            if busy or psutil.virtual_memory().available < _SPARE_BYTES:
+            if busy or free_memory() < _SPARE_BYTES:
                 continue
-            for page in [page for page in self._pages if page not in skipped]:
+            pages = [page for page in self._pages if page not in skipped]
+            wanted = pages[: self._most]
+            for page in pages[len(wanted) :]:
+                await self._drop(page)
+            for page in wanted:
                 try:
                     await self.drop_if_stale(page)
                     if not self._kernels.get_pool_size(page):
@@ -81,11 +87,11 @@ class Preheater:
                     skipped.add(page)
 
     async def _preheat(self, page: str) -> bool:
-        if not needs_kernel(nbformat.read(self._notebooks / page, as_version=4)):
+        if not needs_kernel(self._notebooks / page):
             return False
         self._made_from[page] = self._inputs(page)
         sizes = self._kernels.kernel_pools_config
-        sizes[page] = {"pool_size": 1}
+        sizes[page] = {"pool_size": 1, "kernel_env_variables": {"SPATNB_PAGE": page}}
         self._kernels.fill_if_needed(delay=0, notebook_name=page)
         del sizes[page]
         waiting = await asyncio.shield(self._kernels._pools[page][0])
@@ -96,8 +102,4 @@ class Preheater:
         return True
 
     def _inputs(self, page: str) -> object:
-        cache = cache_folder()
-        cached = [
-            all((cache / one.file).exists() for one in files) for files in registry().values()
-        ]
-        return (self._notebooks / page).stat().st_mtime_ns, cached
+        return (self._notebooks / page).stat().st_mtime_ns, downloaded()

@@ -6,8 +6,6 @@ import os
 import re
 from pathlib import Path
 
-import pyarrow as pa
-
 from ..core._errors import InputError
 
 # What reading takes at its peak, in bytes: for each byte of a file, and for each cell of a table.
@@ -21,6 +19,8 @@ def check_memory(needed: float) -> None:
     """Refuse to take `needed` more bytes where a hard limit leaves no room for them."""
     if needed < _SMALL or not _limits():
         return
+    import pyarrow as pa
+
     pa.default_memory_pool().release_unused()
     limit, used = min(_limits(), key=lambda pair: pair[0] - pair[1])
     if needed > limit - used:
@@ -30,6 +30,13 @@ def check_memory(needed: float) -> None:
             f"{limit / 2**20:,.0f} MB. Keep only the rows and columns that you need, or run "
             "spatnb on your own computer."
         )
+
+
+def free_memory() -> int:
+    """Return the bytes that may still be taken: the computer's, or fewer under a hard limit."""
+    import psutil
+
+    return min([psutil.virtual_memory().available, *(limit - used for limit, used in _limits())])
 
 
 def _limits() -> list[tuple[int, int]]:

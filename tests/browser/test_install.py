@@ -25,8 +25,7 @@ for name in spatnb.widgets.__all__:
         assert len(getattr(spatnb.widgets, name)().to_frame())
 import importlib, pkgutil
 for module in pkgutil.walk_packages(spatnb.__path__, "spatnb."):
-    if module.name != "spatnb.app._preload":
-        importlib.import_module(module.name)
+    importlib.import_module(module.name)
 """
 
 

@@ -1,5 +1,6 @@
 """The area map: an ipyleaflet map whose areas are one image, redrawn for each view."""
 
+import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,18 @@ if TYPE_CHECKING:
 _SURFACE_STEP = 4  # image pixels per value of a surface
 _TOOLS = ("move", "rectangle", "lasso", "clear", "fit")
 _TOOLS_HEIGHT = 26
+_MAX_ZOOM = 22
+
+
+def _tile_layer() -> ipyleaflet.TileLayer:
+    """Return the host's tiles, or else OpenStreetMap's. Beyond the last level they are enlarged."""
+    if address := os.environ.get("SPATNB_TILES", "").strip():
+        credit = escape(os.environ.get("SPATNB_TILES_CREDIT", ""))
+        tiles = ipyleaflet.TileLayer(url=address, attribution=credit)
+    else:
+        tiles = ipyleaflet.basemap_to_tiles(ipyleaflet.basemaps.OpenStreetMap.Mapnik)
+    tiles.max_native_zoom, tiles.max_zoom = 19, _MAX_ZOOM
+    return tiles
 
 
 class AreaMap(ipywidgets.VBox):
@@ -59,7 +72,7 @@ class AreaMap(ipywidgets.VBox):
         self.leaflet = ipyleaflet.Map(
             layers=self._images,
             zoom_snap=0,
-            max_zoom=22,
+            max_zoom=_MAX_ZOOM,
             attribution_control=False,
             box_zoom=False,
             layout={"height": f"{height}px", "width": "100%"},
@@ -263,8 +276,7 @@ class AreaMap(ipywidgets.VBox):
 
     def _switch_basemap(self, change: Any) -> None:
         if self._tiles is None:
-            tiles = ipyleaflet.basemap_to_tiles(ipyleaflet.basemaps.OpenStreetMap.Mapnik)
-            self._tiles = tiles, ipyleaflet.AttributionControl(position="bottomright")
+            self._tiles = _tile_layer(), ipyleaflet.AttributionControl(position="bottomright")
         for part in self._tiles:
             (self.leaflet.add if change["new"] else self.leaflet.remove)(part)
         self._images[0].opacity = 0.75 if change["new"] else 1.0

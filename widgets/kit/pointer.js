@@ -8,13 +8,14 @@ const BUTTONS = {
 };
 const DRAWING = ["rectangle", "lasso", "range"];
 const DRAG_PIXELS = 4;
+const HOVER_MS = 2000; // after this long, the question or its answer was lost
 
 function render({ model, el }) {
   el.innerHTML = `<svg><polygon/></svg><div class="spatnb-tip" hidden></div>
     <div class="spatnb-tools" role="toolbar" aria-label="Map tools"></div>`;
   const [shape, tip, toolbar] = [el.querySelector("polygon"), el.children[1], el.children[2]];
   const listening = new AbortController();
-  let host, path, hoverAt, hoverAsked, resizing;
+  let host, path, hoverAt, hoverAsked, hoverExpires, resizing;
 
   const save = (name, value) => { model.set(name, value); model.save_changes(); };
   const drawing = () => DRAWING.includes(model.get("tool"));
@@ -67,7 +68,9 @@ function render({ model, el }) {
   }
 
   function askHover() {
-    if (hoverAt && !hoverAsked) send("hover", [(hoverAsked = hoverAt)]);
+    if (!hoverAt || (hoverAsked && performance.now() < hoverExpires)) return;
+    hoverExpires = performance.now() + HOVER_MS;
+    send("hover", [(hoverAsked = hoverAt)]);
   }
 
   function hover(event) {

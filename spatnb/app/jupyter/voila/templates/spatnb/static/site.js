@@ -7,6 +7,12 @@
   const xsrf = () => document.cookie.match(/\b_xsrf=([^;]*)/)?.[1];
   let leaving = false;
   let voilaEndsKernel = false;
+  const ANSWER_MS = 10_000;
+  const UNREACHABLE = "The server cannot be reached. This page keeps trying to reconnect.";
+  const NO_SOCKET =
+    "The server answers, but this page's WebSocket cannot reach it, so nothing can be drawn. A " +
+    "proxy or a firewall may block WebSockets. Try another network, or tell whoever runs the " +
+    "server: a proxy must pass on the Upgrade, Connection and Host headers.";
 
   // Without this cookie the request that ends the kernel is refused, and every visit leaks one.
   if (!xsrf()) {
@@ -18,19 +24,37 @@
   const timeout = AbortSignal.timeout.bind(AbortSignal);
   AbortSignal.timeout = (milliseconds) => timeout(Math.max(milliseconds, 120_000));
 
-  // Voila's page calls these.
+  // After four seconds the widgets give up on one request for all their states and make one each,
+  // which is the last thing that a server with a class at its door needs.
+  const later = window.setTimeout.bind(window);
+  window.setTimeout = (call, delay, ...rest) =>
+    later(call, delay === 4000 && `${call}`.includes("Control comm") ? 30_000 : delay, ...rest);
+
+  // If the connection drops while the widgets load, Voila waits for them for ever.
+  let slow;
+  function expectProgress() {
+    clearTimeout(slow);
+    slow = setTimeout(() => (element("site-slow").hidden = false), 45_000);
+  }
+  expectProgress();
+
+  // The page calls these as it arrives.
   window.voila_finish = window.display_cells = () => {};
-  window.voila_heartbeat = () => {
-    if (kernelId() || performance.now() < 300_000) return;
+  window.spatnb_failed = () =>
     showLoss("Python did not start for this page. The server may be short of memory.");
+  window.voila_heartbeat = (ahead = 0) => {
+    if (kernelId()) return;
+    const visitors = ahead === 1 ? "1 visitor is" : `${ahead} visitors are`;
+    element("site-loading-text").textContent = ahead
+      ? `Waiting for your turn: ${visitors} ahead of you…`
+      : "Starting Python…";
+    if (ahead) expectProgress(); // starting again would go to the back of the line
+    else if (performance.now() > 300_000) window.spatnb_failed();
   };
   window.voila_process = (done, total) => {
     element("site-loading-text").textContent = done < total ? "Computing…" : "Drawing…";
     Object.assign(element("site-progress"), { max: total + 1, value: done });
   };
-
-  // If the connection drops while the widgets load, Voila waits for them for ever.
-  setTimeout(() => (element("site-slow").hidden = false), 45_000);
 
   function showLoss(text) {
     if (leaving) return;
@@ -49,26 +73,85 @@
     );
   }
 
+  // Voila shows its connection only once it has opened, so the sockets themselves are watched.
+  const socket = { firstTried: null, refusals: 0, opened: false };
+  window.WebSocket = class extends WebSocket {
+    constructor(...given) {
+      super(...given);
+      socket.firstTried ??= performance.now();
+      this.addEventListener("open", () => (socket.opened = true));
+      this.addEventListener("error", () => socket.refusals++);
+    }
+  };
+  const socketBlocked = () =>
+    !socket.opened &&
+    socket.firstTried !== null &&
+    (socket.refusals >= 2 || performance.now() - socket.firstTried > 60_000);
+
+  const manager = () => window.jupyterapp?.widgetManager;
+  const inTime = (promise) =>
+    Promise.race([promise, new Promise((_, fail) => setTimeout(fail, ANSWER_MS))]);
+
+  // A widget sends nothing more until its last change is acknowledged, and a break can lose that
+  // answer or a result. So forget what is owed, send what waits, and fetch every state again.
+  async function mendWidgets() {
+    for (const model of manager()._modelsSync.values()) {
+      if (!model._pending_msgs) continue;
+      const waiting = model._msg_buffer;
+      Object.assign(model, { _pending_msgs: 0, _msg_buffer: null });
+      model._expectedEchoMsgIds?.clear();
+      if (waiting) model.send_sync_message(waiting, model.callbacks());
+    }
+    await manager().restoreWidgets();
+  }
+
+  let broken = false; // the socket has closed since the widgets were last in step
+  async function recover() {
+    const kernel = manager()?.kernel;
+    if (kernel) {
+      if (kernel.connectionStatus !== "connected") await inTime(kernel.reconnect());
+      // The kernel answers in order, so whatever is unanswered after this never will be.
+      await inTime(kernel.requestKernelInfo()).catch((error) => {
+        kernel.reconnect().catch(() => {}); // the socket only looks open
+        throw error;
+      });
+      if (broken) await inTime(mendWidgets());
+      broken = kernel.connectionStatus !== "connected";
+    }
+    if (ended || broken || document.body.dataset.state !== "lost") return;
+    document.body.dataset.state = "loading";
+    element("site-lost").hidden = true;
+    if (kernel) whenDrawn();
+  }
+
+  let checking = false;
+  let checked = -Infinity;
   async function checkKernel() {
-    if (ended || leaving) return;
+    if (ended || leaving || checking || !kernelId()) return;
+    checking = true;
     try {
       const reply = await fetch(`${baseUrl}api/kernels/${kernelId()}?no_track_activity=1`, {
         headers: { "X-XSRFToken": xsrf() },
+        // While the page loads, this waits behind its scripts on a slow network.
+        signal: timeout(manager() ? ANSWER_MS : 120_000),
       });
-      if (reply.status === 404) return kernelEnded();
+      await reply.text();
+      // A hub answers 424 once the user's server has stopped.
+      if (reply.status === 404 || reply.status === 424) return kernelEnded();
       if (!reply.ok) throw new Error(reply.statusText);
-      if (document.body.dataset.state !== "lost" || ended) return;
-      const kernel = window.jupyterapp?.widgetManager?.kernel;
-      if (kernel?.connectionStatus === "disconnected") await kernel.reconnect();
-      if (kernel?.connectionStatus === "connected") {
-        document.body.dataset.state = "loading";
-        element("site-lost").hidden = true;
-        whenDrawn();
-      }
+      if (socketBlocked()) return showLoss(NO_SOCKET);
+      if (broken || document.body.dataset.state === "lost") await recover();
     } catch {
-      if (!ended) showLoss("The server cannot be reached. This page keeps trying to reconnect.");
+      if (!ended) showLoss(UNREACHABLE);
+    } finally {
+      checking = false;
+      checked = performance.now();
     }
   }
+  setInterval(() => {
+    const worried = broken || socketBlocked() || document.body.dataset.state === "lost";
+    if (worried || performance.now() - checked > 5000) checkKernel();
+  }, 1000);
 
   function watchKernel(kernel) {
     if (!kernel) return kernelEnded();
@@ -76,9 +159,10 @@
       if (["restarting", "autorestarting", "dead"].includes(status)) kernelEnded();
     });
     kernel.connectionStatusChanged.connect((_, status) => {
-      if (status !== "connected" || document.body.dataset.state === "lost") checkKernel();
+      if (status === "connected" || !socket.opened) return;
+      broken = true;
+      checkKernel();
     });
-    setInterval(checkKernel, 10000);
   }
 
   function whenDrawn() {
