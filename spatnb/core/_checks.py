@@ -23,6 +23,10 @@ if TYPE_CHECKING:  # worker processes start sooner without pandas
 _quiet = ContextVar("quiet", default=False)
 
 
+class Remark(str):
+    """A caveat that records what was done and gives no cause for doubt. Pages show it plainly."""
+
+
 def count(number: int, noun: str, plural: str | None = None) -> str:
     """Return "1 row" or "1,200 rows"."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
@@ -45,6 +49,11 @@ def warn(message: str) -> str:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
     return message
+
+
+def warn_left_out(message: str, lost: int, total: int) -> str:
+    """Warn of rows that are left out. Up to a twentieth of them are a `Remark`."""
+    return warn(Remark(message) if 20 * lost <= total else message)
 
 
 @contextmanager
@@ -182,9 +191,8 @@ def complete_rows(arrays: dict[Any, np.ndarray]) -> tuple[np.ndarray, tuple[str,
             f"Every row has a missing value ({causes}). Choose other columns or fill the gaps."
         )
     verb = "is" if total == 1 else "are"
-    return ~missing, (
-        warn(f"{count(total, 'row')} {verb} left out for missing values ({causes})."),
-    )
+    message = f"{count(total, 'row')} {verb} left out for missing values ({causes})."
+    return ~missing, (warn_left_out(message, total, len(missing)),)
 
 
 def spread(values: np.ndarray, keep: np.ndarray) -> np.ndarray:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ._checks import Remark
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(ABC):
@@ -26,7 +28,9 @@ class Result(ABC):
         """Say in a sentence or two what the result means."""
 
     def __repr__(self) -> str:
-        caveats = [f"Caveat: {caveat}" for caveat in self.caveats]
+        caveats = [
+            f"{'Note' if isinstance(text, Remark) else 'Caveat'}: {text}" for text in self.caveats
+        ]
         table = self.to_frame().to_string(max_rows=20, min_rows=6, float_format="{:.4g}".format)
         return "\n".join([f"{type(self).__name__}: {self.summary()}", *caveats, table])
 

@@ -23,3 +23,5 @@ def test_a_stored_link_opens_the_same_view(name):
     assert [str(label) for label in explorer.selection] == stored["selected"]
     assert set(stored["tabs"]) <= {slug(title) for title in explorer._tabs.titles}
     assert set(stored["datasets"]) <= {entry.key for entry in explorer._datasets}
+    for setting in explorer.settings.keys() - query.keys():  # added since, so tagged `earlier`
+        assert getattr(explorer, setting) == explorer.traits()[setting].metadata["earlier"]

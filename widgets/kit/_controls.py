@@ -118,8 +118,15 @@ class Controlled(ipywidgets.VBox):
                 raise InputError(f"{name}={value!r} cannot be used. {error}") from None
 
     def _assign_texts(self, query: Mapping[str, str]) -> list[str]:
-        """Take settings from an address, within their controls' ranges. Return those refused."""
-        refused = []
+        """Take settings from an address, within their controls' ranges. Return those refused.
+
+        A link holds every setting of its release. If it lacks only settings tagged ``earlier``, it
+        was stored before they existed, and they take that value, which keeps its numbers.
+        """
+        refused, lacking = [], [name for name in self._setting_names if name not in query]
+        added = {name: self.traits()[name].metadata for name in lacking}
+        if all("earlier" in tags for tags in added.values()):
+            self._assign({name: tags["earlier"] for name, tags in added.items()})
         for name in (name for name in self._setting_names if name in query):
             for value in readings(query[name]):
                 try:

@@ -11,7 +11,7 @@ from typing import Any
 import ipywidgets
 import pandas as pd
 
-from spatnb.core._checks import quietly
+from spatnb.core._checks import Remark, quietly
 from spatnb.core._errors import InputError
 
 _log = logging.getLogger("spatnb")
@@ -44,9 +44,12 @@ def table_html(frame: pd.DataFrame, *, index: bool = True, most: int = 200) -> s
 
 
 def reading_html(sentence: str, caveats: Iterable[str] = ()) -> str:
-    """Return a sentence with its caveats beneath."""
-    items = "".join(f"<li>{escape(caveat)}</li>" for caveat in caveats)
-    listing = f'<ul class="spatnb-caveats" tabindex="0">{items}</ul>' if items else ""
+    """Return a sentence with its caveats beneath: remarks in small print, doubts in yellow."""
+    caveats = list(caveats)
+    remarks = " ".join(escape(text) for text in caveats if isinstance(text, Remark))
+    items = "".join(f"<li>{escape(text)}</li>" for text in caveats if not isinstance(text, Remark))
+    listing = f'<p class="spatnb-remarks">{remarks}</p>' if remarks else ""
+    listing += f'<ul class="spatnb-caveats" tabindex="0">{items}</ul>' if items else ""
     return f'<p class="spatnb-sentence" role="status">{escape(sentence)}</p>{listing}'
 
 
