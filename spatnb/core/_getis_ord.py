@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ._checks import check_choice, check_flags, count, numeric_column
+from ._checks import check_choice, check_flags, count
 from ._errors import InputError
 from ._local import (
     DIRECTED_CAVEAT,
     P_COLUMNS,
     Correction,
     LocalAlternative,
+    Method,
     check_local_options,
     classes,
     filter_words,
     local_caveats,
-    local_p,
     local_table,
+    local_test,
 )
 from ._moments import g_moments, local_scores, weight_sums
 from ._permutation import (
@@ -97,7 +98,9 @@ class LocalGetisOrd(Result):
     ----------
     table : pandas.DataFrame
         See ``to_frame``.
-    column, star, permutations, alternative, significance, correction
+    method, permutations
+        As in `LocalMoran`.
+    column, star, alternative, significance, correction, population
         The settings.
     """
 
@@ -108,6 +111,8 @@ class LocalGetisOrd(Result):
     alternative: LocalAlternative
     significance: float
     correction: Correction
+    method: Method = field(default="permutation", kw_only=True)
+    population: Hashable | None = field(default=None, kw_only=True)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per area.
@@ -115,6 +120,7 @@ class LocalGetisOrd(Result):
         The columns are ``value``; ``neighbours``; ``g``, the neighbourhood's share of the total,
         with its ``expected`` value and standard score ``z``; ``p``, ``p_bonferroni`` and
         ``p_fdr``; and ``cluster``: "hot spot", "cold spot", "not significant" or "no neighbours".
+        A ``population`` adds the columns that it adds to `LocalMoran`.
         """
         return self.table.copy()
 
@@ -198,7 +204,8 @@ def local_getis_ord(
     weights: WeightsOrRule,
     *,
     star: bool = True,
-    permutations: int = 9999,
+    population: Hashable | None = None,
+    permutations: int | None = None,
     significance: float = 0.05,
     correction: Correction = "fdr",
     alternative: LocalAlternative = "two-sided",
@@ -208,14 +215,16 @@ def local_getis_ord(
 ) -> LocalGetisOrd:
     """Find hot and cold spots with the local G or G* (Ord and Getis 1995).
 
-    The permutations hold an area's own value still, so their p-values are those of
+    The test holds an area's own value still, so its p-values are those of
     ``local_moran``, with or without ``star``. An area whose own value outweighs significantly
     opposite neighbours is therefore neither a hot nor a cold spot.
 
     Parameters
     ----------
-    data, column, permutations, significance, correction, alternative, isolates, seed, progress
-        As in ``local_moran``. With negative values ``g`` is missing and the rest stands.
+    data, column, population
+        As in ``moran``. With negative values or a population, ``g`` is missing and the rest stands.
+    permutations, significance, correction, alternative, isolates, seed, progress
+        As in ``local_moran``.
     weights : libpysal.graph.Graph or {"queen", "rook"}
         Used as given.
     star : bool
@@ -227,18 +236,18 @@ def local_getis_ord(
     """
     permutations = check_local_options(permutations, alternative, significance, correction)
     check_flags(star=star)
-    sample = linked_sample(data, column, weights, isolates=isolates)
+    sample = linked_sample(data, column, weights, isolates=isolates, population=population)
     values, matrix = sample.values / np.abs(sample.values).max(), sample.matrix
     counts = np.diff(matrix.indptr)
     own = matrix.max(axis=1).toarray().ravel() if star else np.zeros(len(values))
     lag, sums = matrix @ values + own * values, matrix.sum(axis=1) + own
     z = local_scores(values, lag, sums, matrix.power(2).sum(axis=1) + own**2, star=star)
-    p = local_p(sample, z, permutations, alternative, seed=seed, progress=progress)
+    test = local_test(sample, z, permutations, alternative, seed=seed, progress=progress)
 
     caveats = sample.caveats
     total = values.sum() - (0.0 if star else values)
     defined = (counts > 0) & (total > 0) & (values.min() >= 0)
-    if values.min() < 0:
+    if values.min() < 0 and population is None:
         caveats += (
             f"{column!r} has negative values, so G is no share of a total; read z instead.",
         )
@@ -248,11 +257,9 @@ def local_getis_ord(
         "expected": np.where(defined, sums / (len(values) - (not star)), np.nan),
         "z": z,
     }
-    table = local_table(sample, data.index, columns | p)
-    table.insert(0, "value", numeric_column(data, column))
-    table.loc[sample.isolated, "neighbours"] = 0
-    significant = p[P_COLUMNS[correction]] <= significance
-    if star and permutations:
+    table = local_table(sample, data.index, columns | test.p)
+    significant = test.p[P_COLUMNS[correction]] <= significance
+    if star and test.method != "normal":
         around = local_scores(
             values, matrix @ values, matrix.sum(axis=1), matrix.power(2).sum(axis=1)
         )
@@ -269,9 +276,11 @@ def local_getis_ord(
         table=table,
         column=column,
         star=star,
-        permutations=permutations,
+        permutations=test.permutations,
         alternative=alternative,
         significance=significance,
         correction=correction,
-        caveats=caveats + local_caveats(p, permutations, alternative, significance, correction),
+        method=test.method,
+        population=population,
+        caveats=caveats + local_caveats(test, alternative, significance, correction),
     )

@@ -1,19 +1,30 @@
 """What local Moran and local Getis-Ord share: the test of each area, and its correction."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ._checks import check_choice, check_positive, spread
+from ._checks import Remark, check_choice, check_positive, spread
 from ._errors import InputError
+from ._moments import standard_scores
 from ._multiple import benjamini_hochberg, bonferroni
-from ._permutation import check_permutations, conditional_p, normal_p
-from ._replicates import Progress, Seed
+from ._permutation import (
+    check_permutations,
+    conditional_p,
+    normal_p,
+    plain_links,
+    sequential_p,
+    tail_p,
+)
+from ._replicates import Progress, Seed, seed_sequence
+from ._sums import sum_tails
 from ._weights import Sample
 
 Correction = Literal["fdr", "bonferroni", "none"]
 LocalAlternative = Literal["two-sided", "directed"]
+Method = Literal["exact", "permutation", "normal"]
 
 NOT_SIGNIFICANT = "not significant"
 NO_NEIGHBOURS = "no neighbours"
@@ -24,15 +35,19 @@ _CORRECTION_WORDS = {
     "none": "at the {} level without correction",
 }
 _STEADY_STEPS = 5  # a cut-off that fewer permutations pass is uncertain by half or more
-DIRECTED_CAVEAT = (
+_SKEWED = 0.15  # a normal tail of 0.001 is then too small by half
+DIRECTED_CAVEAT = Remark(
     "A directed p-value takes whichever tail is nearer, so chance alone gives a significant "
     "result about twice as often as the level says."
 )
 
 
 def check_local_options(
-    permutations: int, alternative: LocalAlternative, significance: float, correction: Correction
-) -> int:
+    permutations: int | None,
+    alternative: LocalAlternative,
+    significance: float,
+    correction: Correction,
+) -> int | None:
     """Refuse bad settings before any work, and return the number of permutations."""
     check_choice("alternative", alternative, ("two-sided", "directed"))
     check_choice("correction", correction, P_COLUMNS)
@@ -40,7 +55,7 @@ def check_local_options(
         raise InputError(
             f"significance={significance!r} is not a probability. Choose one below 1, such as 0.05."
         )
-    return check_permutations(permutations)
+    return None if permutations is None else check_permutations(permutations)
 
 
 def filter_words(significance: float, correction: Correction) -> str:
@@ -48,37 +63,59 @@ def filter_words(significance: float, correction: Correction) -> str:
     return _CORRECTION_WORDS[correction].format(f"{100 * significance:g}%")
 
 
-def local_p(
+@dataclass(frozen=True, eq=False)
+class LocalTest:
+    """The raw and adjusted p-values of the kept rows, and how they were found."""
+
+    p: dict[str, np.ndarray]
+    method: Method
+    permutations: int
+    skewness: float  # of the sum over a typical number of neighbours
+
+
+def local_test(
     sample: Sample,
     scores: np.ndarray,
-    permutations: int,
+    permutations: int | None,
     alternative: LocalAlternative,
     *,
     seed: Seed,
     progress: Progress | None,
-) -> dict[str, np.ndarray]:
-    """Return the columns of raw and adjusted p-values for the kept rows."""
-    if permutations:
+) -> LocalTest:
+    """Test each area's neighbours: exactly if ``permutations`` is None and the weights allow."""
+    values, matrix, counts = sample.values, sample.matrix, np.diff(sample.matrix.indptr)
+    method: Method = "permutation"
+    if permutations is None:
+        stream, links = seed_sequence(0 if seed is None else seed), plain_links(matrix)
+        tails = None if links is None else sum_tails(values, links, progress)
+        if tails is not None:
+            nearer, permutations, method = tails.min(axis=0), 0, "exact"
+        else:
+            nearer, permutations = sequential_p(
+                values, matrix, seed=stream, order=sample.order(), progress=progress
+            )
+        if sample.rates is not None:
+            nearer = np.maximum(nearer, sample.rates.nearer_tail(matrix))
+        p = tail_p(nearer, nearer, alternative)
+    elif permutations:
+        order = sample.order()
         p = conditional_p(
-            sample.values,
-            sample.matrix,
-            permutations,
-            alternative,
-            seed=seed,
-            order=sample.order(),
-            progress=progress,
+            values, matrix, permutations, alternative, seed=seed, order=order, progress=progress
         )
     else:
-        p = np.where(np.isnan(scores), 1.0, normal_p(scores, alternative))
-        p[np.diff(sample.matrix.indptr) == 0] = np.nan
-    return {"p": p, "p_bonferroni": bonferroni(p), "p_fdr": benjamini_hochberg(p)}
+        p, method = np.where(np.isnan(scores), 1.0, normal_p(scores, alternative)), "normal"
+        p[counts == 0] = np.nan
+    unit = standard_scores(values)
+    skewness = abs(np.mean(unit * unit * unit)) / np.sqrt(np.median(counts[counts > 0]))
+    columns = {"p": p, "p_bonferroni": bonferroni(p), "p_fdr": benjamini_hochberg(p)}
+    return LocalTest(columns, method, permutations, skewness)
 
 
 def local_table(sample: Sample, index: pd.Index, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Return columns of the kept rows as a frame of all rows."""
-    return pd.DataFrame(
-        {name: spread(values, sample.keep) for name, values in columns.items()}, index=index
-    )
+    """Return the sample's own columns and these of the kept rows, as a frame of all rows."""
+    full = {name: spread(values, sample.keep) for name, values in columns.items()}
+    full["neighbours"][sample.isolated] = 0
+    return pd.DataFrame(sample.columns | full, index=index)
 
 
 def classes(
@@ -92,13 +129,10 @@ def classes(
 
 
 def local_caveats(
-    p: dict[str, np.ndarray],
-    permutations: int,
-    alternative: LocalAlternative,
-    significance: float,
-    correction: Correction,
+    test: LocalTest, alternative: LocalAlternative, significance: float, correction: Correction
 ) -> tuple[str, ...]:
     """Say where the count of significant areas would mislead."""
+    p, permutations = test.p, test.permutations
     tests = np.count_nonzero(~np.isnan(p["p"]))
     sides = 2 if alternative == "two-sided" else 1
     caveats = []
@@ -111,17 +145,19 @@ def local_caveats(
         )
     if correction == "none":
         caveats.append(
-            f"Without a correction, about {by_chance:,.0f} of {tests:,} areas would be significant "
-            "on a map with no pattern."
+            Remark(
+                f"Without a correction, about {by_chance:,.0f} of {tests:,} areas would be "
+                "significant on a map with no pattern."
+            )
         )
     elif alternative == "directed":
         caveats.append(DIRECTED_CAVEAT)
-    if not permutations:
+    if test.method == "normal" and test.skewness > _SKEWED:
         caveats.append(
-            "The p-values assume a normal distribution, which is poor for skewed values and few "
-            "neighbours. Permutations need no such assumption."
+            "The p-values assume a normal distribution, and these values are too skewed for that. "
+            "The default test needs no such assumption."
         )
-    else:
+    elif test.method == "permutation":
         smallest = sides / (permutations + 1)
         needed = significance if correction == "none" else significance / tests
         capped = correction != "fdr" or np.nanmin(p["p"]) <= smallest

@@ -33,6 +33,13 @@ class Moments(NamedTuple):
         return float((self.statistic - self.expected) / np.sqrt(self.variance))
 
 
+def standard_scores(values: np.ndarray) -> np.ndarray:
+    """Return values with a mean of 0 and a mean square of 1."""
+    centred = values - values.mean()
+    centred /= np.abs(centred).max()  # so that the squares neither overflow nor vanish
+    return centred / np.sqrt(np.mean(centred**2))
+
+
 def weight_sums(matrix: sparse.csr_array) -> WeightSums:
     """Return the sums of a matrix with a zero diagonal."""
     both = matrix + matrix.T

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ._checks import check_choice, check_flags, numeric_column
+from ._checks import check_choice, check_flags
 from ._local import (
     DIRECTED_CAVEAT,
     P_COLUMNS,
     Correction,
     LocalAlternative,
+    Method,
     check_local_options,
     classes,
     filter_words,
     local_caveats,
-    local_p,
     local_table,
+    local_test,
 )
-from ._moments import local_scores, moran_moments, weight_sums
+from ._moments import local_scores, moran_moments, standard_scores, weight_sums
 from ._neighbours import row_standardised
 from ._permutation import (
     ALTERNATIVES,
@@ -58,7 +59,7 @@ class Moran(Result):
         I for each permutation.
     n : int
         Areas used.
-    column, alternative
+    column, alternative, population
         The settings.
     """
 
@@ -73,6 +74,7 @@ class Moran(Result):
     n: int
     column: Hashable
     alternative: Alternative
+    population: Hashable | None = field(default=None, kw_only=True)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row, labelled by the column."""
@@ -91,7 +93,8 @@ class Moran(Result):
             reading = "Neighbours are more alike than chance would make them"
         else:
             reading = "Neighbours are less alike than chance would make them"
-        return f"{reading} (Moran's I = {self.statistic:.3f}, {format_p(self.p_value)})."
+        name = "Moran's I" if self.population is None else "empirical Bayes Moran's I"
+        return f"{reading} ({name} = {self.statistic:.3f}, {format_p(self.p_value)})."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +107,11 @@ class LocalMoran(Result):
         See ``to_frame``.
     statistic : float
         The global I. With row-standardised weights and no isolates it is the mean of ``local_i``.
-    column, permutations, alternative, significance, correction
+    method : {"exact", "permutation", "normal"}
+        How the p-values were found.
+    permutations : int
+        The most that were drawn for an area; 0 for the other two methods.
+    column, alternative, significance, correction, population
         The settings.
     """
 
@@ -115,6 +122,8 @@ class LocalMoran(Result):
     alternative: LocalAlternative
     significance: float
     correction: Correction
+    method: Method = field(default="permutation", kw_only=True)
+    population: Hashable | None = field(default=None, kw_only=True)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per area.
@@ -122,7 +131,8 @@ class LocalMoran(Result):
         The columns are ``value``; ``lag``, the neighbours' weighted mean; ``neighbours``, their
         number; ``local_i`` and its standard score ``z``; ``p``, ``p_bonferroni`` and ``p_fdr``;
         the ``quadrant`` of the Moran scatter, own value first; and ``cluster``, which is the
-        quadrant, "not significant" or "no neighbours".
+        quadrant, "not significant" or "no neighbours". With a ``population``, ``value`` is the
+        rate's standard score, followed by ``rate`` and its empirical Bayes ``smoothed_rate``.
         """
         return self.table.copy()
 
@@ -144,6 +154,7 @@ def moran(
     column: Hashable,
     weights: WeightsOrRule,
     *,
+    population: Hashable | None = None,
     permutations: int = 999,
     alternative: Alternative = "two-sided",
     standardise: bool = True,
@@ -161,6 +172,10 @@ def moran(
         A numeric column. Rows where it is missing are left out before the weights are standardised.
     weights : libpysal.graph.Graph or {"queen", "rook"}
         From ``spatial_weights``, ``read_weights`` or libpysal, or the name of a contiguity rule.
+    population : str, optional
+        The column of people at risk, if ``column`` counts events. The test is then of their rates,
+        each scaled by its own standard error, since small populations give unsteady rates (the
+        empirical Bayes index of Assunção and Reis 1999).
     permutations : int
         Random arrangements R; 0 uses the normal approximation. A tail's p-value is
         (1 + arrangements at least as extreme) / (1 + R).
@@ -183,9 +198,9 @@ def moran(
     permutations = check_permutations(permutations)
     check_flags(standardise=standardise)
     check_choice("alternative", alternative, ALTERNATIVES)
-    sample = linked_sample(data, column, weights, isolates=isolates)
+    sample = linked_sample(data, column, weights, isolates=isolates, population=population)
     matrix = row_standardised(sample.matrix) if standardise else sample.matrix
-    scores = _standard_scores(sample.values)
+    scores = standard_scores(sample.values)
     sums = weight_sums(matrix)
     exact = moran_moments(scores, matrix @ scores, sums)
     normal = moran_moments(scores, matrix @ scores, sums, normal=True)
@@ -214,6 +229,7 @@ def moran(
         n=len(scores),
         column=column,
         alternative=alternative,
+        population=population,
         caveats=caveats,
     )
 
@@ -223,7 +239,8 @@ def local_moran(
     column: Hashable,
     weights: WeightsOrRule,
     *,
-    permutations: int = 9999,
+    population: Hashable | None = None,
+    permutations: int | None = None,
     significance: float = 0.05,
     correction: Correction = "fdr",
     alternative: LocalAlternative = "two-sided",
@@ -239,11 +256,15 @@ def local_moran(
 
     Parameters
     ----------
-    data, column, weights, standardise, isolates, seed, progress
+    data, column, weights, population, standardise, isolates, progress
         As in ``moran``.
-    permutations : int
-        Each area keeps its value and draws its neighbours' from the other areas this many times;
-        0 uses the normal approximation. Corrections need many, and many are cheap.
+    permutations : int, optional
+        Each area keeps its value, and its neighbours are compared with all sets of as many other
+        areas. By default that chance is computed, down to 1e-10; if an area's neighbours have
+        unequal weights, up to 999,999 sets are drawn. A number draws that many sets, as GeoDa
+        does, and 0 uses the normal approximation.
+    seed : int, optional
+        Fixes the draws. Without ``permutations`` the result repeats without a seed.
     significance : float
         The level that decides ``cluster``.
     correction : {"fdr", "bonferroni", "none"}
@@ -257,13 +278,13 @@ def local_moran(
     """
     permutations = check_local_options(permutations, alternative, significance, correction)
     check_flags(standardise=standardise)
-    sample = linked_sample(data, column, weights, isolates=isolates)
+    sample = linked_sample(data, column, weights, isolates=isolates, population=population)
     averaging = row_standardised(sample.matrix)
     matrix = averaging if standardise else sample.matrix
-    scores = _standard_scores(sample.values)
+    scores = standard_scores(sample.values)
     lag, counts = matrix @ scores, np.diff(matrix.indptr)
     z = local_scores(scores, lag, matrix.sum(axis=1), matrix.power(2).sum(axis=1))
-    p = local_p(sample, z, permutations, alternative, seed=seed, progress=progress)
+    test = local_test(sample, z, permutations, alternative, seed=seed, progress=progress)
 
     columns = {
         "lag": np.where(counts > 0, averaging @ sample.values, np.nan),
@@ -271,32 +292,26 @@ def local_moran(
         "local_i": np.where(counts > 0, scores * lag, np.nan),
         "z": np.where(scores > 0, z, -z),
     }
-    table = local_table(sample, data.index, columns | p)
-    table.insert(0, "value", numeric_column(data, column))
-    table.loc[sample.isolated, "neighbours"] = 0
+    table = local_table(sample, data.index, columns | test.p)
     quadrant = np.where(scores > 0, np.where(lag > 0, 0, 2), np.where(lag > 0, 3, 1))
     table["quadrant"] = classes(sample, QUADRANTS, quadrant, counts > 0).set_categories(QUADRANTS)
     table["cluster"] = classes(
-        sample, QUADRANTS, quadrant, p[P_COLUMNS[correction]] <= significance
+        sample, QUADRANTS, quadrant, test.p[P_COLUMNS[correction]] <= significance
     )
     return LocalMoran(
         table=table,
         statistic=float(scores @ lag / matrix.sum()),
         column=column,
-        permutations=permutations,
+        permutations=test.permutations,
         alternative=alternative,
         significance=significance,
         correction=correction,
+        method=test.method,
+        population=population,
         caveats=sample.caveats
         + _dominance(scores)
-        + local_caveats(p, permutations, alternative, significance, correction),
+        + local_caveats(test, alternative, significance, correction),
     )
-
-
-def _standard_scores(values: np.ndarray) -> np.ndarray:
-    centred = values - values.mean()
-    centred /= np.abs(centred).max()  # so that the squares neither overflow nor vanish
-    return centred / np.sqrt(np.mean(centred**2))
 
 
 def _dominance(scores: np.ndarray) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ Alternative = Literal["two-sided", "greater", "less", "directed"]
 ALTERNATIVES = ("two-sided", "greater", "less", "directed")
 _MOST_PERMUTATIONS = 999_999
 _CELLS = 2_000_000
+_ENOUGH_IN_TAIL = 500  # so many draws give a p-value within 5%
 _TIE = 1e-11  # sums of the same numbers in another order differ by rounding
 
 
@@ -87,6 +88,14 @@ def _products(
     return np.einsum("ij,ij->j", maps, matrix @ maps)
 
 
+def plain_links(matrix: sparse.csr_array) -> sparse.csr_array | None:
+    """Return the links as ones, or None if some area weighs its neighbours unequally."""
+    first = matrix.data[np.repeat(matrix.indptr[:-1], np.diff(matrix.indptr))]
+    if (matrix.data != first).any():
+        return None
+    return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+
+
 def conditional_p(
     values: np.ndarray,
     matrix: sparse.csr_array,
@@ -108,14 +117,11 @@ def conditional_p(
     width = int(counts.max()) + 1
     block = int(np.clip(_CELLS // width, 1, 10_000))
     centred = values - values.mean()
-    equal = (matrix.data == matrix.data[np.repeat(matrix.indptr[:-1], counts)]).all()
-    if equal:
-        matrix = sparse.csr_array(
-            (np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape
-        )
+    if (links := plain_links(matrix)) is not None:
+        matrix = links
     else:
         block = min(block, 1_000)
-    task = partial(_count_blocks, centred / np.abs(centred).max(), matrix, order, bool(equal))
+    task = partial(_count_blocks, centred / np.abs(centred).max(), matrix, order, links is not None)
 
     tails, done = np.ones((2, len(values))), 0
     whole, rest = divmod(permutations, block)
@@ -130,6 +136,35 @@ def conditional_p(
             done += blocks * size
     upper, lower = np.where(counts > 0, tails / (permutations + 1), np.nan)
     return tail_p(upper, lower, alternative)
+
+
+def sequential_p(
+    values: np.ndarray,
+    matrix: sparse.csr_array,
+    *,
+    seed: Seed,
+    order: np.ndarray,
+    progress: Progress | None = None,
+) -> tuple[np.ndarray, int]:
+    """Return the nearer tail of each lag, and the most permutations that any area got.
+
+    An area whose tail holds few draws is tested again with ten times as many, up to 999,999 or
+    until a round would take over about ten seconds.
+    """
+    counts = np.diff(matrix.indptr)
+    p, pending, most = np.full(len(values), np.nan), counts > 0, 0
+    for draws, child in zip((9_999, 99_999, 999_999), seed_sequence(seed).spawn(3), strict=True):
+        nanoseconds = 3 * pending.sum() + 100 * counts[pending].max(initial=0) + len(values) / 4
+        if not pending.any() or (most and draws * nanoseconds > 1e10):
+            break
+        rows = sparse.diags_array(pending.astype(float), format="csr") @ matrix
+        rows.eliminate_zeros()
+        found = conditional_p(
+            values, rows, draws, "directed", seed=child, order=order, progress=progress
+        )
+        p[pending], most = found[pending], draws
+        pending &= found * draws < _ENOUGH_IN_TAIL
+    return p, most
 
 
 def _tell(progress: Progress, before: int, size: int, total: int, blocks: int, _: int) -> None:

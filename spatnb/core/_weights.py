@@ -10,7 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._checks import check_choice, complete_rows, count, listed, numeric_column, spread, warn
+from ._checks import (
+    check_choice,
+    complete_rows,
+    count,
+    listed,
+    numeric_column,
+    spread,
+    warn,
+    warn_left_out,
+)
 from ._errors import InputError
 from ._neighbours import (
     Kind,
@@ -20,6 +29,7 @@ from ._neighbours import (
     link_matrix,
     row_standardised,
 )
+from ._rates import Rates, people_at_risk
 from ._weights_fit import bounding_boxes, misfit
 
 if TYPE_CHECKING:
@@ -189,8 +199,8 @@ def _from_graph(graph: Graph) -> SparseWeights:
 class Sample:
     """The values and weights that enter a statistic.
 
-    ``keep`` and ``isolated`` have one entry per row of the data; ``values`` and ``matrix`` cover
-    the kept rows only, as do their labels, ``ids``.
+    ``keep``, ``isolated`` and ``columns``, which open a table of results, have one entry per row
+    of the data; ``values`` and ``matrix`` cover the kept rows only, as do ``ids`` and ``rates``.
     """
 
     ids: pd.Index
@@ -198,6 +208,8 @@ class Sample:
     matrix: sparse.csr_array
     keep: np.ndarray
     isolated: np.ndarray
+    columns: dict[str, np.ndarray]
+    rates: Rates | None
     caveats: tuple[str, ...]
 
     def order(self) -> np.ndarray:
@@ -210,13 +222,23 @@ class Sample:
 
 
 def linked_sample(
-    data: pd.DataFrame, column: Hashable, weights: WeightsOrRule, *, isolates: Isolates = "drop"
+    data: pd.DataFrame,
+    column: Hashable,
+    weights: WeightsOrRule,
+    *,
+    isolates: Isolates = "drop",
+    population: Hashable | None = None,
 ) -> Sample:
-    """Leave out rows with a missing value, then deal with the areas that have no neighbour."""
+    """Leave out rows with a missing value, then deal with the areas that have no neighbour.
+
+    With a ``population`` the values are the standard scores of the column's rates.
+    """
     check_choice("isolates", isolates, ("drop", "keep"))
     values = numeric_column(data, column)
     matched = for_rows(weights, data)
-    present, caveats = complete_rows({column: values})
+    people = None if population is None else people_at_risk(data, column, population)
+    at_risk = {} if people is None else {f"{population}, or zero": people}
+    present, caveats = complete_rows({column: values, **at_risk})
     keep = present
     while True:  # under one-way links, dropping an isolate can isolate those that chose it
         linked = keep & (matched.matrix @ keep.astype(float) > 0)
@@ -230,6 +252,11 @@ def linked_sample(
             f"and at least {_FEWEST_AREAS} are needed. Use more areas, or wider weights such as "
             "the nearest neighbours."
         )
+    columns, rates = {"value": values}, None
+    if people is not None:
+        rates = Rates.fit(values[keep], people[keep], column)
+        columns = rates.columns(values, people)
+        values, caveats = columns["value"], caveats + rates.caveats
     if np.ptp(values[keep]) == 0:
         raise InputError(
             f"Column {column!r} is {values[keep][0]:g} in every area used, so it has no pattern. "
@@ -238,14 +265,11 @@ def linked_sample(
     if isolated.any():
         has, is_ = ("has", "is") if isolated.sum() == 1 else ("have", "are")
         fate = f"{is_} left out" if isolates == "drop" else f"{is_} counted in n and the mean"
-        caveats += (
-            warn(
-                f"{count(int(isolated.sum()), 'area')} {has} no neighbours and {fate}: "
-                f"{listed(_names(data)[isolated], 3)}."
-            ),
-        )
-    matrix = _among(matched.matrix, keep)
-    return Sample(data.index[keep], values[keep], matrix, keep, isolated, matched.caveats + caveats)
+        alone, names = int(isolated.sum()), listed(_names(data)[isolated], 3)
+        message = f"{count(alone, 'area')} {has} no neighbours and {fate}: {names}."
+        caveats += (warn_left_out(message, alone, len(data)),)
+    matrix, caveats = _among(matched.matrix, keep), matched.caveats + caveats
+    return Sample(data.index[keep], values[keep], matrix, keep, isolated, columns, rates, caveats)
 
 
 def _names(data: pd.DataFrame) -> np.ndarray:

@@ -13,6 +13,7 @@ _LABELS = {
     "trend": "Noise and a west-east trend",
     "chessboard": "Noise and a chessboard",
     "rate": "A rate with the same risk everywhere (%)",
+    "events": "Events behind the rate",
     "population": "Population behind the rate",
 }
 _RISK = 0.02
@@ -37,8 +38,9 @@ def simulate_patterns(
     geopandas.GeoDataFrame
         ``noise`` is independent and standard normal. ``patch`` adds ``strength`` within a disc,
         where ``in_patch`` is true; ``trend`` adds a slope from ``-strength`` in the west to
-        ``strength`` in the east; ``chessboard`` adds ``strength`` to every other square. ``rate``
-        counts events of equal risk in a ``population`` that is small in the south-west corner.
+        ``strength`` in the east; ``chessboard`` adds ``strength`` to every other square. ``events``
+        have the same risk everywhere, in a ``population`` that is small in the south-west corner,
+        and ``rate`` is their percentage.
     """
     side = check_integer("side", side, 6, 440)
     strength = check_positive("strength", strength)
@@ -48,6 +50,7 @@ def simulate_patterns(
     in_patch = np.hypot(east - 0.65, north - 0.65) <= 0.15
     noise = rng.standard_normal(side * side)
     population = np.where((east < 1 / 3) & (north < 1 / 3), 100, 10_000)
+    events = rng.binomial(population, _RISK)
     grid = gpd.GeoDataFrame(
         {
             "name": [f"Row {i + 1}, column {j + 1}" for i, j in zip(row, column, strict=True)],
@@ -55,9 +58,10 @@ def simulate_patterns(
             "noise": noise,
             "trend": noise + strength * (2 * east - 1),
             "chessboard": noise + strength * ((row + column) % 2),
-            "rate": 100 * rng.binomial(population, _RISK) / population,
+            "rate": 100 * events / population,
             "population": population,
             "in_patch": in_patch,
+            "events": events,
         },
         geometry=shapely.box(column, row, column + 1, row + 1),
     )

@@ -22,7 +22,8 @@ def test_italy(open_page):
     page = open_page("explore_moran")
     sheet, side = actions.area_map(page), page.locator(".spatnb-side")
     expect(actions.sentence(page)).to_contain_text(f"{reading()}, p = 0.002")
-    expect(page.locator(".spatnb-caveats").first).to_contain_text("16 areas have no neighbours")
+    expect(page.locator(".spatnb-remarks").first).to_contain_text("16 areas have no neighbours")
+    expect(page.locator(".spatnb-caveats")).to_have_count(0)
 
     page.get_by_placeholder("Find an area by name").fill("Milano")
     expect(side).to_contain_text(re.compile(r"Milano has the value .* its \d+ neighbours"))

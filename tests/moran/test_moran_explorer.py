@@ -54,6 +54,24 @@ def test_every_setting_reaches_the_result_and_the_code(explorer, counties):
     assert explorer.group == "half" and list(explorer.data) == list(counties)
 
 
+def test_the_default_is_exact_and_a_population_makes_rates():
+    explorer = MoranExplorer(dataset="patterns", column="events")
+    assert explorer.result.method == "exact" and "local_moran(" in explorer.code
+    explorer.population = "population"
+    assert explorer.result.population == explorer.global_result.population == "population"
+    assert_code_repeats(explorer)
+    explorer._shown, explorer._tabs.selected_index = True, 1
+    explorer.selection = [0]
+    assert "as a score" in explorer._reading.value and "smoothed_rate" in explorer.to_frame()
+    assert explorer._reach["statistic"].abs().max() < 0.1  # that of the events is near 1
+    explorer.logarithm = True
+    assert "not from its logarithm" in explorer.error
+    explorer.logarithm, explorer.statistic = False, "getis_ord"
+    assert not explorer.error and explorer.global_result is None
+    explorer._menu.value = "georgia"
+    assert not explorer.error and explorer.population is None
+
+
 def test_views_only_repaint(explorer):
     result, test, pictures = explorer.result, explorer.global_result, set()
     for view in ("value", "lag", "z", "neighbours", "clusters"):

@@ -171,7 +171,14 @@ def test_units_and_row_order_do_not_matter(seed, scale):
 def test_seeds_repeat_and_inputs_stay(georgia, queen, statistic):
     before, steps = georgia.copy(), []
     runs = [
-        statistic(georgia, "PctEld", queen, seed=seed, progress=lambda *step: steps.append(step))
+        statistic(
+            georgia,
+            "PctEld",
+            queen,
+            permutations=999,
+            seed=seed,
+            progress=lambda *step: steps.append(step),
+        )
         for seed in (1, 1, 2)
     ]
     draws = [run.simulated if hasattr(run, "simulated") else run.table["p"] for run in runs]

@@ -1,13 +1,15 @@
 """Weights, Moran's I and local Moran's I on the Italian municipalities, beside libpysal and esda.
 
 Both sides get the same queen graph, the log density of 2021 and 999 permutations, on the areas
-that have a value and a neighbour. esda runs as installed: with numba if that is present. Growth
-and memory are for weights, the global test and the local test together, on square grids.
+that have a value and a neighbour. esda runs as installed: with numba if that is present. The
+exact test is timed beside 9,999 permutations; a variable as skewed as density needs finer grids.
+Growth and memory are for weights, the global test and the local test together, on square grids.
 """
 
 import importlib.util
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -65,6 +67,19 @@ def run() -> Iterator[Row]:
         at_most=0.03,
         detail="the two draw different permutations",
     )
+
+    for column in (_COLUMN, "growth_2001_2021", "density_2021"):
+        with quietly():
+            exact, drawn = (
+                timed(
+                    partial(spatnb.local_moran, italy, column, weights, permutations=draws),
+                    repeats=15,
+                )[0]
+                for draws in (None, 9999)
+            )
+        what, skewed = f"Exact local Moran's I, `{column}`", column == "density_2021"
+        target = None if skewed else 1
+        yield speedup(what, ours=exact, peer=drawn, name="9,999 permutations", at_least=target)
 
     small, large = (timed(lambda s=side: _everything(s), repeats=3)[0] for side in (_SMALL, _LARGE))  # type: ignore[misc]
     yield growth("Ten times the areas", small=small, large=large, at_most=15)

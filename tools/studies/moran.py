@@ -1,8 +1,13 @@
-"""How often the tests of autocorrelation raise a false alarm: ``python -m tools.studies.moran``.
+"""The figures on Moran's I in docs/accuracy.md: ``python -m tools.studies.moran [PART...]``.
 
-Independent values are dealt to the 159 counties of Georgia, with queen weights. A valid test
-rejects 5% of the time or less.
+``exact`` compares the default local test with 999,999 permutations on Italy. ``level`` deals
+independent values to real maps, and ``rates`` counts events in their real populations. For power,
+the areas nearest a random one are raised.
 """
+
+import sys
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,60 +16,116 @@ import spatnb
 from spatnb.core._checks import quietly
 from spatnb.core._neighbours import build_weights
 
-MAPS = 1000
-MORE_MAPS = 5000
+MAPS = 400
 LEVEL = 0.05
 
 
-def main() -> None:
-    counties = spatnb.datasets.georgia()
-    weights, rng = build_weights(counties), np.random.default_rng(0)
-    people = counties["TotPop90"].to_numpy().astype(int)
-    draws = {
-        "Normal": lambda: rng.standard_normal(len(counties)),
-        "Lognormal": lambda: rng.lognormal(size=len(counties)),
-        "Rates": lambda: rng.binomial(people, 0.001) / people,
+class Map:
+    """A real map with queen weights, its population, and patches of a twelfth of its areas."""
+
+    def __init__(self, areas: Any, population: str) -> None:
+        self.index, self.weights = areas.index, build_weights(areas)
+        self.people = areas[population].to_numpy(dtype=float)
+        self.sites = areas.to_crs(areas.estimate_utm_crs()).centroid.get_coordinates().to_numpy()
+
+    def patch(self, rng: np.random.Generator) -> np.ndarray:
+        distances = np.hypot(*(self.sites - rng.choice(self.sites)).T)
+        return distances <= np.quantile(distances, 1 / 12)
+
+    def frame(self, values: np.ndarray) -> pd.DataFrame:
+        columns = {"v": values, "people": self.people, "rate": values / self.people}
+        return pd.DataFrame(columns, index=self.index)
+
+
+def maps() -> dict[str, Map]:
+    italy = spatnb.datasets.italy_population(source="bundled").dropna(subset="population_2021")
+    return {
+        "Georgia": Map(spatnb.datasets.georgia(), "TotPop90"),
+        "Piedmont": Map(italy[italy["region"] == "Piemonte"], "population_2021"),
     }
-    rates = {}
-    for name, draw in draws.items():
-        rows = []
-        for seed in range(MAPS):
-            case = pd.DataFrame({"v": draw()}, index=counties.index), "v", weights
-            local = spatnb.local_moran(*case, seed=seed).table
-            normal = spatnb.local_moran(*case, permutations=0).table
-            rows.append(
-                {
-                    "Global I, permutations": spatnb.moran(
-                        *case, permutations=199, seed=seed
-                    ).p_value
-                    <= LEVEL,
-                    "Global I, normal approximation": spatnb.moran(*case, permutations=0).p_value
-                    <= LEVEL,
-                    "Areas, no correction": (local["p"] <= LEVEL).mean(),
-                    "Areas, no correction, directed": (local["p"] / 2 <= LEVEL).mean(),
-                    "Maps with any area, no correction": (local["p"] <= LEVEL).any(),
-                    "Maps with any area, FDR": (local["p_fdr"] <= LEVEL).any(),
-                    "Maps with any area, FDR, normal approximation": (
-                        normal["p_fdr"] <= LEVEL
-                    ).any(),
-                }
-            )
-        rates[name] = 100 * pd.DataFrame(rows).mean()
-    print(pd.DataFrame(rates).round(1).to_string())
 
 
-def global_level() -> None:
-    """Measure the global test's level on skewed values more closely."""
-    counties = spatnb.datasets.georgia()
-    weights, rng = build_weights(counties), np.random.default_rng(1)
-    rejected = 0
-    for seed in range(MORE_MAPS):
-        data = pd.DataFrame({"v": rng.lognormal(size=len(counties))}, index=counties.index)
-        rejected += spatnb.moran(data, "v", weights, permutations=199, seed=seed).p_value <= LEVEL
-    print(f"Global I, permutations, {MORE_MAPS:,} more lognormal maps: {rejected / MORE_MAPS:.1%}")
+def measure(
+    title: str, on: Map, draw: Callable[[Any, Any], np.ndarray], ways: dict[str, dict[str, Any]]
+) -> None:
+    """Print size and power of each way, on the same maps."""
+    rng, rows = np.random.default_rng(2026), []
+    for seed in range(MAPS):
+        patch = on.patch(rng)
+        plain, raised = on.frame(draw(rng, 0)), on.frame(draw(rng, patch))
+        for name, way in ways.items():
+            options = {"weights": on.weights, "seed": seed, **way}
+            null, found = (spatnb.local_moran(case, **options).table for case in (plain, raised))
+            row = {
+                "way": name,
+                "areas": (null["p"] <= LEVEL).mean(),
+                "maps, FDR": (null["p_fdr"] <= LEVEL).any(),
+                "maps, Bonferroni": (null["p_bonferroni"] <= LEVEL).any(),
+                "power, FDR": (found["p_fdr"][patch] <= LEVEL).mean(),
+                "power, Bonferroni": (found["p_bonferroni"][patch] <= LEVEL).mean(),
+            }
+            if "permutations" not in way:
+                for label, case in (("global", plain), ("global power", raised)):
+                    row[label] = spatnb.moran(case, permutations=199, **options).p_value <= LEVEL
+            rows.append(row)
+    table = (
+        100 * pd.DataFrame(rows).set_index("way").astype(float).groupby("way", sort=False).mean()
+    )
+    print(f"\n{title}\n{table.round(1).to_string()}", flush=True)
+
+
+def level() -> None:
+    ways: dict[str, dict[str, Any]] = {
+        "exact": {"column": "v"},
+        "9,999": {"column": "v", "permutations": 9999},
+        "normal": {"column": "v", "permutations": 0},
+    }
+    for name, on in maps().items():
+        for kind, form in (("normal", np.asarray), ("lognormal", np.exp)):
+
+            def draw(rng: Any, patch: Any, on: Map = on, form: Any = form) -> np.ndarray:
+                return form(rng.standard_normal(len(on.index)) + 2 * patch)
+
+            measure(f"{name}, {kind}", on, draw, ways)
+
+
+def rates() -> None:
+    ways: dict[str, dict[str, Any]] = {
+        "plain rates": {"column": "rate"},
+        "scores shuffled": {"column": "v", "population": "people", "permutations": 9999},
+        "empirical Bayes": {"column": "v", "population": "people"},
+    }
+    for name, on in maps().items():
+        for risk, rise in ((2e-4, 4.0), (5e-3, 1.0)):
+
+            def draw(rng: Any, patch: Any, on: Map = on, risks: Any = (risk, rise)) -> np.ndarray:
+                own = rng.lognormal(0, 0.15, len(on.index)) * (1 + risks[1] * patch)
+                return rng.poisson(risks[0] * own * on.people)
+
+            measure(f"{name}, risk {risk:g}, times {1 + rise:g} in the patch", on, draw, ways)
+
+
+def exact() -> None:
+    italy = spatnb.datasets.italy_population(source="bundled")
+    weights, rows = build_weights(italy), {}
+    for column in ("growth_2001_2021", "log_density_2021", "density_2021", "population_2021"):
+        ours, first, second, few = (
+            spatnb.local_moran(italy, column, weights, permutations=draws, seed=seed).table
+            for draws, seed in ((None, None), (999_999, 11), (999_999, 12), (9_999, 11))
+        )
+        measured = first["p"].between(4e-4, 0.1)
+        for name, table in (("exact", ours), ("another 999,999", second), ("9,999", few)):
+            rows[column, name] = {
+                "median error (%)": 100 * (table["p"] / first["p"] - 1)[measured].abs().median(),
+                "other decisions": ((table["p_fdr"] <= LEVEL) != (first["p_fdr"] <= LEVEL)).sum(),
+                "high-high": (table["cluster"] == "high-high").sum(),
+                "Bonferroni": (table["p_bonferroni"] <= LEVEL).sum(),
+            }
+    print(pd.DataFrame(rows).T.round(1).to_string(), flush=True)
 
 
 if __name__ == "__main__":
+    parts = {"exact": exact, "level": level, "rates": rates}
     with quietly():
-        main()
-        global_level()
+        for part in [name for name in sys.argv[1:] if name in parts] or parts:
+            parts[part]()

@@ -28,6 +28,11 @@ class Question:
     source: Any
     logarithm: bool
     label: str
+    population: Any = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {} if self.population is None else {"population": self.population}
 
     @property
     def column(self) -> Any:
@@ -38,6 +43,11 @@ class Question:
         data = self.rule.data
         if not self.logarithm:
             return data
+        if self.population is not None:
+            raise InputError(
+                "A rate is made from the number of events, not from its logarithm. Switch the "
+                "logarithm off, or choose no population."
+            )
         values = numeric_column(data, self.source)
         if low := int((values <= 0).sum()):
             raise InputError(
@@ -56,12 +66,15 @@ class Question:
 
     def ask(self, function: str, **options: Any) -> Any:
         """Call one of the four statistics."""
-        return getattr(core, function)(self.data, self.column, self.rule.sparse, **options)
+        if function == "getis_ord" and self.population is not None:
+            raise InputError("G is a share of a total, which rates lack. Choose Moran's I.")
+        statistic = getattr(core, function)
+        return statistic(self.data, self.column, self.rule.sparse, **self.options, **options)
 
     def call(self, target: str, function: str, **options: Any) -> str:
         """Write the same call as code."""
         start = f"{target} = spatnb.{function}"
-        return kit.call_code(start, "data", repr(self.column), "weights", **options)
+        return kit.call_code(start, "data", repr(self.column), "weights", **self.options, **options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +118,11 @@ class Analysis:
             return f"{name} has no value, so it is left out."
         if not area["neighbours"]:
             return f"{name} has no neighbours with a value, so it is left out."
+        own = f"the value {kit.number(area['value'])}"
+        if "rate" in area:
+            own = f"the rate {kit.number(area['rate'])}, or {kit.number(area['value'])} as a score"
         return (
-            f"{name} has the value {kit.number(area['value'])}, and the mean of its "
+            f"{name} has {own}, and the mean of its "
             f"{count(int(area['neighbours']), 'neighbour')} is {kit.number(self.lag[row])}: "
             f"{area['cluster']} ({format_p(area['p'])} before any correction)."
         )
@@ -138,12 +154,13 @@ class Analysis:
         return table.assign(**{"Weight × value": table["Weight"] * table["Value"]})
 
 
-def moran_by_neighbours(data: pd.DataFrame, column: Any, progress: Progress) -> pd.DataFrame:
+def moran_by_neighbours(question: Question, progress: Progress) -> pd.DataFrame:
     """Return Moran's I and its moments under ever more nearest neighbours."""
+    data, column, options = question.data, question.column, question.options
     ks = [k for k in _REACH if k <= len(data) // 2 and k * len(data) <= _MOST_REACH_LINKS]
     rows = []
     for done, k in enumerate(ks):
         progress(done, len(ks))
         weights = build_weights(data, "knn", k=k)
-        rows.append(core.moran(data, column, weights, permutations=0).to_frame())
+        rows.append(core.moran(data, column, weights, permutations=0, **options).to_frame())
     return pd.concat(rows).set_axis(pd.Index(ks, name="k"))

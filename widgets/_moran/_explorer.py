@@ -25,7 +25,7 @@ from ._plots import (
     scatter_guides,
 )
 
-_QUESTION = {"column", "logarithm", *kit.WEIGHT_SETTINGS}
+_QUESTION = {"column", "logarithm", "population", *kit.WEIGHT_SETTINGS}
 _LOCAL = ("permutations", "significance", "correction", "alternative", "seed")
 _STATISTICS = {
     "moran": "Moran's I: clusters, outliers",
@@ -40,6 +40,9 @@ _VIEWS = {
 }
 _LEVELS = kit.LEVELS | {0.001: "0.1%"}
 _TAILS = {"two-sided": "Both tails", "directed": "The nearer tail (GeoDa)"}
+_SHUFFLES = {number: f"{number:,}" for number in (99, 999, 9999)}
+_PERMUTATIONS = {None: "All of them (exact)"} | {10**n - 1: f"{10**n - 1:,}" for n in range(3, 7)}
+_RATE_TIP = "If the variable counts events, choose the population in which they occurred"
 _CHANCE, _REACH, _AREA = "Is it chance?", "How far does it reach?", "One area's lag"
 _MOST_LINKS_DRAWN = 60
 
@@ -61,6 +64,8 @@ class MoranExplorer(kit.WeightedExplorer):
         The variable.
     logarithm : bool
         Study its natural logarithm instead.
+    population : str, optional
+        The people at risk, if the variable counts events. The page then shows their rates.
     weights, k, distance, group
         The ``kind`` and the options of `spatnb.spatial_weights`. In the constructor and in
         `use_weights`, the weights may be a libpysal Graph or the path of a GAL or GWT file.
@@ -78,11 +83,12 @@ class MoranExplorer(kit.WeightedExplorer):
 
     column = traitlets.Any().tag(setting=True)
     logarithm = traitlets.Bool(False).tag(setting=True)
+    population = traitlets.Any().tag(setting=True, earlier=None)
     statistic = traitlets.Enum(list(_STATISTICS), "moran").tag(setting=True)
     significance = traitlets.Float(0.05).tag(setting=True)
     correction = traitlets.Enum(list(kit.CORRECTIONS), "fdr").tag(setting=True)
     alternative = traitlets.Enum(list(_TAILS), "two-sided").tag(setting=True)
-    permutations = traitlets.Int(9999).tag(setting=True)
+    permutations = traitlets.Int(None, allow_none=True).tag(setting=True)
     global_permutations = traitlets.Int(999, min=1).tag(setting=True)
     seed = traitlets.Int(1).tag(setting=True)
     view = traitlets.Enum(list(_VIEWS), "clusters").tag(setting=True)
@@ -111,11 +117,12 @@ class MoranExplorer(kit.WeightedExplorer):
         )
         self._area_note, self._area_table = kit.Note(), kit.Table()
         self._test_worker, self._reach_worker = self._new_worker(), self._new_worker()
-        shuffles = self._dropdown("global_permutations", "Permutations", _counts(99, 999, 9999))
+        shuffles = self._dropdown("global_permutations", "Permutations", _SHUFFLES)
         self._arrange(
             controls=[
                 self._dropdown("column", "Variable"),
                 self._checkbox("logarithm", "Take its logarithm"),
+                self._dropdown("population", "As a rate of", tip=_RATE_TIP),
                 self._weights_controls(),
                 self._dropdown("statistic", "Statistic", _STATISTICS),
                 self._dropdown("view", "Map", _VIEWS),
@@ -125,9 +132,7 @@ class MoranExplorer(kit.WeightedExplorer):
             ],
             more={
                 "More settings": [
-                    self._dropdown(
-                        "permutations", "Permutations per area", _counts(999, 9999, 99_999, 999_999)
-                    ),
+                    self._dropdown("permutations", "Permutations per area", _PERMUTATIONS),
                     self._dropdown("alternative", "p-values count", _TAILS),
                     self._seed_field(),
                     self._dropdown("scheme", "Colours", kit.SCHEMES),
@@ -178,12 +183,14 @@ class MoranExplorer(kit.WeightedExplorer):
             raise InputError("Moran's I needs a numeric column. Add or convert one.")
         self._labels = kit.column_labels(data, names)
         self._set_options("column", self._labels)
+        self._set_options("population", {None: "Nothing: it is no count", **self._labels})
         self._test: Any = None
         self._test_for: Any = None
         self._reach: pd.DataFrame | None = None
         self._reach_for: Any = None
         first = next((name for name in names if data[name].nunique() > 1), names[0])
-        return {"column": first, "logarithm": False} | self._adopt_weights(data, settings)
+        opening = {"column": first, "logarithm": False, "population": None}
+        return opening | self._adopt_weights(data, settings)
 
     def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
         data = upload.data.copy(deep=False)
@@ -195,7 +202,9 @@ class MoranExplorer(kit.WeightedExplorer):
     def _update(self, changed: set[str]) -> None:
         if changed & {*_QUESTION, *_LOCAL, "statistic"}:
             label = self._labels.get(self.column, "") + " (log)" * self.logarithm
-            question = Question(self._weights_rule(), self.column, self.logarithm, label)
+            label = label if self.population is None else f"Score of the rate: {label}"
+            rule = self._weights_rule()
+            question = Question(rule, self.column, self.logarithm, label, self.population)
             statistic, options = self.statistic, {name: getattr(self, name) for name in _LOCAL}
             self._run(
                 lambda progress: Analysis.of(question, f"local_{statistic}", options, progress),
@@ -209,7 +218,9 @@ class MoranExplorer(kit.WeightedExplorer):
     def _show(self, analysis: Analysis, statistic: str, options: dict[str, Any]) -> None:
         self._analysis, self._statistic, self._options = analysis, statistic, options
         question = analysis.question
-        call = question.call("result", f"local_{statistic}", **options)
+        unused = ("permutations", "seed") if analysis.local.method == "exact" else ()
+        needed = {name: value for name, value in options.items() if name not in unused}
+        call = question.call("result", f"local_{statistic}", **needed)
         self._publish(analysis.local, f"{question.code}\n{call}")
         self._draw_map()
         self._on_selection()
@@ -313,7 +324,7 @@ class MoranExplorer(kit.WeightedExplorer):
         question, statistic = self._analysis.question, self._statistic
         options = {name: self._options[name] for name in ("alternative", "seed")}
         options["permutations"] = self.global_permutations
-        wanted = question.rule, question.column, statistic, options
+        wanted = question.rule, question.column, question.population, statistic, options
         if wanted == self._test_for and (self._test is not None or self._test_worker.busy):
             return
         self._test_for, self._test = wanted, None
@@ -347,15 +358,15 @@ class MoranExplorer(kit.WeightedExplorer):
 
     def _on_view(self) -> None:
         question = self._analysis.question
-        if question.column != self._reach_for:
+        if (wanted := (question.column, question.population)) != self._reach_for:
             self._reach_worker.cancel()
-            self._reach, self._reach_for = None, question.column
+            self._reach, self._reach_for = None, wanted
             self._reach_chart.draw()
         if self._reach is not None:
             self._draw_reach(self._reach)
         elif self._showing(_REACH) and not self._reach_worker.busy:
             self._reach_worker.submit(
-                lambda progress: moran_by_neighbours(question.data, question.column, progress),
+                lambda progress: moran_by_neighbours(question, progress),
                 self._draw_reach,
                 label="Widening the neighbourhood",
             )
@@ -372,10 +383,6 @@ class MoranExplorer(kit.WeightedExplorer):
         if self._reach is not None:
             with self._together():
                 self.weights, self.k = "knn", int(np.clip(round(k), 1, self._reach.index[-1]))
-
-
-def _counts(*numbers: int) -> dict[int, str]:
-    return {number: f"{number:,}" for number in numbers}
 
 
 def _symbol(statistic: str) -> str:

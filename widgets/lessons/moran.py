@@ -266,7 +266,7 @@ def planted_patch() -> Any:
         title = f"{name} (simulated)"
         kit.draw_map(first, shapes, grid[column], scale, *marks, title=title, legend=False)
         for panel, correction in zip(others, _FILTERS, strict=False):
-            found = core.local_moran(grid, column, weights, correction=correction, seed=1).table
+            found = core.local_moran(grid, column, weights, correction=correction).table
             colours = cluster_scale(found["cluster"])
             title = f"{_FILTERS[correction]}: {(found['cluster'] != 'not significant').sum()}"
             kit.draw_map(
@@ -286,8 +286,7 @@ def filter_study(maps: int = 40, progress: Progress | None = None) -> pd.DataFra
             progress(seed, maps)
         grid = datasets.simulate_patterns(seed=seed)
         noise, patch = (
-            core.local_moran(grid, column, weights, permutations=49_999, seed=seed).table
-            for column in ("noise", "patch")
+            core.local_moran(grid, column, weights).table for column in ("noise", "patch")
         )
         for correction, name in P_COLUMNS.items():
             alarms, found = noise[name] <= 0.05, patch[name] <= 0.05
@@ -305,6 +304,61 @@ def filter_study(maps: int = 40, progress: Progress | None = None) -> pd.DataFra
     )
 
 
+def seeds_and_exact() -> tuple[Any, str]:
+    """Map one simulated patch under three seeds of 9,999 permutations, and exactly."""
+    grid = datasets.simulate_patterns(strength=1.5, seed=1)
+    weights, shapes = build_weights(grid), kit.Shapes(grid)
+    truth = kit.outlines(grid[grid["in_patch"]].union_all(), colour=kit.INK, width=1.5)
+    runs = [core.local_moran(grid, "patch", weights, permutations=9999, seed=s) for s in range(20)]
+    runs.append(core.local_moran(grid, "patch", weights))
+    found = [int((run.table["cluster"] != "not significant").sum()) for run in runs]
+    figure, axes = kit.panels(4, width=8, height=2.5)
+    for panel, run in zip(axes, (0, 1, 2, -1), strict=True):
+        clusters = runs[run].table["cluster"]
+        title = f"{'Exact' if run < 0 else f'Seed {run}'}: {found[run]}\n(simulated)"
+        kit.draw_map(
+            panel, shapes, clusters, cluster_scale(clusters), truth, title=title, legend=False
+        )
+    return figure, (
+        f"Over {len(runs) - 1} seeds, 9,999 permutations colour between {min(found[:-1])} and "
+        f"{max(found[:-1])} squares of this one map. The exact test always colours {found[-1]}."
+    )
+
+
+def rate_study(maps: int = 100, progress: Progress | None = None) -> pd.DataFrame:
+    """Test plain and empirical Bayes rates on the same maps, without and with a raised risk."""
+    grid = datasets.simulate_patterns(seed=0)
+    weights, rng, rows = build_weights(grid), np.random.default_rng(0), []
+    ways: dict[str, dict[str, Any]] = {
+        "Plain rates": {"column": "rate"},
+        "Empirical Bayes": {"column": "events", "population": "population"},
+    }
+    inside = core.spatial_lag(grid, "in_patch", weights) == 1
+    for done in range(maps):
+        if progress is not None:
+            progress(done, maps)
+        counts = (
+            rng.binomial(grid["population"], 0.02 * (1 + rise * grid["in_patch"]))
+            for rise in (0, 0.2)
+        )
+        equal, raised = (grid.assign(events=n, rate=n / grid["population"]) for n in counts)
+        for name, way in ways.items():
+            whole = core.moran(equal, weights=weights, permutations=0, **way)
+            alarms, found = (
+                core.local_moran(case, weights=weights, **way).table["p_fdr"] <= 0.05
+                for case in (equal, raised)
+            )
+            rows.append(
+                {
+                    "Tested": name,
+                    "Equal risk: I is significant (%)": 100 * (whole.p_value <= 0.05),
+                    "Equal risk: maps with a cluster (%)": 100 * alarms.any(),
+                    "Raised patch: interior found (%)": 100 * found[inside].mean(),
+                }
+            )
+    return pd.DataFrame(rows).groupby("Tested", sort=False).mean().reset_index()
+
+
 def two_traps() -> tuple[Any, str]:
     """Show clusters that come from a trend, and from rates of small populations."""
     grid = datasets.simulate_patterns(seed=1)
@@ -316,7 +370,7 @@ def two_traps() -> tuple[Any, str]:
     tests, found = {}, {}
     for position, (column, title) in enumerate(titles.items()):
         tests[column] = core.moran(grid, column, weights, seed=1)
-        clusters = core.local_moran(grid, column, weights, seed=1).table["cluster"]
+        clusters = core.local_moran(grid, column, weights).table["cluster"]
         found[column] = clusters != "not significant"
         values = grid[column] - grid[column].mean()
         scale = kit.numeric_scale(values, "", diverging=True, trim=0.01)
