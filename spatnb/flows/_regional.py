@@ -27,6 +27,7 @@ from ..panel._model import Equation, Model
 from ..panel._var import Squares
 
 _ROUNDS = 2  # of estimating k from the residuals, and the coefficients from k
+_MOST_CELLS = 170_000_000  # 1,000 regions with nine regressors and their neighbours' means
 _MOST_RATIO = 1e4  # k, where the dyads have no noise of their own
 
 
@@ -154,7 +155,7 @@ class Parts:
     def products(self, instruments: Sequence[Instrument]) -> "Products":
         """Sum the rests of some instruments with those of the columns, for each dyad."""
         width, dyads = sum(item.width for item in instruments), len(self.halves[0].first)
-        check_size(dyads, width, len(self.columns))
+        check_size(dyads, width, len(self.columns), _MOST_CELLS)
         cross = np.zeros((len(self.regions) + dyads, width, len(self.columns)))
         gram, length = np.zeros((width, width)), self.halves[0].sample.level.shape[1]
         sums, noise = [], np.zeros((len(self.columns), len(self.columns)))

@@ -156,9 +156,9 @@ def moments(
     return Moments(cross, gram, cross.sum(axis=0))
 
 
-def check_size(clusters: int, width: int, columns: int) -> None:
+def check_size(clusters: int, width: int, columns: int, cells: int = _MAX_CELLS) -> None:
     """Refuse more instruments than there is memory for."""
-    if width > (most := min(_MAX_INSTRUMENTS, _MAX_CELLS // (clusters * columns))):
+    if width > (most := min(_MAX_INSTRUMENTS, cells // (clusters * columns))):
         raise InputError(
             f"The model has {width:,} instruments and the limit for these data is {most:,}. "
             "Collapse the instruments or limit their lags."

@@ -48,9 +48,12 @@ def test_the_real_flows_from_map_to_models(open_page, paper_data):
     actions.open_tab(page, "Models")
     columns = page.locator(".spatnb-comparison thead th")
     expect(columns).to_have_text(["", "1", "2"])
+    expect(page.locator(".spatnb-comparison")).to_contain_text("16 regions, 120 dyads")
     actions.choose(page, "model", "filtered")
+    actions.choose(page, "cluster", "dyad")
     actions.press(page, "Add this model")
     expect(columns).to_have_text(["", "1", "2", "3"])
+    expect(page.locator(".spatnb-comparison")).to_contain_text("system, 2-step")
     expect(page.locator(".spatnb-readings")).to_contain_text("Getis's check 4")
     actions.open_tab(page, "Impulse responses")
     expect(actions.chart(page, "Filtered: response to log(income)")).to_be_visible()
@@ -76,6 +79,7 @@ def test_offline_then_untidy_files_give_the_result_of_the_python_call(open_page,
 
     page = open_page("explore_flows", width=390)
     expect(page.locator(".spatnb-headline")).to_contain_text("These flows are simulated")
+    expect(page.locator(".spatnb-headline .spatnb-caveats")).to_have_count(0)
     expect(actions.chart(page, "Net migration over time, as printed")).to_be_visible()
     assert sideways_overflow(page) <= 0
     page.set_viewport_size({"width": 1366, "height": 768})

@@ -6,6 +6,10 @@ memory and include robust errors and the J and AR tests; plm is timed once, insi
 estimator has no constant and instruments exogenous variables twice, so agreement is checked on
 difference GMM. Memory is the peak of a fresh process that simulates 400 regions (159,600 pairs),
 builds the weights as a Graph, and runs Moran's I, the filter and the spatial lag model.
+
+The default of ``migration_model``, which clusters by region, has no peer. Its baseline is the same
+call with ``cluster="dyad"``, from the flows to the residual tests. With missing pairs, a twentieth
+of the flows is unknown at random, so each period needs an eigendecomposition of its own.
 """
 
 import json
@@ -13,6 +17,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,10 +26,12 @@ import numpy as np
 import pandas as pd
 
 from spatnb import datasets, flows, panel_gmm
+from spatnb.core._checks import quietly
 
 from ._harness import Row, growth, peak_megabytes, speedup, timed
 
 _X = ["x1", "x2", "x3", "x4"]
+_CLUSTERS = ("region", "dyad")
 _PLM = """
 suppressMessages(library(plm))
 data <- pdata.frame(read.csv(commandArgs(TRUE)[1]), index = c("pair", "period"))
@@ -78,6 +85,41 @@ def _large(regions: int) -> None:
     )
 
 
+def _model(regions: int, missing: float = 0.0) -> partial[Any]:
+    data = datasets.simulate_migration(regions, region_noise=0.03, seed=0)
+    table = flows.flow_table(data.flows, time="year")
+    hidden = np.random.default_rng(0).random(table.counts.shape) < missing
+    return partial(
+        flows.migration_model,
+        replace(table, counts=np.where(hidden, np.nan, table.counts)),
+        data.covariates,
+        regressors=data.regressors,
+        model="spatial_lag",
+        links=flows.flow_links(data.distances, distance=150),
+    )
+
+
+def _fit_model(regions: int, cluster: str) -> None:
+    _model(regions)(cluster=cluster)
+
+
+def _default_rows() -> Iterator[Row]:
+    seconds = []
+    for regions, missing in ((50, 0.0), (157, 0.0), (157, 0.05)):
+        fit = _model(regions, missing)
+        with quietly():
+            ours, dyads = (timed(partial(fit, cluster=by), repeats=3)[0] for by in _CLUSTERS)
+        what = f"Default model, {regions} regions{' with missing pairs' * bool(missing)}"
+        detail = f"{ours:.3g} s against {dyads:.3g} s by dyad"
+        yield Row(what, ours / dyads, "× the time", at_most=2, detail=detail)
+        seconds.append(ours)
+    what = "Default model at ten times the pairs"
+    yield growth(what, small=seconds[0], large=seconds[1], at_most=15)
+    ours, dyads = (peak_megabytes(_fit_model, 400, by) for by in _CLUSTERS)
+    what, detail = "Default model, 400 regions", f"{ours:.0f} MB against {dyads:.0f} MB by dyad"
+    yield Row(what, ours / dyads, "× the memory", at_most=1.3, detail=detail)
+
+
 def run() -> Iterator[Row]:
     table = _panel(50)
     ours, _ = timed(partial(_fit, table))
@@ -90,3 +132,4 @@ def run() -> Iterator[Row]:
     yield growth("System GMM at ten times the pairs", small=ours, large=large, at_most=15)
     what = "Peak memory, 400 regions: weights, Moran's I, filter and fit"
     yield Row(what, peak_megabytes(_large, 400), "MB", at_most=2000)
+    yield from _default_rows()

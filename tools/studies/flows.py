@@ -181,6 +181,7 @@ def variant_study(draws: int = 200) -> Iterator[pd.DataFrame]:
         **{model: {"model": model} for model in ("aspatial", "filtered", "combined")},
     }
     yield _design("Germany", draws, ways, **_SHOCKS)
+    yield _design("Germany", draws, _NEW, region_noise=0.06)
     yield _design("US", draws, _NEW, **_SHOCKS)
 
 

@@ -230,7 +230,8 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
         self._say(when + self._result.summary() + label, caveats)
         checks = self._parts.checks()
         failed = [
-            f"Getis asks that {check.lower()}, and that fails here ({evidence})."
+            f"Getis asks that {check.lower()}, and that fails here ({evidence}). "
+            "Try another distance."
             for check, passed, evidence in checks.itertuples()
             if not passed
         ]

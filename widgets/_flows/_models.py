@@ -26,8 +26,8 @@ _MOST_COLUMNS = 10
 _ROLES = {"exogenous": None, "predetermined": (1, 2), "endogenous": (2, 3)}
 _SEARCHES = {"none": "None", "all": "Among all instruments", "spatial_lag": "Among those of W nm"}
 _CLUSTERS = {"region": "region", "dyad": "dyad", "pair": "pair (paper)"}
-_STEPS = {"auto": "automatic", 1: "1", 2: "2 (paper)"}
-_NEARBY = {"auto": "automatic", True: "yes", False: "no (paper)"}
+_STEPS = {"auto": "auto", 1: "1", 2: "2 (paper)"}
+_NEARBY = {"auto": "auto", True: "yes", False: "no (paper)"}
 _LAGS = {"2-3": (2, 3), "2-5": (2, 5), "3-5": (3, 5), "2 onward": (2, None), "3 onward": (3, None)}
 
 
@@ -92,7 +92,7 @@ class FlowModels(FlowBase):
                         tip="Only “region” allows for shocks that all pairs of a region share",
                     ),
                     self._dropdown(
-                        "steps", "GMM steps", _STEPS, tip="Automatic: 1 by region, or else 2"
+                        "steps", "GMM steps", _STEPS, tip="Auto: 1 by region, or else 2"
                     ),
                 ]
             ),
@@ -102,7 +102,7 @@ class FlowModels(FlowBase):
                         "neighbour_instruments",
                         "Neighbours' variables as instruments",
                         _NEARBY,
-                        tip="Automatic: yes when clustering by region with exogenous variables",
+                        tip="Auto: yes when clustering by region with exogenous variables",
                     ),
                     self._checkbox("system", "System GMM", tip="Or else difference GMM"),
                     self._checkbox("collapse", "Collapse the instruments"),

@@ -66,33 +66,31 @@ def estimator_lab() -> pd.DataFrame:
 
 
 def model_lab(draws: int, progress: Progress) -> list[Any]:
-    """Fit the spatial lag model to simulated panels, rightly and wrongly."""
-    cases: dict[str, tuple[float, dict[str, Any]]] = {
-        "Past values as instruments": (0, {}),
-        "The same, pairs counted twice": (0, {"cluster": "pair"}),
-        "Neighbours' variables added": (0, {"neighbour_instruments": True}),
-        "The same, with regional shocks": (0.03, {"neighbour_instruments": True}),
+    """Fit the same simulated panels with regional shocks, from the paper's way to the default."""
+    cases: dict[str, dict[str, Any]] = {
+        "The paper's way": {"cluster": "pair"},
+        "Each dyad counted once": {"cluster": "dyad"},
+        "Neighbours' variables added": {"cluster": "dyad", "neighbour_instruments": True},
+        "Clustered by region (default)": {},
     }
     rows = []
     for seed in range(draws):
-        worlds = {
-            at: datasets.simulate_migration(16, region_noise=at, seed=seed) for at in (0, 0.03)
-        }
-        tables = {at: flows.flow_table(data.flows, time="year") for at, data in worlds.items()}
-        links, truth = flows.flow_links(worlds[0].distances, distance=150), worlds[0].truth
-        assert truth is not None
-        for name, (shock, options) in cases.items():
+        data = datasets.simulate_migration(25, region_noise=0.03, seed=seed)
+        table, truth = flows.flow_table(data.flows, time="year"), pd.Series(data.truth)
+        links = flows.flow_links(data.distances, distance=150)
+        for name, options in cases.items():
             model = flows.migration_model(
-                tables[shock],
-                worlds[shock].covariates,
-                regressors=worlds[shock].regressors,
+                table,
+                data.covariates,
+                regressors=data.regressors,
                 model="spatial_lag",
                 links=links,
                 **options,
             )
-            errors = ((model.params - pd.Series(truth)) / model.bse)[list(_TERMS.values())]
+            found, terms = model.to_frame().loc[truth.index], list(_TERMS.values())
+            held = truth.between(found["lower"], found["upper"])[terms]
             row = {label: model.params[term] for label, term in _TERMS.items()}
-            row["95% intervals hold the truth"] = (errors.abs() <= 1.96).mean()
+            row["95% intervals hold the truth"] = held.mean()
             rows.append(row | {"J rejects": model.fit.hansen.p_value < 0.05, "case": name})
         progress(seed + 1, draws)
     frame = pd.DataFrame(rows)
@@ -101,7 +99,7 @@ def model_lab(draws: int, progress: Progress) -> list[Any]:
     for panel, (label, term) in zip(axes, _TERMS.items(), strict=True):
         ticks = {-at: name if panel is axes[0] else "" for at, name in enumerate(cases)}
         dots = kit.Points(frame[label], y, 5, opacity=0.6)
-        line = kit.Rule(x=pd.Series(truth)[term], colour=kit.RED)
+        line = kit.Rule(x=truth[term], colour=kit.RED)
         kit.draw_chart(panel, dots, line, title=f"{label} (simulated)", y_ticks=ticks)
     shares = frame.drop(columns=list(_TERMS)).groupby("case", sort=False).mean()
     return [figure, shares.map("{:.0%}".format).rename_axis(None)]
