@@ -6,12 +6,14 @@ Newton's method a little and does not move its solution.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._penalised import Factor, Mode, Problem
+from ._factor import Factor
+from ._penalised import Mode, Problem
 
 Array = NDArray[np.float64]
 
@@ -28,11 +30,13 @@ class Criterion(Protocol):
         """Return the gradient and Hessian; ``parts`` holds each scaled penalty."""
 
 
-def _deviance_floor(problem: Problem) -> float:
+def deviance_floor(problem: Problem) -> float:
     """Return a deviance that counts as a perfect fit, to keep its logarithm finite."""
     y, weights, family = problem.y, problem.weights, problem.family
     rounding = (1e-13 if family.logged else 1e-26) * weights @ np.abs(y) ** (2 - family.power)
-    return 1e-10 * family.null_deviance(y, weights) + float(rounding) + 1e-100
+    # Sites that never change would otherwise leave too few digits to part them from the surface.
+    share = 1e-7 if "site" in problem.names else 1e-10
+    return share * family.null_deviance(y, weights) + float(rounding) + 1e-100
 
 
 class Reml:
@@ -46,7 +50,7 @@ class Reml:
         self._saturated = problem.family.saturated(problem.y, problem.weights)
         self._penalised = problem.penalties.any(axis=0)
         self._free = int((~self._penalised).sum())
-        self._floor = _deviance_floor(problem)
+        self._floor = deviance_floor(problem)
         self._offset = 0.0
 
     def _profile(self, mode: Mode) -> tuple[float, float, float]:
@@ -75,31 +79,64 @@ class Reml:
 
     def derivatives(self, mode: Mode, parts: Array) -> tuple[Array, Array]:
         """Return the gradient and Hessian; ``parts`` holds each scaled penalty."""
-        problem, inverse = self._problem, mode.factor.inverse
+        problem, factor = self._problem, mode.factor
         scale, _, curvature = self._profile(mode)
         pulls = parts * mode.beta
-        moves = -pulls @ inverse
+        moves = factor.solve_rows(-pulls)
         shares = parts[:, self._penalised] / mode.penalty[self._penalised]
         roughness = pulls @ mode.beta / (2 * scale)
-        gradient = roughness + (parts @ np.diagonal(inverse) - shares.sum(axis=1)) / 2
+        gradient = roughness + (parts @ factor.variances() - shares.sum(axis=1)) / 2
         hessian = (
             np.diag(gradient)
             + moves @ pulls.T / scale
-            + (shares @ shares.T - parts @ inverse**2 @ parts.T) / 2
+            + (shares @ shares.T - factor.traces(parts)) / 2
             - np.outer(roughness, roughness) / curvature
         )
         if problem.family.logged:
             slope = problem.weights * problem.family.observed(problem.y, mode.eta)[1]
-            leverage = problem.design.quadratic(inverse)
+            leverage = problem.design.leverage(factor)
             gradient += moves @ problem.design.transpose_dot(slope * leverage) / 2
         return gradient, hessian
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A weak prior, added to REML, that keeps each smoothing parameter from infinity.
+
+    There a term vanishes, and with it its share of every band, although the data only show that
+    it is small. Beyond its ``knee``, where the penalty halves even the term's smoothest pattern,
+    the prior is flat in the term's standard deviation. Well below, it has no say.
+    """
+
+    knees: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> Prior:
+        """Find the knees of a problem's penalties."""
+        known = information(problem)
+        return cls(np.array([(known[s > 0] / s[s > 0]).max() for s in problem.penalties]))
+
+    def value(self, rho: Array) -> float:
+        """Score log smoothing parameters."""
+        return float(np.log1p(np.exp(rho) / self.knees).sum()) / 2
+
+    def derivatives(self, rho: Array) -> tuple[Array, Array]:
+        """Return the gradient and Hessian."""
+        share = 1 / (1 + self.knees * np.exp(-rho))
+        return share / 2, np.diag(share * (1 - share) / 2)
+
+
+def information(problem: Problem) -> Array:
+    """Return the diagonal of X'WX at the start, kept above zero."""
+    diagonal = problem.design.information(problem.start_gram)
+    return np.maximum(diagonal, 1e-12 * diagonal.max())
 
 
 class Gcv:
     """Generalised cross-validation (the paper's eq. 9), as n/2 times its logarithm."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._floor = problem, _deviance_floor(problem)
+        self._problem, self._floor = problem, deviance_floor(problem)
         self._last: tuple[Mode, Array, float] | None = None
 
     def _smoother(self, mode: Mode) -> tuple[Array, float]:
@@ -147,4 +184,4 @@ def fisher_factor(problem: Problem, mode: Mode) -> Factor:
     """Factor X'WX + S with the expected weights, on which inference rests."""
     if not problem.family.logged:
         return mode.factor
-    return Factor(problem.fisher_gram(mode.eta), mode.penalty)
+    return problem.design.factor(problem.fisher_gram(mode.eta), mode.penalty)

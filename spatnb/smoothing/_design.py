@@ -8,13 +8,14 @@ penalty of the product is diagonal too.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
+
+from ._factor import Factor
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
@@ -65,12 +66,30 @@ class Margin:
         return cls(transform, penalties, terms)
 
 
-def tensor_penalties(space: Margin, time: Margin | None) -> dict[str, Array]:
-    """Return the diagonal of each penalty of the product, by name."""
+def centred_margin(penalty: Array, sums: Array) -> Margin:
+    """Rebuild a natural spline as the constant, then functions that sum to zero over the rows."""
+    rest = linalg.null_space(sums[None])
+    inner = Margin.of([Block("time", rest.T @ penalty @ rest, 1, "time")])
+    transform = np.column_stack([np.ones(len(sums)), rest @ inner.transform])
+    return Margin(transform, {name: np.append(0, s) for name, s in inner.penalties.items()}, {})
+
+
+def tensor_penalties(
+    space: Margin, time: Margin | None, *, centred: bool = False
+) -> dict[str, Array]:
+    """Return the diagonal of each penalty of the product, by name.
+
+    With a ``centred`` margin in time, the level and the change have their own spatial penalties.
+    """
     if time is None:
         return dict(space.penalties)
-    steps = len(time.transform)
-    penalties = {name: np.tile(s, steps) for name, s in space.penalties.items()}
+    steps = np.arange(len(time.transform))
+    runs = {"": steps == 0, " change": steps > 0} if centred else {"": steps >= 0}
+    penalties = {
+        name + suffix: np.outer(run, s).ravel()
+        for suffix, run in runs.items()
+        for name, s in space.penalties.items()
+    }
     for roughness in time.penalties.values():
         for term, member in space.terms.items():
             penalties[f"{term} in time"] = np.outer(roughness, member).ravel()
@@ -84,10 +103,10 @@ class Design:
         self.space, self.time, self.site, self.moment = space, time, site, moment
         self.shape = (time.shape[1], space.shape[1])
         self.size = time.shape[1] * space.shape[1]
-        self._pairs = list(combinations_with_replacement(range(time.shape[1]), 2))
+        self.pairs = np.triu_indices(time.shape[1])
         # Work goes time by time, or by pair of time functions if that is less.
         self._rows: list[tuple[int, Index]] = []
-        if len(site) + 50 * len(time) <= len(self._pairs) * (len(space) + 50):
+        if len(site) + 50 * len(time) <= len(self.pairs[0]) * (len(space) + 50):
             order = np.argsort(moment, kind="stable")
             self._rows = [
                 (when, rows[start : start + CHUNK_ROWS])
@@ -106,48 +125,72 @@ class Design:
 
     def transpose_dot(self, values: Array) -> Array:
         """Return X'v."""
-        return (self._by_site(values, self.time) @ self.space).ravel()
+        return (self.by_site(values, self.time) @ self.space).ravel()
 
     def gram(self, weights: Array) -> Array:
         """Return X'WX for weights that are not negative."""
+        if not self._rows:
+            return self.gram_of_pairs(self.by_site(weights, self.pair_products()))
+        grams = np.zeros((len(self.time), self.shape[1], self.shape[1]))
+        root = np.sqrt(weights)
+        for moment, rows in self._rows:
+            weighted = self.space.take(self.site[rows], axis=0)
+            weighted *= root[rows, None]
+            grams[moment] += weighted.T @ weighted
+        outer = self.time[:, :, None] * self.time[:, None, :]
+        return self._joined(np.tensordot(outer, grams, (0, 0)))
+
+    def gram_of_pairs(self, totals: Array) -> Array:
+        """Return a Gram matrix, given each site's weight for each pair of time functions."""
         steps, width = self.shape
-        if self._rows:
-            grams = np.zeros((len(self.time), width, width))
-            root = np.sqrt(weights)
-            for moment, rows in self._rows:
-                weighted = self.space.take(self.site[rows], axis=0)
-                weighted *= root[rows, None]
-                grams[moment] += weighted.T @ weighted
-            outer = self.time[:, :, None] * self.time[:, None, :]
-            blocks = np.tensordot(outer, grams, (0, 0))
-        else:
-            blocks = np.empty((steps, steps, width, width))
-            totals = self._by_site(weights, self._pair_products())
-            for (a, b), total in zip(self._pairs, totals, strict=True):
-                blocks[a, b] = blocks[b, a] = (self.space.T * total) @ self.space
-        return blocks.transpose(0, 2, 1, 3).reshape(self.size, self.size)
+        blocks = np.empty((steps, steps, width, width))
+        for a, b, total in zip(*self.pairs, totals, strict=True):
+            blocks[a, b] = blocks[b, a] = (self.space.T * total) @ self.space
+        return self._joined(blocks)
+
+    def information(self, gram: Array) -> Array:
+        """Return the diagonal of X'WX."""
+        return np.diagonal(gram)
+
+    def factor(self, gram: Array, penalty: Array, *, rough: bool = False) -> Factor:
+        """Factor X'WX + S, exactly even if a ``rough`` factor would do."""
+        return Factor(gram, penalty)
+
+    def leverage(self, factor: Factor) -> Array:
+        """Return the diagonal of X (X'WX + S)^-1 X'."""
+        return self.quadratic(factor.inverse)
 
     def quadratic(self, matrix: Array) -> Array:
         """Return the diagonal of X M X' for a symmetric M."""
-        blocks = matrix.reshape(self.shape * 2).transpose(0, 2, 1, 3)
         result = np.zeros(len(self.site))
         if self._rows:
             outer = self.time[:, :, None] * self.time[:, None, :]
-            inner = np.tensordot(outer, blocks)
+            inner = np.tensordot(outer, self._blocks(matrix))
             for moment, rows in self._rows:
                 basis = self.space.take(self.site[rows], axis=0)
                 result[rows] = np.einsum("ij,ij->i", basis @ inner[moment], basis)
             return result
-        for (a, b), product in zip(self._pairs, self._pair_products().T, strict=True):
-            at_sites = np.einsum("ij,ij->i", self.space @ blocks[a, b], self.space)
-            result += (1 + (a != b)) * product[self.moment] * at_sites[self.site]
+        for product, form in zip(self.pair_products().T, self.forms_of_pairs(matrix), strict=True):
+            result += product[self.moment] * form[self.site]
         return result
 
-    def _pair_products(self) -> Array:
-        first, second = np.transpose(self._pairs)
-        return self.time[:, first] * self.time[:, second]
+    def forms_of_pairs(self, matrix: Array) -> Iterator[Array]:
+        """Yield each site's share of x'Mx, per unit of each pair of time functions."""
+        blocks = self._blocks(matrix)
+        for a, b in zip(*self.pairs, strict=True):
+            yield (1 + (a != b)) * np.einsum("ij,ij->i", self.space @ blocks[a, b], self.space)
 
-    def _by_site(self, values: Array, of_time: Array) -> Array:
+    def _blocks(self, matrix: Array) -> Array:
+        return matrix.reshape(self.shape * 2).transpose(0, 2, 1, 3)
+
+    def _joined(self, blocks: Array) -> Array:
+        return blocks.transpose(0, 2, 1, 3).reshape(self.size, self.size)
+
+    def pair_products(self) -> Array:
+        """Return the product of each pair of time functions, one row per time."""
+        return self.time[:, self.pairs[0]] * self.time[:, self.pairs[1]]
+
+    def by_site(self, values: Array, of_time: Array) -> Array:
         """Sum values times each function of time, site by site."""
         shape = (len(self.time), len(self.space))
         if self._dense:

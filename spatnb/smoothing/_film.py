@@ -45,6 +45,7 @@ class Film:
         ]
         self._rim = sum(spline.size for spline in self.splines)
         self.size = self._rim + len(knots)
+        self.constant = np.append(np.ones(self._rim), np.zeros(len(knots)))
 
         laplacian, exposure, positions = grid.laplacian()
         solver = splu(

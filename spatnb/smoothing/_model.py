@@ -13,8 +13,10 @@ from ..core._checks import check_positive, listed
 from ..core._errors import InputError
 from ._criteria import Gcv, Reml
 from ._domain import Domain
+from ._effects import Choice
 from ._observations import Observations
-from ._parts import Options, Part, pooled_scale
+from ._options import Options
+from ._parts import Part, pooled_scale
 from ._places import distinct
 
 Array = NDArray[np.float64]
@@ -38,6 +40,7 @@ class Model:
     notes: tuple[str, ...]
     rejected_knots: pd.DataFrame
     dropped: Mapping[int, int]
+    choice: Choice
     bounded: bool = True
 
     def __post_init__(self) -> None:
@@ -64,7 +67,13 @@ class Model:
     def score(self) -> float:
         """Return the criterion, summed over the parts that have a surface."""
         kind = Gcv if self.options.criterion == "gcv" else Reml
-        return sum(kind(part.problem).value(part.mode) for part in self.parts if not part.is_islet)
+        total = 0.0
+        for part in self.parts:
+            if not part.is_islet:
+                total += kind(part.problem).value(part.mode)
+                if part.search.prior is not None:
+                    total += part.search.prior.value(np.log(list(part.lambdas.values())))
+        return total
 
     def by_part(self, xy: Array) -> Iterator[tuple[Part, Index]]:
         """Yield each part with the points that it covers. Points are in the data's system."""
@@ -86,14 +95,24 @@ class Model:
         return eta, se
 
     def residuals(self) -> Array:
-        """Return each observation's deviance residual, divided by the root of the scale."""
+        """Return each observation's deviance residual, divided by the root of the scale.
+
+        A site's effect draws the fit towards its few rows, which their leverage makes up for.
+        """
         family = self.options.family
         residuals = np.full(len(self.observations.y), np.nan)
         for part in self.parts:
             y, eta = part.problem.y, part.fit.eta
             size = part.problem.weights * family.unit_deviance(y, eta) / max(part.fit.scale, 1e-200)
+            if part.fit.leverage is not None:
+                size /= np.maximum(1 - part.fit.leverage, 1e-12)
             residuals[part.members] = np.sign(y - family.mean(eta)) * np.sqrt(size)
         return residuals
+
+    def surface_summary(self) -> tuple[float, float]:
+        """Return the freedom and the deviance of what maps show: all but the site effects."""
+        edf = sum(part.fit.edf - part.effect_edf("site") for part in self.parts)
+        return edf, sum(part.problem.deviance(part.surface) for part in self.parts)
 
     def null_deviance(self, members: Index) -> float:
         """Return the deviance of one common mean on some observations."""

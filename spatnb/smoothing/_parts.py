@@ -5,21 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core._checks import check_choice, check_integer, check_positive
 from ..core._errors import InputError
-from ._criteria import CRITERIA
+from ._columns import Columns
+from ._criteria import Prior
 from ._cubic import CubicSpline
 from ._design import CHUNK_ROWS, Block, Design, Margin, tensor_penalties
-from ._families import Family
-from ._observations import Observations, read_family
+from ._mean import Lift
+from ._observations import Observations
+from ._options import EFFECTS, Options
 from ._penalised import Mode, Problem
 from ._places import distinct
-from ._search import Posterior, Search, choose_lambdas, posterior
+from ._search import Posterior, Search, choose_lambdas, lambda_errors, posterior
+from ._wide import WideDesign
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
@@ -32,9 +34,10 @@ _CHUNK_CELLS = 2_000_000
 
 
 class Basis(Protocol):
-    """Functions of position, with their penalties."""
+    """Functions of position, with their penalties. ``constant`` combines them into a one."""
 
     size: int
+    constant: Array
     blocks: list[Block]
 
     def __call__(self, xy: Array) -> Array:
@@ -50,6 +53,7 @@ class Level:
     size = 1
 
     def __init__(self) -> None:
+        self.constant = np.ones(1)
         self.blocks = [Block("level", np.zeros((1, 1)), 1, "level")]
 
     def __call__(self, xy: Array) -> Array:
@@ -59,36 +63,6 @@ class Level:
     def scale(self, at_sites: Array) -> Array:
         """Return one."""
         return np.ones(1)
-
-
-@dataclass(frozen=True)
-class Options:
-    """Checked settings that every kind of smooth shares."""
-
-    family: Family
-    criterion: str
-    lambdas: Mapping[str, float] | float
-    max_iterations: int
-
-    @classmethod
-    def read(
-        cls, family: str, power: float, criterion: str, lambdas: Any, max_iterations: int
-    ) -> Options:
-        """Check the user's arguments."""
-        check_choice("criterion", criterion, CRITERIA)
-        if lambdas is None or hasattr(lambdas, "items"):
-            given = {} if lambdas is None else lambdas
-            lambdas = {name: check_positive(f"lambdas[{name!r}]", v) for name, v in given.items()}
-        else:
-            lambdas = check_positive("lambdas", lambdas)
-        iterations = check_integer("max_iterations", max_iterations, 1)
-        return cls(read_family(family, power), criterion, lambdas, iterations)
-
-    def fixed(self, names: list[str]) -> Mapping[str, float]:
-        """Return the smoothing parameters that the user fixed."""
-        if isinstance(self.lambdas, Mapping):
-            return self.lambdas
-        return dict.fromkeys(names, self.lambdas)
 
 
 def check_size(functions: int, spline: CubicSpline | None, points: int) -> None:
@@ -109,12 +83,17 @@ def check_size(functions: int, spline: CubicSpline | None, points: int) -> None:
 
 @dataclass(frozen=True)
 class Margins:
-    """The two bases of a part, rotated so that their penalties are diagonal."""
+    """The two bases of a part, rotated so that their penalties are diagonal.
+
+    ``periods`` are the times that have effects. One more effect, on which no row bears, stands
+    for every other time: it is estimated as zero, with the whole variance of a swing.
+    """
 
     basis: Basis
     space: Margin
     spline: CubicSpline | None
     time: Margin | None
+    periods: Array | None = None
 
     def in_space(self, xy: Array) -> Array:
         """Evaluate the spatial basis at projected points."""
@@ -126,10 +105,36 @@ class Margins:
             return np.ones((len(times), 1))
         return self.spline(times) @ self.time.transform
 
+    @cached_property
+    def constant(self) -> Array:
+        """The spatial coefficients of a level of one."""
+        return np.linalg.solve(self.space.transform, self.basis.constant)
+
+    def columns(self, times: Array) -> Columns:
+        """Return the plain columns of rows at some times."""
+        columns, periods = Columns(len(times)), self.periods
+        if periods is None:
+            return columns
+        nearest = np.searchsorted((periods[1:] + periods[:-1]) / 2, times)
+        seen = np.abs(periods[nearest] - times) <= 1e-6 * np.diff(periods).min()
+        return columns.with_term(np.where(seen, nearest, len(periods)), len(periods) + 1)
+
+    def at_time(self, time: float, coefficients: Array) -> Array:
+        """Turn coefficients, or columns of them, into those of the spatial basis at one time."""
+        row, rest = self.in_time(np.array([time]))[0], coefficients.shape[1:]
+        product, plain = np.split(coefficients, [len(row) * self.basis.size])
+        spatial = np.tensordot(row, product.reshape(len(row), self.basis.size, *rest), 1)
+        for column, _ in self.columns(np.array([time])).terms:
+            spatial += np.multiply.outer(self.constant, plain[column[0]])
+        return spatial
+
 
 @dataclass(frozen=True)
 class Part:
-    """A fitted piece. ``members`` are positions among the observations."""
+    """A fitted piece. ``members`` are positions among the observations.
+
+    Where there is a ``lift``, ``mode`` describes the median site and ``fit`` the mean of sites.
+    """
 
     number: int
     members: Index
@@ -139,6 +144,37 @@ class Part:
     mode: Mode
     fit: Posterior
     smoothness: float = 1.0
+    lift: Lift | None = None
+
+    @property
+    def tensor(self) -> Design:
+        """The design of the smooth alone."""
+        design = self.problem.design
+        return design.tensor if isinstance(design, WideDesign) else design
+
+    @property
+    def lambdas(self) -> dict[str, float]:
+        """The smoothing parameters in use."""
+        return _multiplied(self.search, self.smoothness)
+
+    def effect_sd(self, name: str) -> float:
+        """Return the standard deviation of the site or period effects; 0 if there are none."""
+        return float(np.sqrt(self.fit.scale / self.search.lambdas.get(name, np.inf)))
+
+    def effect_edf(self, name: str) -> float:
+        """Return the degrees of freedom of the site or period effects."""
+        if name not in self.problem.names:
+            return 0.0
+        return float(
+            self.problem.penalties[self.problem.names.index(name)] @ self.fit.coefficient_edf
+        )
+
+    @cached_property
+    def surface(self) -> Array:
+        """The linear predictor of each row, without its site's effect."""
+        return (
+            self.problem.design.dot(self.fit.beta) if "site" in self.problem.names else self.fit.eta
+        )
 
     @property
     def is_islet(self) -> bool:
@@ -157,25 +193,62 @@ class Part:
 
     def rescaled(self, smoothness: float, islet_scale: float | None) -> Part:
         """Refit with the chosen smoothing parameters multiplied by one number."""
-        mode = self.search.mode
+        pieces = self.number, self.members, self.margins, self.problem, self.search
+        return Part.at(*pieces, self.lift, smoothness, islet_scale)
+
+    @classmethod
+    def at(
+        cls,
+        number: int,
+        members: Index,
+        margins: Margins,
+        problem: Problem,
+        search: Search,
+        lift: Lift | None,
+        smoothness: float,
+        scale: float | None,
+    ) -> Part:
+        """Fit at a multiple of the smoothing parameters that a search chose."""
+        mode, penalty, parts = search.mode, smoothness * search.mode.penalty, None
+        if isinstance(problem.design, WideDesign):
+            parts = (
+                np.array([*_multiplied(search, smoothness).values()])[:, None] * problem.penalties
+            )
+            penalty = parts.sum(axis=0)
         if smoothness != 1:
-            mode = self.problem.mode(smoothness * mode.penalty, mode, 1e-7)
-        fit = posterior(self.problem, mode, islet_scale)
-        return replace(self, mode=mode, fit=fit, smoothness=smoothness)
+            mode = problem.mode(penalty, mode, 1e-7)
+        fit = posterior(problem, mode, scale)
+        if parts is not None:
+            errors = lambda_errors(search, mode, parts)[: len(fit.beta)]
+            fit = replace(fit, root=np.hstack([fit.root, errors]))
+        if lift is not None:
+            fit, lift = lift.applied(problem, mode, fit, smoothness)
+        return cls(number, members, margins, problem, search, mode, fit, smoothness, lift)
 
     def predict(self, xy: Array, times: Array) -> tuple[Array, Array]:
         """Return the linear predictor and its standard error at projected points."""
         eta, variance = np.empty((2, len(xy)))
         sites, site = distinct(xy)
         order = np.argsort(site, kind="stable")
-        edges = np.arange(0, len(sites), _CHUNK_CELLS // self.margins.basis.size)
+        widest = max(self.margins.basis.size, len(self.fit.beta) - self.tensor.size)
+        edges = np.arange(0, len(sites), _CHUNK_CELLS // widest)
         runs = np.split(order, np.searchsorted(site[order], edges[1:]))
         for first, rows in zip(edges, runs, strict=True):
             moments, moment = np.unique(times[rows], return_inverse=True)
             space = self.margins.in_space(sites[first : site[rows[-1]] + 1])
             design = Design(space, self.margins.in_time(moments), site[rows] - first, moment)
+            if (columns := self.margins.columns(times[rows])).size:
+                design = WideDesign(design, columns, sites=False)
             eta[rows], variance[rows] = design.dot(self.fit.beta), design.quadratic(self.covariance)
         return eta, np.sqrt(np.maximum(variance, 0))
+
+
+def _multiplied(search: Search, smoothness: float) -> dict[str, float]:
+    """Apply a smoothness to the surface's smoothing parameters, but not to those of effects."""
+    return {
+        name: value * (1 if name in EFFECTS["both"] else smoothness)
+        for name, value in search.lambdas.items()
+    }
 
 
 def fit_part(
@@ -207,16 +280,42 @@ def fit_part(
             f"{len(members)} rows are too few for a model with {free} unpenalised coefficients. "
             "Add data, or use a boundary with fewer holes."
         )
+    return solve_part(number, members, margins, problem, options, scale=scale, tick=tick)
+
+
+def solve_part(
+    number: int,
+    members: Index,
+    margins: Margins,
+    problem: Problem,
+    options: Options,
+    *,
+    start: Mapping[str, float] | None = None,
+    scale: float | None = None,
+    tick: Callable[[int], None] | None = None,
+) -> Part:
+    """Choose a problem's smoothing parameters, and return the part that they give."""
     search = choose_lambdas(
         problem,
         options.criterion,
         options.fixed(problem.names),
+        start=start,
+        prior=Prior.of(problem) if isinstance(problem.design, WideDesign) else None,
         scale=scale,
         max_iterations=options.max_iterations,
         tick=tick,
     )
-    fit = posterior(problem, search.mode, scale)
-    return Part(number, members, margins, problem, search, search.mode, fit)
+    design, lift = problem.design, None
+    if isinstance(design, WideDesign) and design.sites and problem.family.logged:
+        lift = Lift(design.tensor, margins.space.penalties)
+    return Part.at(number, members, margins, problem, search, lift, 1.0, scale)
+
+
+def pooled_sd(parts: list[Part], name: str) -> float:
+    """Average the spread of an effect over the parts that estimate one, by their rows."""
+    own = [part for part in parts if not part.is_islet and name in part.problem.names]
+    variances, rows = [part.effect_sd(name) ** 2 for part in own], [len(p.members) for p in own]
+    return float(np.sqrt(np.average(variances, weights=rows))) if own else 0.0
 
 
 def pooled_scale(parts: list[Part]) -> float:

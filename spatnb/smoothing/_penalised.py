@@ -3,65 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from ._design import Design
+from ._factor import Factor
 from ._families import Family
+from ._wide import WideDesign
 
 Array = NDArray[np.float64]
 
 _MAX_STEPS = 100
 
 
-class Factor:
-    """The Cholesky factor of a Gram matrix plus a diagonal penalty.
-
-    If the data leave an unpenalised direction undetermined, a small ridge is added and
-    ``deficient`` is set.
-    """
-
-    def __init__(self, gram: Array, penalty: Array) -> None:
-        diagonal = np.diagonal(gram) + penalty
-        for ridge in (0.0, 1e-10, 1e-6):
-            matrix = gram.T.copy(order="F")
-            floor = ridge * np.diagonal(gram).max()
-            np.fill_diagonal(matrix, diagonal + floor)
-            self.lower, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
-            if not failed and (np.diagonal(self.lower) ** 2 > 1e-13 * diagonal).all():
-                break
-        self.deficient = ridge > 0
-
-    def solve(self, right: Array) -> Array:
-        """Multiply by the inverse."""
-        return lapack.dpotrs(self.lower, right, lower=True)[0]
-
-    @property
-    def log_determinant(self) -> float:
-        """The logarithm of the determinant."""
-        return 2 * float(np.log(np.diagonal(self.lower)).sum())
-
-    @cached_property
-    def inverse(self) -> Array:
-        """The full inverse."""
-        half = lapack.dpotri(self.lower, lower=True)[0]
-        full = half + half.T
-        np.fill_diagonal(full, np.diagonal(half))
-        return full
-
-
 @dataclass(frozen=True)
 class Mode:
-    """The coefficients that minimise the penalised deviance, and the curvature there."""
+    """The coefficients that minimise the penalised deviance, and the curvature there.
+
+    ``gram`` is X'WX in the form that the design gives and takes.
+    """
 
     beta: Array
     eta: Array
     deviance: float
     penalty: Array
-    gram: Array
+    gram: Any
     factor: Factor
     converged: bool
 
@@ -71,7 +39,7 @@ class Problem:
 
     def __init__(
         self,
-        design: Design,
+        design: Design | WideDesign,
         y: Array,
         weights: Array,
         family: Family,
@@ -81,7 +49,7 @@ class Problem:
         self.names = list(penalties)
         self.penalties = np.array(list(penalties.values())).reshape(-1, design.size)
         self.start = family.start(y, weights)
-        self.start_gram = design.gram(weights * family.fisher(self.start))
+        self.start_gram: Any = design.gram(weights * family.fisher(self.start))
 
     def deviance(self, eta: Array) -> float:
         """Return the deviance of a linear predictor; infinite if it overflows."""
@@ -89,7 +57,7 @@ class Problem:
             total = float(self.weights @ self.family.unit_deviance(self.y, eta))
         return total if np.isfinite(total) else np.inf
 
-    def fisher_gram(self, eta: Array) -> Array:
+    def fisher_gram(self, eta: Array) -> Any:
         """Return X'WX with the expected weights."""
         if self.family.power in (0, 2):
             return self.start_gram
@@ -102,8 +70,8 @@ class Problem:
         the steps keep shrinking quickly.
         """
         design, family = self.design, self.family
-        gram = self.start_gram if near is None else near.gram
-        factor = Factor(gram, penalty)
+        gram: Any = self.start_gram if near is None else near.gram
+        factor = design.factor(gram, penalty, rough=family.logged)
         if near is None or not family.logged:
             working = self.weights * family.fisher(self.start) * self.start
             beta = factor.solve(design.transpose_dot(working))
@@ -137,7 +105,7 @@ class Problem:
             converged = size < tolerance
             if converged or length < 1 or size > 0.4 * last:
                 gram = design.gram(self.weights * family.observed(self.y, eta)[0])
-                factor = Factor(gram, penalty)
+                factor = design.factor(gram, penalty)
                 size = np.inf
             if converged:
                 break

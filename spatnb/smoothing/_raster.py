@@ -37,8 +37,7 @@ class Raster:
         eta, parts = np.full(len(self._xy), np.nan), {p.number: p for p in fit._model.parts}
         for number, rows, space in self._pieces:
             part = parts[number]
-            beta = part.fit.beta.reshape(part.problem.design.shape)
-            eta[rows] = np.einsum("ij,j", space, part.margins.in_time(np.array([time]))[0] @ beta)
+            eta[rows] = np.einsum("ij,j", space, part.margins.at_time(time, part.fit.beta))
         with np.errstate(over="ignore"):
             return fit._model.options.family.mean(eta)
 
@@ -46,8 +45,7 @@ class Raster:
         """Return the standard error on the link scale."""
         se, factors = np.full(len(self._xy), np.nan), {}
         for part in fit._model.parts:
-            root = part.fit.root.reshape(*part.problem.design.shape, -1)
-            then = np.tensordot(part.margins.in_time(np.array([time]))[0], root, 1)
+            then = part.margins.at_time(time, part.fit.root)
             factors[part.number] = np.asarray(np.linalg.qr(then.T, mode="r"), np.float32).T
         for number, rows, space in self._pieces:
             se[rows] = np.linalg.norm(space @ factors[number], axis=1)

@@ -6,11 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ..core._checks import listed, warn
+from ._effects import holds_periods
 from ._film import Film
 from ._model import Model
-from ._parts import Part
+from ._options import EFFECTS
+from ._parts import Part, pooled_sd
 
-_PERSISTENT = 0.3
+_FINDINGS = {"site": "lasting differences between sites", "period": "swings that the sites share"}
+#: The p-value below which a missing effect is reported.
+_CLEAR = 0.001
+_DRIFTING = 0.25
 _REPEATED = 1.5
 _SATURATED = 0.85
 
@@ -22,11 +27,11 @@ def parts_table(model: Model) -> pd.DataFrame:
         basis, null = part.margins.basis, model.null_deviance(part.members)
         rows[part.number] = {
             "treatment": "level" if part.is_islet else model.method,
-            "sites": len(part.problem.design.space),
+            "sites": len(part.tensor.space),
             "rows": len(part.members),
             "knots": len(basis.knots) if isinstance(basis, Film) else 0,
             "knots_dropped": model.dropped.get(part.number, 0),
-            "coefficients": len(part.fit.beta),
+            "coefficients": part.tensor.size,
             "edf": part.fit.edf,
             "scale": part.fit.scale,
             "deviance_explained": 1 - part.fit.deviance / null if null else np.nan,
@@ -34,7 +39,56 @@ def parts_table(model: Model) -> pd.DataFrame:
             "gradient": part.search.gradient,
             "converged": part.converged,
         }
+        for name in effects_of(model):
+            rows[part.number][f"{name}_sd"] = part.effect_sd(name)
+            rows[part.number][f"{name}_edf"] = part.effect_edf(name)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("part")
+
+
+def site_table(model: Model) -> pd.DataFrame:
+    """Return how far each input row's site lies from the surface, with the error of that."""
+    observations = model.observations
+    effect, se = np.full((2, len(observations.data)), np.nan)
+    for part in model.parts:
+        rows, errors = observations.rows[part.members], part.fit.site_se
+        effect[rows] = part.fit.eta - part.surface
+        se[rows] = 0 if errors is None else errors[part.tensor.site]
+    return pd.DataFrame({"effect": effect, "se": se}, index=observations.data.index)
+
+
+def period_table(model: Model) -> pd.DataFrame:
+    """Return the effect of each period on each part that has them."""
+    labels, rows = model.observations.time_labels(), []
+    for part in model.parts:
+        periods = [] if part.margins.periods is None else part.margins.periods
+        for at, time in enumerate(periods, part.tensor.size):
+            se = np.linalg.norm(part.fit.root[at])
+            rows.append((part.number, labels.loc[time], part.fit.beta[at], se))
+    return pd.DataFrame(rows, columns=["part", "time", "effect", "se"])
+
+
+def effects_of(model: Model) -> list[str]:
+    """Return the names of the effects that any part has."""
+    return [n for n in EFFECTS["both"] if any(n in part.problem.names for part in model.parts)]
+
+
+def effects_sentence(model: Model) -> str:
+    """Say which effects a fit has, how large they are and why; nothing if it has none."""
+    if not (names := effects_of(model)):
+        return ""
+    sizes = " and ".join(_two_digits(pooled_sd(model.parts, name)) for name in names)
+    scale = " on the log scale" * model.options.family.logged
+    added = (
+        f"{' and '.join(names)} effects (standard deviation{'s' * (len(names) > 1)} {sizes}{scale})"
+    )
+    if not model.choice.called:
+        return f"The model has {added}."
+    found = " and ".join(_FINDINGS[name] for name in model.choice.called)
+    return f"The residuals showed {found}, so {added} were added."
+
+
+def _two_digits(sd: float) -> str:
+    return np.format_float_positional(sd, 2, fractional=False, trim="-")
 
 
 def fit_caveats(model: Model) -> list[str]:
@@ -57,7 +111,8 @@ def fit_caveats(model: Model) -> list[str]:
     if loose := [part for part in model.parts if part.fit.deficient]:
         notes.append(
             f"The data do not determine the whole surface{_where(model, loose)}, so values away "
-            "from them are arbitrary. The sites may lie on a line or miss a stretch of boundary."
+            "from them are arbitrary. The sites may lie on a line or miss a stretch of boundary. "
+            "Draw the boundary closer around them."
         )
     if sunk := [part for part in model.parts if _sinks_to_zero(part)]:
         notes.append(
@@ -66,7 +121,7 @@ def fit_caveats(model: Model) -> list[str]:
             "Raise smoothness, or leave that region out."
         )
     large = [part for part in model.parts if not part.is_islet]
-    if tight := [part for part in large if part.fit.edf > 0.8 * len(part.members)]:
+    if tight := [part for part in large if _surface_share(part) > 0.8]:
         notes.append(
             f"The surface passes almost through the data{_where(model, tight)}, so its standard "
             "errors are unreliable. Use fewer knots, REML or more smoothness."
@@ -79,28 +134,63 @@ def fit_caveats(model: Model) -> list[str]:
     rows, sites = len(model.observations.y), len(model.observations.xy)
     if model.observations.time_name is None and rows >= _REPEATED * sites:
         notes.append(
-            f"{rows:,} rows share {sites:,} sites and are pooled as independent observations. "
+            f"{rows:,} rows share {sites:,} sites and are pooled into one surface. "
             "If they belong to different times, choose the column of time."
         )
-    if (persistence := residual_persistence(model)) > _PERSISTENT:
+    return notes + _dependence_caveats(model)
+
+
+def _dependence_caveats(model: Model) -> list[str]:
+    """Report the dependence between rows that was found and that the model does not hold."""
+    notes, names, p = [], effects_of(model), model.choice.p
+    remedy = "Use criterion='reml' with" if model.options.criterion == "gcv" else "Use"
+    remedy += " effects='auto'."
+    if "site" not in names and p["site"] < _CLEAR:
         notes.append(
-            f"A site's residual persists from one time to the next (correlation "
-            f"{persistence:.2f}). The model takes rows as independent, so its intervals for levels "
-            "are too narrow."
+            "A site's residual persists from row to row. The model takes rows as independent, so "
+            f"its intervals for levels are too narrow. {remedy}"
+        )
+    if "period" not in names and p["period"] < _CLEAR:
+        if not any(map(holds_periods, model.parts)):
+            remedy = "There are too many times to give each an effect: round them, as to months."
+        notes.append(
+            "The sites rise and fall together in a way that the surface smooths away, so the bands "
+            f"of trends are too narrow. {remedy}"
+        )
+    if "site" in names and (drift := residual_drift(model)) > _DRIFTING:
+        notes.append(
+            f"Sites drift: beyond its lasting effect, a site's residual carries over to the next "
+            f"time (correlation {drift:.2f}), so intervals for change over several periods are too "
+            "narrow. To measure such a change, fit its first and last period alone."
         )
     return notes
 
 
-def residual_persistence(model: Model) -> float:
-    """Correlate residuals at consecutive times within sites; NaN with under 30 pairs."""
+def residual_drift(model: Model) -> float:
+    """Return the residuals' serial correlation within sites; NaN if it could be chance.
+
+    It compares the steps between a site's consecutive residuals with their variance about the
+    site's mean. The site's effect cancels in both, so without drift the result is near zero.
+    """
     observations = model.observations
     order = np.lexsort((observations.time, observations.site))
     residuals = model.residuals()[order]
-    pairs = (np.diff(observations.site[order]) == 0) & (np.diff(observations.time[order]) > 0)
-    pairs &= np.isfinite(residuals[1:])
-    if pairs.sum() < 30 or not residuals[1:][pairs].std() * residuals[:-1][pairs].std():
+    known = order[np.isfinite(residuals)]
+    residuals, site = residuals[np.isfinite(residuals)], observations.site[known]
+    same = np.diff(site) == 0
+    steps = np.diff(residuals)[same & (np.diff(observations.time[known]) > 0)]
+    means = np.bincount(site, residuals)[site] / np.bincount(site)[site]
+    within = np.sum((residuals - means) ** 2)
+    if len(steps) < 30 or within < 1e-3 * same.sum():
         return np.nan
-    return float(np.corrcoef(residuals[1:][pairs], residuals[:-1][pairs])[0, 1])
+    drift = 1 - np.mean(steps**2) / 2 / (within / same.sum())
+    return float(drift) if drift > 3 / np.sqrt(len(steps)) else np.nan
+
+
+def _surface_share(part: Part) -> float:
+    """Return the share that the surface takes of the freedom that the sites' effects leave."""
+    sites = part.effect_edf("site")
+    return (part.fit.edf - sites) / (len(part.members) - sites)
 
 
 def _sinks_to_zero(part: Part) -> bool:
@@ -112,7 +202,7 @@ def _sinks_to_zero(part: Part) -> bool:
 
 def _freedom_used(part: Part) -> float:
     """Return the share of its possible degrees of freedom that the spatial pattern uses."""
-    edf = part.fit.coefficient_edf.reshape(part.problem.design.shape)
+    edf = part.fit.coefficient_edf[: part.tensor.size].reshape(part.tensor.shape)
     return float(edf[:2].mean())  # the first two functions of time are the straight lines
 
 

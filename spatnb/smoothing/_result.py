@@ -24,9 +24,17 @@ from ._families import Family
 from ._film import Film
 from ._model import Model
 from ._observations import time_column, time_values
+from ._options import effects_option
 from ._parts import pooled_scale
 from ._places import coordinates
-from ._report import fit_caveats, parts_table
+from ._report import (
+    effects_of,
+    effects_sentence,
+    fit_caveats,
+    parts_table,
+    period_table,
+    site_table,
+)
 
 Array = NDArray[np.float64]
 
@@ -41,19 +49,25 @@ class SurfaceFit(Result):
     ----------
     method, family, criterion : str
         "soap film" or "thin plate", and the settings of the fit.
+    effects : {"none", "site", "period", "both"}
+        The random effects in the model. The surface includes period effects. It leaves out
+        site effects, and is the mean of sites like those observed.
     n : int
         Rows fitted.
     edf : float
-        Effective degrees of freedom, summed over the parts.
+        Effective degrees of freedom, summed over the parts, with those of any effects.
     scale : float
         The dispersion; with several parts, their average by residual degrees of freedom.
     deviance, deviance_explained : float
         The deviance, and the share of a common mean's deviance that the fit removes.
+    surface_edf, surface_explained : float
+        ``edf`` and ``deviance_explained`` without the site effects: those of the map.
     converged : bool
         Whether every part converged.
     parts : pandas.DataFrame
         Size, treatment, fit and convergence of each part, the one with most sites first.
-        The index is the polygon's position in ``boundary``.
+        The index is the polygon's position in ``boundary``. Effects add their standard
+        deviation and freedom: ``site_sd``, ``site_edf``, ``period_sd`` and ``period_edf``.
     lambdas : pandas.DataFrame
         Smoothing parameters, by part and penalty.
     knots : numpy.ndarray
@@ -78,6 +92,9 @@ class SurfaceFit(Result):
     knots: Array
     rejected_knots: pd.DataFrame
     boundary: gpd.GeoSeries
+    effects: str = field(kw_only=True)
+    surface_edf: float = field(kw_only=True)
+    surface_explained: float = field(kw_only=True)
     _model: Model = field(kw_only=True)
 
     @property
@@ -87,19 +104,21 @@ class SurfaceFit(Result):
         return [] if observations.time_name is None else observations.time_labels().tolist()
 
     def summary(self) -> str:
-        """Say how much the surface explains, and with how much freedom."""
+        """Say how much the surface explains, with how much freedom, and which effects it has."""
         name = self._model.observations.response
         return (
-            f"A {self.method} with {self.edf:.1f} effective degrees of freedom explains "
-            f"{self.deviance_explained:.1%} of the deviance of {name} in {count(self.n, 'row')}"
+            f"A {self.method} with {self.surface_edf:.1f} effective degrees of freedom explains "
+            f"{self.surface_explained:.1%} of the deviance of {name} in {count(self.n, 'row')}"
             + (f" on {len(self.parts)} separate parts." if len(self.parts) > 1 else ".")
+            + f" {effects_sentence(self._model)}".rstrip()
         )
 
     def to_frame(self) -> pd.DataFrame:
         """Return the columns of ``predict`` for every input row, and its ``residual``.
 
         The residual is the deviance residual divided by the root of the scale, so it is
-        roughly standard normal under the model. Rows left out are NaN.
+        roughly standard normal under the model. It is measured from the surface plus the site's
+        effect, if there is one, and then allows for the row's leverage. Rows left out are NaN.
         """
         return self._frame.copy()
 
@@ -110,10 +129,21 @@ class SurfaceFit(Result):
         rows = observations.rows
         for part in model.parts:
             variance = np.maximum(part.problem.design.quadratic(part.covariance), 0)
-            eta[rows[part.members]], se[rows[part.members]] = part.fit.eta, np.sqrt(variance)
+            eta[rows[part.members]], se[rows[part.members]] = part.surface, np.sqrt(variance)
         residual[rows] = model.residuals()
         frame = interval_frame(eta, se, model.options.family, 0.95, observations.data.index)
         return frame.assign(residual=residual)
+
+    def site_effects(self) -> pd.DataFrame:
+        """Return the ``effect`` of each input row's site, and its ``se``, on the link scale.
+
+        Added to ``eta``, it gives the fit for that very site. Without site effects it is zero.
+        """
+        return site_table(self._model)
+
+    def period_effects(self) -> pd.DataFrame:
+        """Return ``part``, ``time``, ``effect`` and ``se``: the swings that ``eta`` includes."""
+        return period_table(self._model)
 
     def predict(self, points: Any, *, time: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Evaluate the surface, with Bayesian intervals.
@@ -125,6 +155,7 @@ class SurfaceFit(Result):
         time : number, date or one per point, optional
             When to predict, if ``points`` does not carry the time column. Beyond the
             outer time knots the surface continues in a straight line on the link scale.
+            With period effects, a time that was not observed has no swing and a wider interval.
             A Series with the labels of ``points`` is matched to them by label.
         level : float
             Coverage of the interval.
@@ -258,7 +289,8 @@ class SurfaceFit(Result):
         pandas.DataFrame
             Indexed by smoothness: ``edf``, ``deviance_explained``, and ``score``, the fit's
             criterion less its value at smoothness 1, in units of log-likelihood. Lower is
-            better. Islets count in the first two columns only.
+            better. Islets count in the first two columns only. With site effects,
+            ``surface_edf`` follows.
         """
         wanted = list(np.logspace(-3, 3, 13) if values is None else values)
         model, rows = self._model, []
@@ -270,9 +302,12 @@ class SurfaceFit(Result):
             other = model.rescaled(smoothness)
             edf = sum(part.fit.edf for part in other.parts)
             deviance = sum(part.fit.deviance for part in other.parts)
-            rows.append((edf, 1 - deviance / null, other.score() - chosen))
+            rows.append(
+                (edf, 1 - deviance / null, other.score() - chosen, other.surface_summary()[0])
+            )
         index = pd.Index(wanted, name="smoothness")
-        return pd.DataFrame(rows, index, ["edf", "deviance_explained", "score"])
+        table = pd.DataFrame(rows, index, ["edf", "deviance_explained", "score", "surface_edf"])
+        return table if "site" in effects_of(model) else table.drop(columns="surface_edf")
 
     def basis_knots(self) -> pd.DataFrame:
         """List the spatial basis functions: ``part``, ``kind`` and the knot's ``x``, ``y``."""
@@ -308,10 +343,7 @@ def surface_fit(model: Model) -> SurfaceFit:
     deviance, null = sum(part.fit.deviance for part in parts), model.null_deviance(members)
     films = [part.margins.basis for part in parts if isinstance(part.margins.basis, Film)]
     table = parts_table(model)
-    lambdas = [
-        {name: value * part.smoothness for name, value in part.search.lambdas.items()}
-        for part in parts
-    ]
+    surface_edf, surface_deviance = model.surface_summary()
     return SurfaceFit(
         method=model.method,
         family=model.options.family.name,
@@ -323,10 +355,13 @@ def surface_fit(model: Model) -> SurfaceFit:
         deviance_explained=1 - deviance / null if null else np.nan,
         converged=bool(table["converged"].all()),
         parts=table,
-        lambdas=pd.DataFrame(lambdas, index=table.index),
+        lambdas=pd.DataFrame([part.lambdas for part in parts], index=table.index),
         knots=plane.restore(np.concatenate([np.empty((0, 2)), *(film.knots for film in films)])),
         rejected_knots=model.rejected_knots.copy(),
         boundary=gpd.GeoSeries(model.domain.polygons.copy(), crs=plane.crs),
+        effects=effects_option(effects_of(model)),
+        surface_edf=surface_edf,
+        surface_explained=1 - surface_deviance / null if null else np.nan,
         caveats=(*fit_caveats(model), *model.notes),
         _model=model,
     )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from ._criteria import Criterion, Gcv, Reml, fisher_factor
+from ._criteria import Criterion, Gcv, Prior, Reml, deviance_floor, fisher_factor, information
 from ._penalised import Mode, Problem
 
 Array = NDArray[np.float64]
@@ -17,22 +17,35 @@ Array = NDArray[np.float64]
 #: How far a log smoothing parameter may move from its start; the best can be infinite.
 _REACH = 25.0
 _LONGEST_STEP = 4.0
+_HIGHEST_START = 5.0
+#: The precision of a log smoothing parameter on which the criterion is flat.
+_VAGUE = 0.1
 
 
 @dataclass(frozen=True)
 class Search:
-    """The outcome of a search for smoothing parameters."""
+    """The outcome of a search for smoothing parameters.
+
+    ``hessian`` is the criterion's, in the logarithms of those that were ``free``.
+    """
 
     lambdas: dict[str, float]
     iterations: int
     gradient: float
     converged: bool
     mode: Mode
+    free: NDArray[np.bool_]
+    hessian: Array
+    prior: Prior | None
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """Coefficients with covariance ``root @ root.T``, and summaries of the fit."""
+    """Coefficients with covariance ``root @ root.T``, and summaries of the fit.
+
+    ``beta`` and ``root`` leave out any site effects; ``eta`` and ``coefficient_edf`` do not.
+    Only a fit with site effects has their errors, and each row's ``leverage``.
+    """
 
     beta: Array
     root: Array
@@ -42,6 +55,8 @@ class Posterior:
     deviance: float
     converged: bool
     deficient: bool
+    leverage: Array | None = None
+    site_se: Array | None = None
 
     @property
     def edf(self) -> float:
@@ -54,6 +69,8 @@ def choose_lambdas(
     criterion: str,
     fixed: Mapping[str, float],
     *,
+    start: Mapping[str, float] | None = None,
+    prior: Prior | None = None,
     scale: float | None = None,
     tolerance: float = 1e-3,
     max_iterations: int = 100,
@@ -62,26 +79,36 @@ def choose_lambdas(
     """Minimise the criterion over the smoothing parameters that are not fixed.
 
     Newton's method runs until no slope exceeds ``tolerance``, in log-likelihood per
-    unit of log(lambda). ``tick`` is called before every iteration.
+    unit of log(lambda). ``start`` holds guesses, and ``tick`` is called before every iteration.
     """
     score: Criterion = Gcv(problem) if criterion == "gcv" else Reml(problem, scale)
     free = np.array([name not in fixed for name in problem.names], bool)
     rho = _balanced_start(problem)
     rho[~free] = np.log([fixed[name] for name in problem.names if name in fixed])
     lowest, highest = rho - _REACH, rho + _REACH
+    for place, name in enumerate(problem.names):
+        if start is not None and name in start and free[place]:
+            # Not from far above, where the criterion is flat and would look settled.
+            rho[place] = np.clip(np.log(start[name]), lowest[place], rho[place] + _HIGHEST_START)
     precision = max(tolerance * 1e-4, 1e-11)
 
     def solve(at: Array, near: Mode | None) -> Mode:
         return problem.mode(np.exp(at) @ problem.penalties, near, precision)
 
+    def judge(at: Array, mode: Mode) -> float:
+        return score.value(mode) + (0 if prior is None else prior.value(at))
+
     mode = solve(rho, None)
-    iteration, steepest = 0, 0.0
-    value = score.value(mode) if free.any() else 0.0
+    iteration, steepest, hessian = 0, 0.0, np.zeros((len(rho), len(rho)))
+    value = judge(rho, mode) if free.any() else 0.0
     while free.any():
         if tick is not None:
             tick(iteration)
         parts = np.exp(rho)[:, None] * problem.penalties
         gradient, hessian = score.derivatives(mode, parts)
+        if prior is not None:
+            slope, bend = prior.derivatives(rho)
+            gradient, hessian = gradient + slope, hessian + bend
         moving = free & np.where(gradient > 0, rho > lowest, rho < highest)
         steepest = float(np.abs(gradient[moving]).max(initial=0))
         if steepest < tolerance or iteration == max_iterations:
@@ -90,10 +117,12 @@ def choose_lambdas(
         moving &= np.abs(gradient) > tolerance / 10
         step = np.zeros_like(rho)
         step[moving] = _newton_step(gradient[moving], hessian[np.ix_(moving, moving)])
+        if prior is None:
+            step = _hastened(step, gradient)
         for _ in range(12):
             trial_rho = np.clip(rho + step, lowest, highest)
             trial = solve(trial_rho, mode)
-            trial_value = score.value(trial)
+            trial_value = judge(trial_rho, trial)
             if trial_value <= value + tolerance * 1e-2:
                 break
             step /= 2
@@ -101,19 +130,37 @@ def choose_lambdas(
             break
         rho, mode, value = trial_rho, trial, trial_value
     lambdas = dict(zip(problem.names, np.exp(rho).tolist(), strict=True))
-    return Search(lambdas, iteration, steepest, steepest < tolerance, mode)
+    return Search(
+        lambdas,
+        iteration,
+        steepest,
+        steepest < tolerance,
+        mode,
+        free,
+        hessian[np.ix_(free, free)],
+        prior,
+    )
 
 
 def posterior(problem: Problem, mode: Mode, scale: float | None = None) -> Posterior:
     """Return the normal posterior of the coefficients (the paper's eq. 10)."""
     factor = fisher_factor(problem, mode)
     root = linalg.lapack.dtrtri(factor.lower, lower=True)[0].T
-    edf = 1 - mode.penalty * np.einsum("ij,ij->i", root, root)
+    sites = len(root) < len(mode.beta)
+    variances = factor.variances() if sites else np.einsum("ij,ij->i", root, root)
+    edf = 1 - mode.penalty * variances
     if scale is None:
         left = max(len(mode.eta) - edf.sum(), 1e-8)
         scale = problem.family.scale(problem.y, mode.eta, problem.weights, left)
+        if sites:  # if no site ever changes, REML has measured their variance against its floor
+            scale += deviance_floor(problem) / left
+    leverage = site_se = None
+    if sites:
+        weights = problem.weights * problem.family.fisher(mode.eta)
+        leverage = weights * problem.design.leverage(factor)
+        site_se = np.sqrt(scale * variances[len(root) :])
     return Posterior(
-        beta=mode.beta,
+        beta=mode.beta[: len(root)],
         root=root * np.sqrt(scale),
         eta=mode.eta,
         coefficient_edf=edf,
@@ -121,22 +168,39 @@ def posterior(problem: Problem, mode: Mode, scale: float | None = None) -> Poste
         deviance=mode.deviance,
         converged=mode.converged,
         deficient=factor.deficient,
+        leverage=leverage,
+        site_se=site_se,
     )
+
+
+def lambda_errors(search: Search, mode: Mode, parts: Array) -> Array:
+    """Return the columns that the error of the chosen lambdas adds to a covariance's root.
+
+    The coefficients are taken as linear in the log lambdas, and those as normal, with the
+    curvature of REML as their precision. ``parts`` holds each scaled penalty.
+    """
+    moves = mode.factor.solve_rows(-parts * mode.beta)[search.free]
+    values, vectors = np.linalg.eigh(search.hessian)
+    return moves.T @ vectors / np.sqrt(np.maximum(values, 0) + _VAGUE)
 
 
 def _balanced_start(problem: Problem) -> Array:
     """Return log lambdas at which each penalty halves a typical coefficient."""
-    information = np.diagonal(problem.start_gram)
-    information = np.maximum(information, 1e-12 * information.max())
-    return np.array([np.median(np.log(information[s > 0] / s[s > 0])) for s in problem.penalties])
+    known = information(problem)
+    return np.array([np.median(np.log(known[s > 0] / s[s > 0])) for s in problem.penalties])
 
 
 def _newton_step(gradient: Array, hessian: Array) -> Array:
     """Return a step that goes downhill whatever the curvature, and not too far."""
     values, vectors = np.linalg.eigh(hessian)
     along = -vectors.T @ gradient
-    step = vectors @ (along / np.maximum(np.abs(values), np.abs(along) / _LONGEST_STEP + 1e-14))
-    # As a lambda heads for 0 or infinity the criterion flattens like exp(-|log lambda|),
-    # where Newton's steps have length 1 for ever. Longer ones arrive sooner.
+    return vectors @ (along / np.maximum(np.abs(values), np.abs(along) / _LONGEST_STEP + 1e-14))
+
+
+def _hastened(step: Array, gradient: Array) -> Array:
+    """Lengthen the steps of lambdas that head for 0 or infinity.
+
+    There the criterion flattens like exp(-|log lambda|), and Newton's steps have length 1 for ever.
+    """
     flat = (np.abs(gradient) < 0.1) & (np.abs(np.abs(step) - 1) < 0.1)
     return np.where(flat, 3 * step, step)

@@ -19,11 +19,13 @@ from ..core._errors import InputError
 from . import _knots
 from ._cubic import CubicSpline
 from ._domain import Domain, read_polygons
+from ._effects import add_effects
 from ._film import Film
 from ._grid import Grid
 from ._model import Model
 from ._observations import Observations, read_observations, time_spline
-from ._parts import FEWEST_SITES, Level, Options, Part, check_size, fit_part, pooled_scale
+from ._options import Options
+from ._parts import FEWEST_SITES, Level, Part, check_size, fit_part, pooled_scale
 from ._places import shapes_of
 from ._result import SurfaceFit, surface_fit
 
@@ -47,6 +49,7 @@ def soap_film(
     criterion: str = "reml",
     power: float = 1.2,
     weights: Hashable | None = None,
+    effects: str = "auto",
     smoothness: float = 1.0,
     lambdas: Mapping[str, float] | float | None = None,
     margin: float = 0.0,
@@ -86,11 +89,17 @@ def soap_film(
         The Tweedie's variance power, from 1.05 to 1.95.
     weights : str, optional
         A column of prior weights: a row's variance is divided by its weight.
+    effects : {"auto", "none", "site", "period", "both"}
+        Random effects for what stays with a site, and for swings that all sites share in a
+        period. "auto" fits the paper's model, which is "none", and adds them if its residuals
+        call for them. Maps and trends include period effects and leave out site effects.
+        Effects need REML, so with GCV "auto" adds none.
     smoothness : float
-        Multiplies every smoothing parameter after it is chosen.
+        Multiplies every smoothing parameter of the surface after it is chosen.
     lambdas : float or dict, optional
-        Fixed smoothing parameters: one for all penalties, or some by the names in the
-        result's ``lambdas``. The others are chosen by the criterion.
+        Fixed smoothing parameters: one for all the surface's penalties, or some by the names
+        in the result's ``lambdas``. The others are chosen by the criterion. Naming "site" or
+        "period" asks for that effect.
     margin : float
         Keep points up to this far outside the boundary (metres, if there is a coordinate
         system). They take the surface's value at the nearest shore.
@@ -114,7 +123,7 @@ def soap_film(
     >>> fit.predict([[2.0, 0.5], [2.0, 0.0], [2.0, -0.5]])["mean"].round().tolist()
     [3.0, nan, -3.0]
     """
-    options = Options.read(family, power, criterion, lambdas, max_iterations)
+    options = Options.read(family, power, criterion, lambdas, max_iterations, effects)
     grid = check_integer("grid", grid, 20, 1000)
     check_positive("smoothness", smoothness)
     domain, notes = read_domain(data, boundary, margin)
@@ -125,9 +134,13 @@ def soap_film(
     spline = time_spline(observations, time_knots)
     large, islets, unfitted = _sort_parts(observations, options, len(domain.polygons))
 
+    rounds = len(large) * (1 if time is None or effects == "none" else 2)
+
     def tick(place: int, iteration: int) -> None:
         if progress is not None:
-            progress(place * _TICKS + min(iteration, _TICKS - 1), len(large) * _TICKS)
+            progress(
+                min(place * _TICKS + min(iteration, _TICKS - 1), rounds * _TICKS), rounds * _TICKS
+            )
 
     parts: list[Part] = []
     for place, (number, members) in enumerate(large.items()):
@@ -141,7 +154,10 @@ def soap_film(
     for number, members in islets.items():
         in_time = _spline_for(observations, members, options, spline)
         parts.append(fit_part(number, observations, members, Level(), in_time, simple, scale=scale))
-    tick(len(large), 0)
+    parts, choice = add_effects(
+        parts, observations, options, lambda place, step: tick(len(large) + place, step)
+    )
+    tick(rounds, 0)
 
     owner = np.full(len(domain.polygons), -1)
     owner[[part.number for part in parts]] = np.arange(len(parts))
@@ -159,6 +175,7 @@ def soap_film(
         tuple(dict.fromkeys(notes)),
         rejected,
         planner.dropped,
+        choice,
     )
     return surface_fit(model.rescaled(smoothness))
 
@@ -267,15 +284,20 @@ def _part_notes(parts: list[Part], timed: bool, unfitted: tuple[int, int]) -> li
     if islets := sum(part.is_islet for part in parts):
         notes.append(
             f"{count(islets, 'islet')} with fewer than {FEWEST_SITES} sites: each gets one level"
-            f"{' that changes over time' if timed else ''}, with the scale of the larger parts."
+            f"{' that changes over time' if timed else ''}, with the scale of the larger parts. "
+            "Read no detail into them."
         )
     if timed and (frozen := sum(part.margins.spline is None for part in parts)):
         notes.append(
-            f"{count(frozen, 'part')} with values at one time only: held constant in time."
+            f"{count(frozen, 'part')} with values at one time only: held constant in time. "
+            "Leave them out of trends."
         )
     empty, zeros = unfitted
     if empty:
-        notes.append(f"{count(empty, 'part')} of the boundary without data: left blank.")
+        notes.append(
+            f"{count(empty, 'part')} of the boundary without data: left blank. "
+            "Check that no sites are missing there."
+        )
     if zeros:
         notes.append(warn(f"{count(zeros, 'part')} with only zeros: left out, and blank."))
     return notes

@@ -26,7 +26,7 @@ from ._cubic import CubicSpline, spread_knots
 from ._design import Block, Design, Margin
 from ._families import Family
 from ._observations import check_response, weight_column
-from ._parts import Options
+from ._options import Options
 from ._penalised import Problem
 from ._result import interval_frame
 from ._search import Posterior, choose_lambdas, posterior

@@ -16,9 +16,11 @@ from ..core._blas import single_threaded_blas
 from ..core._checks import check_integer
 from ..core._errors import InputError
 from ._design import Block
+from ._effects import add_effects
 from ._model import Model
 from ._observations import read_observations, time_spline
-from ._parts import FEWEST_SITES, Options, check_size, fit_part
+from ._options import Options
+from ._parts import FEWEST_SITES, check_size, fit_part
 from ._places import row_points, shapes_of
 from ._result import SurfaceFit, surface_fit
 from ._soap import read_domain
@@ -38,6 +40,7 @@ class ThinPlate:
 
     def __init__(self, sites: Array, rank: int) -> None:
         self.size = rank
+        self.constant = np.eye(rank)[-3]
         self._middle, self._unit = sites.mean(axis=0), float(np.ptp(sites, axis=0).max())
         self._centres = _spread_out((sites - self._middle) / self._unit, _MOST_CENTRES)
         values, vectors = linalg.eigh(self._kernel(self._centres), driver="evd")
@@ -98,6 +101,7 @@ def thin_plate(
     criterion: str = "reml",
     power: float = 1.2,
     weights: Hashable | None = None,
+    effects: str = "auto",
     smoothness: float = 1.0,
     lambdas: Mapping[str, float] | float | None = None,
     margin: float = 0.0,
@@ -119,7 +123,7 @@ def thin_plate(
     -------
     SurfaceFit
     """
-    options = Options.read(family, power, criterion, lambdas, max_iterations)
+    options = Options.read(family, power, criterion, lambdas, max_iterations, effects)
     bounded = boundary is not None
     domain, notes = read_domain(data, boundary if bounded else _box(data), margin)
     observations, left_out = read_observations(
@@ -135,24 +139,28 @@ def thin_plate(
     rank = check_integer("rank", rank, 4, min(sites, _MOST_CENTRES))
     check_size(rank, spline, sites)
 
-    def tick(iteration: int) -> None:
+    total = _TICKS * (1 if time is None or effects == "none" else 2)
+
+    def tick(iteration: int, before: int = 0) -> None:
         if progress is not None:
-            progress(min(iteration, _TICKS - 1), _TICKS)
+            progress(min(before + min(iteration, _TICKS - 1), total - 1), total)
 
     basis, everyone = ThinPlate(observations.flat_xy, rank), np.arange(len(observations.y))
     part = fit_part(0, observations, everyone, basis, spline, options, tick=tick)
+    parts, choice = add_effects([part], observations, options, lambda _, step: tick(step, _TICKS))
     if progress is not None:
-        progress(_TICKS, _TICKS)
+        progress(total, total)
     model = Model(
         "thin plate",
         domain,
         observations,
         options,
-        [part],
+        parts,
         np.zeros(len(domain.polygons), np.intp),
         tuple(notes + left_out),
         pd.DataFrame(columns=["x", "y", "reason"]),
         {},
+        choice,
         bounded,
     )
     return surface_fit(model.rescaled(smoothness))

@@ -116,14 +116,18 @@ def simulate(
 ) -> tuple[Array, Array, int]:
     """Return the weighted mean of the fit at each time, its draws, and the points used.
 
-    A part's draws depend on the seed alone, so regions that share a seed share them.
+    A part's draws depend on the seed alone, so regions that share a seed share them. The swing at
+    a time that was not observed is drawn once for all parts, since it may be national.
     """
     fitted, drawn = np.zeros(len(times)), np.zeros((len(times), draws))
     total, used = np.zeros(len(times)), 0
     for part, rows in model.by_part(xy):
         child = np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, part.number))
-        noise = np.random.default_rng(child).standard_normal((len(part.fit.beta), draws))
-        errors = (part.fit.root @ noise).reshape(*part.problem.design.shape, draws)
+        noise = np.random.default_rng(child).standard_normal((part.fit.root.shape[1], draws))
+        errors = part.fit.root @ noise
+        if part.margins.periods is not None:
+            swing = np.random.default_rng(seeds).standard_normal(draws)
+            errors[part.tensor.size + len(part.margins.periods)] = part.effect_sd("period") * swing
         for chunk in np.split(rows, np.arange(_CHUNK_BASIS, len(rows), _CHUNK_BASIS)):
             space = part.margins.in_space(model.domain.plane.flatten(xy[chunk]))
             sums = _sums(part, space, weights[chunk], times, errors)
@@ -140,15 +144,15 @@ def simulate(
 def _sums(
     part: Part, space: Array, weights: Array, times: Array, errors: Array
 ) -> tuple[Array, Array]:
-    family, time = part.problem.family, part.margins.in_time(times)
-    eta = space @ part.fit.beta.reshape(part.problem.design.shape).T @ time.T
+    family, at_time = part.problem.family, part.margins.at_time
+    eta = space @ np.column_stack([at_time(time, part.fit.beta) for time in times])
     shares = weights * family.mean(eta)
     fitted = shares.sum(axis=0)
     drawn = np.zeros((len(times), errors.shape[-1]))
     # Only the small departures from the fit are in single precision, which is twice as fast.
     single = space.astype(np.float32)
-    for t, row in enumerate(time):
-        error = np.tensordot(row, errors, 1)
+    for t, time in enumerate(times):
+        error = at_time(time, errors)
         if not family.logged:
             drawn[t] = fitted[t] + weights[:, t] @ space @ error
             continue

@@ -56,6 +56,7 @@ def test_surfaces(case, name):
 def test_space_and_time(case, name):
     found = case(name)
     options = found.options | {"time": "t", "time_knots": found.summary["time_knots"]}
+    options["effects"] = "none"
     fit = soap_film(found.data, "z", **options)
     assert_agrees(fit, found, "gam")
     assert_agrees(soap_film(found.data, "z", family="tweedie", **options), found, "tweedie")

@@ -213,14 +213,6 @@ def test_a_raster_equals_predict(panel, fit_square):
     np.testing.assert_allclose(raster.se(smoother, 3.5), expected["se"], rtol=1e-4)
 
 
-def test_lasting_site_effects_are_reported(panel, fit_square):
-    lasting = np.tile(np.random.default_rng(0).gamma(10, 0.1, 100), 5)
-    assert "persists" in " ".join(
-        fit_square(panel.assign(z=panel["z"] * lasting), time="t").caveats
-    )
-    assert "persists" not in " ".join(fit_square(panel, time="t").caveats)
-
-
 def test_indicators(panel):
     counts = pd.DataFrame({"foreign": [5, 0], "all": [200, 10]})
     assert incidence(counts, "foreign", "all").tolist() == [2.5, 0]

@@ -1,0 +1,91 @@
+"""Whether the residuals of the paper's model call for site or period effects.
+
+Each check is an analysis of variance of the Pearson residuals, between and within groups of rows.
+The degrees of freedom between groups leave out what the surface has already fitted.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse, special
+
+from ._criteria import fisher_factor
+from ._design import Design
+from ._parts import Part
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """One part's F ratio, with its degrees of freedom and a group's usual rows and weight."""
+
+    ratio: float
+    between: float
+    within: float
+    rows: float
+    weight: float
+
+    @property
+    def start(self) -> float:
+        """The smoothing parameter that the ratio suggests for these groups' effects."""
+        return self.weight / float(np.clip(self.ratio - 1, 0.1, 1e6))
+
+
+def groupings(part: Part) -> dict[str, Grouping]:
+    """Analyse a part's residuals by period and by site, where its rows allow."""
+    problem, design, eta = part.problem, part.tensor, part.fit.eta
+    wanted = {"period": repeats_periods(design), "site": repeats_sites(design)}
+    if not any(wanted.values()):
+        return {}
+    expected = np.maximum(problem.family.fisher(eta), 1e-100)
+    weights, residuals = problem.weights * expected, problem.family.score(problem.y, eta) / expected
+    inverse = fisher_factor(problem, part.mode).inverse
+    found, freedom = {}, len(eta) - part.fit.edf
+    # Periods go first and are taken out, because a large swing would hide the sites.
+    for name, group in (("period", design.moment), ("site", design.site)):
+        if not wanted[name]:
+            continue
+        totals = np.bincount(group, weights)
+        means = np.bincount(group, weights * residuals) / totals
+        rows = _mean_rows(design, weights / totals[group], by_site=name == "site")
+        between = max(len(totals) - float(totals @ rows.quadratic(inverse)), 1e-3)
+        residuals, freedom = residuals - means[group], max(freedom - between, 1e-3)
+        noise = float(weights @ residuals**2) / freedom
+        ratio = float(totals @ means**2) / between / max(noise, 1e-200)
+        found[name] = Grouping(ratio, between, freedom, len(eta) / len(totals), totals.mean())
+    return found
+
+
+def repeats_sites(design: Design) -> bool:
+    """Whether enough rows share a site to tell its effect from the noise."""
+    return len(design.site) - len(design.space) >= max(5, len(design.site) / 20)
+
+
+def repeats_periods(design: Design) -> bool:
+    """Whether rows share their times, and there are more times than a straight line takes up."""
+    return 3 <= len(design.time) <= len(design.site) / 2
+
+
+def _mean_rows(design: Design, shares: Array, *, by_site: bool) -> Design:
+    """Return the mean row of the model matrix at each site, or in each period."""
+    if by_site:
+        means = design.by_site(shares, design.time).T.round(9)
+        time, moment = np.unique(means, axis=0, return_inverse=True)
+        return Design(design.space, time, np.arange(len(means)), moment.ravel())
+    space = sparse.csr_array((shares, (design.moment, design.site))) @ design.space
+    return Design(space, design.time, np.arange(len(space)), np.arange(len(space)))
+
+
+def pooled_p(found: Sequence[Grouping]) -> float:
+    """Join the parts' tests by Stouffer's rule, each weighted by what it can detect."""
+    if not found:
+        return 1.0
+    p = np.array([special.fdtrc(one.between, one.within, one.ratio) for one in found])
+    weights = np.array([one.rows * np.sqrt(one.between) for one in found])
+    z = special.ndtri(np.clip(p, 1e-300, 0.99))
+    return float(special.ndtr(weights @ z / np.linalg.norm(weights)))

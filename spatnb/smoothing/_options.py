@@ -1,0 +1,73 @@
+"""The checked settings of a smooth."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..core._checks import check_choice, check_integer, check_positive
+from ..core._errors import InputError
+from ._criteria import CRITERIA
+from ._families import Family
+from ._observations import read_family
+
+#: The values of ``effects``, and the effects that each insists on, by their penalties' names.
+EFFECTS: dict[str, tuple[str, ...]] = {
+    "auto": (),
+    "none": (),
+    "site": ("site",),
+    "period": ("period",),
+    "both": ("site", "period"),
+}
+
+
+def effects_option(names: Any) -> str:
+    """Return the value of ``effects`` that gives exactly the effects among some penalties."""
+    found = tuple(name for name in EFFECTS["both"] if name in names)
+    return "both" if len(found) == 2 else found[0] if found else "none"
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked settings that every kind of smooth shares."""
+
+    family: Family
+    criterion: str
+    lambdas: Mapping[str, float] | float
+    max_iterations: int
+    effects: str = "none"
+
+    @classmethod
+    def read(
+        cls,
+        family: str,
+        power: float,
+        criterion: str,
+        lambdas: Any,
+        max_iterations: int,
+        effects: str = "none",
+    ) -> Options:
+        """Check the user's arguments."""
+        check_choice("criterion", criterion, CRITERIA)
+        check_choice("effects", effects, tuple(EFFECTS))
+        if lambdas is None or hasattr(lambdas, "items"):
+            given = {} if lambdas is None else lambdas
+            lambdas = {name: check_positive(f"lambdas[{name!r}]", v) for name, v in given.items()}
+            if effects == "auto" and (named := effects_option(lambdas)) != "none":
+                effects = named
+        else:
+            lambdas = check_positive("lambdas", lambdas)
+        if EFFECTS[effects] and criterion != "reml":
+            raise InputError(
+                "The size of site and period effects is estimated by REML, not by GCV. "
+                "Use criterion='reml', or effects='none'."
+            )
+        iterations = check_integer("max_iterations", max_iterations, 1)
+        return cls(read_family(family, power), criterion, lambdas, iterations, effects)
+
+    def fixed(self, names: list[str]) -> Mapping[str, float]:
+        """Return the smoothing parameters that the user fixed. One number leaves effects free."""
+        if isinstance(self.lambdas, Mapping):
+            return self.lambdas
+        return {name: self.lambdas for name in names if name not in EFFECTS["both"]}
