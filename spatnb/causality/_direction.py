@@ -30,7 +30,7 @@ _CLEAR_LEAD = 3
 _REASONS: dict[CheckName | None, str] = {
     "link": "the two are no more alike than unrelated maps with such patterns",
     "size": f"fewer than {FEWEST_AREAS} locations are too few to tell",
-    "neighbours": "a link within each area, with no effect between neighbours, fits as well",
+    "neighbours": "a link within each area, with none between neighbours, fits about as well",
     "two patterns": "the two maps could be noisy copies of one hidden pattern",
     "lead": "neither one-way model fits clearly better than the other",
     "one way": "the best one-way model leaves out an effect in the other direction",

@@ -4,6 +4,9 @@ Ours is the whole public call on simulated points, neighbours and blocks include
 seven runs, on all cores and on one. The loop is timed once on the same draws, and is given the
 neighbours and blocks. Ten times the sites have ten times the blocks. The Monte Carlo cell runs
 once on one worker and once on two new worker processes.
+
+The direction is computed on first use, so the test's rows leave it out. Its own rows time that
+first use, on a new map unless they say otherwise. Large maps have the default m.
 """
 
 import math
@@ -17,6 +20,7 @@ import numpy as np
 import spatnb
 from spatnb.causality import SpatialCausality, monte_carlo, simulate_pair
 from spatnb.causality._bootstrap import RESAMPLES_PER_STREAM
+from spatnb.causality._graphs import _remembered
 
 from ._harness import Row, growth, peak_megabytes, speedup, timed
 
@@ -73,8 +77,32 @@ def time_test(times: int, repeats: int = 7) -> tuple[float, SpatialCausality]:
     )
 
 
+def time_direction(sites: int, m: int | None = None, repeats: int = 1, new: bool = True) -> float:
+    """Return the median seconds of the direction's first use."""
+    data = simulate_pair("linear", n=sites, seed=0)
+    seconds = []
+    for _ in range(repeats):
+        result = spatnb.spatial_causality(data, "x", "y", m=m, resamples=1)
+        if new:
+            _remembered.cache_clear()
+        seconds.append(timed(result.checks, repeats=1, warm_up=False)[0])
+    return median(seconds)
+
+
+def direction_rows(test: float) -> Iterator[Row]:
+    """Measure the direction beside the seconds of the test, and on the largest map."""
+    for what, new, most in (("on a new map", True, 8), ("on the same map again", False, 0.5)):
+        seconds = time_direction(SITES, M, 7, new)
+        detail = f"{seconds:.3g} s against {test:.3g} s for the test on one core"
+        yield Row(f"Direction {what}", seconds / test, "× the test", at_most=most, detail=detail)
+    small, large = time_direction(20_000), time_direction(200_000)
+    yield growth("Direction, 20,000 sites and then 200,000", small=small, large=large, at_most=5)
+    memory = peak_megabytes(time_direction, 200_000)
+    yield Row("Peak memory of test and direction at 200,000 sites", memory, "MB", at_most=1000)
+
+
 def run() -> Iterator[Row]:
-    """Measure the test, its growth, and a full Monte Carlo cell on one and two workers."""
+    """Measure the test, its growth, the direction, and a Monte Carlo cell on one and two workers."""
     ours, result = time_test(1)
     with joblib.parallel_config(n_jobs=1):
         one_core, _ = time_test(1)
@@ -96,6 +124,7 @@ def run() -> Iterator[Row]:
     yield growth("Ten times the sites", small=ours, large=time_test(10, 3)[0], at_most=15)
     memory = peak_megabytes(time_test, 10, 1)
     yield Row("Peak memory at ten times the sites", memory, "MB", at_most=1000)
+    yield from direction_rows(one_core)
 
     def cell(workers: int) -> tuple[float, spatnb.causality.VerdictRates]:
         with joblib.parallel_config(n_jobs=workers):

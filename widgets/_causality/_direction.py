@@ -45,11 +45,12 @@ class DirectionPanel(ipywidgets.VBox):
         self.table.show(checks_table(checks))
         words = "An arrow needs a yes to every question."
         if checks.attrs["leading"] is not None:
+            unless = "" if view.result.failed_check is None else ", which here is not an answer"
             words += (
                 " The rule fits two models, in each of which one variable acts on the other in its "
                 "own area and next door. The lead is their gap in log-likelihood. The checks are "
                 f"of the better one, {view.arrow(checks.attrs['leading'])} "
-                f"({checks.attrs['model']}). The seed, blocks, resamples and level bear only on "
-                "the paper's test, which is in the next tab."
+                f"({checks.attrs['model']}){unless}. The seed, blocks, resamples and level bear "
+                "only on the paper's test, which is in the next tab."
             )
         self.note.say(words)
