@@ -22,7 +22,7 @@ from scipy import sparse
 
 from ..panel._algebra import Moments, NotIdentified
 from ..panel._instruments import Instrument, Sample, check_size, chunk_size, mirrored
-from ..panel._layout import Layout, lagged
+from ..panel._layout import Layout
 from ..panel._model import Equation, Model
 from ..panel._var import Squares
 
@@ -58,7 +58,7 @@ class _Half:
     def spectra(self) -> list[tuple[list[int], np.ndarray, np.ndarray]]:
         """The slots that have the same dyads, with the positive eigenvalues and vectors of B'B."""
         groups: dict[bytes, list[int]] = {}
-        for slot in np.flatnonzero(self.known.any(axis=0)):
+        for slot in np.flatnonzero(self.known.any(axis=0)).tolist():
             groups.setdefault(np.packbits(self.known[:, slot]).tobytes(), []).append(slot)
         found = []
         for slots in groups.values():
@@ -172,6 +172,19 @@ class Parts:
         cross *= self.factors
         return Products(self, Moments(cross, gram, totals), sums, noise)
 
+    def squares(self) -> np.ndarray:
+        """Return the cross-products of the differenced columns for each region, then each dyad."""
+        width, length = len(self.columns), self.halves[0].sample.level.shape[1]
+        squares = np.zeros((len(self.factors), width, width))
+        regions, dyads = np.split(squares, [len(self.regions)])
+        for half, regional in zip(self.halves, self.regional, strict=True):
+            own = half.apply(np.sqrt, regional)[self.regions, :, :length]
+            regions += own @ own.transpose(0, 2, 1)
+            for chunk in half.chunks(width):
+                rest = half.rest(self.columns, regional, chunk)[:, :, :length]
+                dyads[chunk] += rest @ rest.transpose(0, 2, 1)
+        return squares
+
     def moments(self, ratio: float, instruments: Sequence[Instrument]) -> Moments:
         """Return the moments of some instruments for a known k."""
         return self.products(instruments).moments(ratio)
@@ -244,8 +257,7 @@ def regional_var(
 ) -> tuple[Moments, Squares]:
     """Return a VAR's sums by region and dyad, with k = 0: most of its variables have no rest."""
     parts = Parts.of(layout, sample, [*grids, *fixed], size, mirror=not fixed)
-    changes = [Instrument("", "lag", "", grid - lagged(grid, 1)) for grid in grids]
-    products = parts.moments(0.0, changes).cross[:, :, : len(grids)] / parts.factors
+    products = parts.squares()[:, : len(grids), : len(grids)]
     sums, regions = parts.moments(0.0, instruments), len(parts.regions)
     sizes = np.full(len(products), sample.differenced.sum() / 2 / len(products))
     return sums, Squares(products, sizes, (regions, len(products) - regions), sums.df)

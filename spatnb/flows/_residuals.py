@@ -21,7 +21,7 @@ from ..panel._outcome import Outcome, chi_squared, normal
 from ._links import FlowLinks
 from ._network import Network
 
-_NO_LINKS = "the residuals have no neighbours or do not vary"
+_NO_LINKS = "the residuals do not vary, or too few or too many regions are linked"
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +125,8 @@ def _excess_sums(values: np.ndarray, links: FlowLinks) -> np.ndarray:
     """Return the sums over neighbours, less their mean over all arrangements of the regions."""
     size = len(links.linked)
     density = links.linked.sum() / (size * (size - 1))
+    if density == 1:  # every arrangement is the same, and the difference would be rounding error
+        return np.zeros_like(values)
     sums = np.array([links.neighbour_sums(square) for square in values])
     for axis, end in ((1, "origin"), (2, "destination")):
         if links.kind in (end, "combined"):

@@ -130,7 +130,9 @@ class MigrationModel(Result):
             "Joint Moran": (
                 self.joint_moran,
                 "Residuals of neighbouring flows are not clearly related.",
-                "Neighbouring flows have related residuals: the network is not accounted for.",
+                "Neighbouring flows have opposite residuals: the model removes too much."
+                if self.joint_moran.statistic < 0 and self.model != "aspatial"
+                else "Neighbouring flows have related residuals: the network is not accounted for.",
             ),
             "Wald GMM": (
                 self.wald,

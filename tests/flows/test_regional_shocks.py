@@ -221,6 +221,13 @@ def test_three_regions_give_estimates_with_a_caveat():
     assert not model.joint_moran.computed
 
 
+def test_links_between_all_regions_leave_no_geography_to_test():
+    model = fit(model="aspatial", links=flows.flow_links(DATA.distances, distance=9999))
+    assert "too many regions are linked" in model.joint_moran.reason
+    assert not model.wald.computed
+    assert model.moran["z"].isna().all()
+
+
 def test_the_var_keeps_its_estimates_and_widens_its_bands():
     table, covariates, truth = simulate_flow_var(25, seed=0)
     new, old = (
@@ -243,3 +250,11 @@ def test_the_usual_scores_are_doubted_only_where_flows_of_a_region_are_alike():
     assert "Give permutations" in flows.flow_moran(ratio, LINKS, permutations=0).caveats[0]
     assert not flows.flow_getis_ord(shuffled, LINKS).caveats
     assert not flows.flow_moran(ratio, LINKS, permutations=99, seed=0).caveats
+
+
+def test_the_var_resamples_few_regions_with_gaps():
+    table = flows.flow_table(DATA.flows.sample(frac=0.6, random_state=0), time="year")
+    new, old = (flows.migration_var(table, **VARIABLES, cluster=by) for by in ("region", "dyad"))
+    assert new.n_obs == old.n_obs
+    assert_allclose(np.diag(new.sigma), np.diag(old.sigma), rtol=0.3)
+    assert np.isfinite(new.impulse_responses(2, replicates=199, seed=0).to_frame()).all(axis=None)
