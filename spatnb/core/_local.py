@@ -24,6 +24,7 @@ from ._weights import Sample
 
 Correction = Literal["fdr", "bonferroni", "none"]
 LocalAlternative = Literal["two-sided", "directed"]
+Permutations = int | Literal["auto"]
 Method = Literal["exact", "permutation", "normal"]
 
 NOT_SIGNIFICANT = "not significant"
@@ -43,11 +44,11 @@ DIRECTED_CAVEAT = Remark(
 
 
 def check_local_options(
-    permutations: int | None,
+    permutations: Permutations,
     alternative: LocalAlternative,
     significance: float,
     correction: Correction,
-) -> int | None:
+) -> Permutations:
     """Refuse bad settings before any work, and return the number of permutations."""
     check_choice("alternative", alternative, ("two-sided", "directed"))
     check_choice("correction", correction, P_COLUMNS)
@@ -55,7 +56,11 @@ def check_local_options(
         raise InputError(
             f"significance={significance!r} is not a probability. Choose one below 1, such as 0.05."
         )
-    return None if permutations is None else check_permutations(permutations)
+    return (
+        "auto"
+        if isinstance(permutations, str) and permutations == "auto"
+        else check_permutations(permutations)
+    )
 
 
 def filter_words(significance: float, correction: Correction) -> str:
@@ -82,10 +87,10 @@ def local_test(
     seed: Seed,
     progress: Progress | None,
 ) -> LocalTest:
-    """Test each area's neighbours: exactly if ``permutations`` is None and the weights allow."""
+    """Test each area's neighbours: exactly if ``permutations`` is "auto" and the weights allow."""
     values, matrix, counts = sample.values, sample.matrix, np.diff(sample.matrix.indptr)
     method: Method = "permutation"
-    if permutations is None:
+    if permutations == "auto":
         stream, links = seed_sequence(0 if seed is None else seed), plain_links(matrix)
         tails = None if links is None else sum_tails(values, links, progress)
         if tails is not None:

@@ -15,6 +15,7 @@ from ._local import (
     Correction,
     LocalAlternative,
     Method,
+    Permutations,
     check_local_options,
     classes,
     filter_words,
@@ -240,7 +241,7 @@ def local_moran(
     weights: WeightsOrRule,
     *,
     population: Hashable | None = None,
-    permutations: int | None = None,
+    permutations: Permutations = "auto",
     significance: float = 0.05,
     correction: Correction = "fdr",
     alternative: LocalAlternative = "two-sided",
@@ -258,13 +259,13 @@ def local_moran(
     ----------
     data, column, weights, population, standardise, isolates, progress
         As in ``moran``.
-    permutations : int, optional
+    permutations : "auto" or int
         Each area keeps its value, and its neighbours are compared with all sets of as many other
         areas. By default that chance is computed, down to 1e-10; if an area's neighbours have
         unequal weights, up to 999,999 sets are drawn. A number draws that many sets, as GeoDa
         does, and 0 uses the normal approximation.
     seed : int, optional
-        Fixes the draws. Without ``permutations`` the result repeats without a seed.
+        Fixes the draws. With "auto" the result repeats without a seed.
     significance : float
         The level that decides ``cluster``.
     correction : {"fdr", "bonferroni", "none"}

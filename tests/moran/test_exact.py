@@ -85,7 +85,7 @@ def test_bonferroni_finds_a_patch_that_9_999_permutations_cannot():
     grid = simulate_patterns(strength=3, seed=0)
     exact, drawn = (
         local_moran(grid, "patch", "queen", correction="bonferroni", permutations=n, seed=0)
-        for n in (None, 9_999)
+        for n in ("auto", 9_999)
     )
     found = exact.table["cluster"] == "high-high"
     assert found.sum() > 30 and grid["in_patch"][found].all() and not exact.caveats

@@ -69,7 +69,7 @@ def test_the_default_is_exact_and_a_population_makes_rates():
     explorer.logarithm, explorer.statistic = False, "getis_ord"
     assert not explorer.error and explorer.global_result is None
     explorer._menu.value = "georgia"
-    assert not explorer.error and explorer.population is None
+    assert not explorer.error and explorer.population == ""
 
 
 def test_views_only_repaint(explorer):

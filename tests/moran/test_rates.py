@@ -74,7 +74,7 @@ def test_two_events_in_villages_are_no_cluster():
     data = grid.assign(events=events.mask(grid.index.isin([124, 126]), 1))
     shuffled, default = (
         local_moran(data, "events", "queen", population="population", permutations=n, seed=0)
-        for n in (99_999, None)
+        for n in (99_999, "auto")
     )
     chance = stats.poisson(8 * 100 * data["events"].sum() / data["population"].sum()).sf(1)
     assert default.table["p"][125] == pytest.approx(2 * chance, rel=0.1)

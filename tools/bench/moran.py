@@ -75,7 +75,7 @@ def run() -> Iterator[Row]:
                     partial(spatnb.local_moran, italy, column, weights, permutations=draws),
                     repeats=15,
                 )[0]
-                for draws in (None, 9999)
+                for draws in ("auto", 9999)
             )
         what, skewed = f"Exact local Moran's I, `{column}`", column == "density_2021"
         target = None if skewed else 1

@@ -111,7 +111,7 @@ def exact() -> None:
     for column in ("growth_2001_2021", "log_density_2021", "density_2021", "population_2021"):
         ours, first, second, few = (
             spatnb.local_moran(italy, column, weights, permutations=draws, seed=seed).table
-            for draws, seed in ((None, None), (999_999, 11), (999_999, 12), (9_999, 11))
+            for draws, seed in (("auto", None), (999_999, 11), (999_999, 12), (9_999, 11))
         )
         measured = first["p"].between(4e-4, 0.1)
         for name, table in (("exact", ours), ("another 999,999", second), ("9,999", few)):

@@ -41,7 +41,9 @@ _VIEWS = {
 _LEVELS = kit.LEVELS | {0.001: "0.1%"}
 _TAILS = {"two-sided": "Both tails", "directed": "The nearer tail (GeoDa)"}
 _SHUFFLES = {number: f"{number:,}" for number in (99, 999, 9999)}
-_PERMUTATIONS = {None: "All of them (exact)"} | {10**n - 1: f"{10**n - 1:,}" for n in range(3, 7)}
+_PERMUTATIONS = {"auto": "Automatic: exact if possible"} | {
+    10**n - 1: f"{10**n - 1:,}" for n in range(3, 7)
+}
 _RATE_TIP = "If the variable counts events, choose the population in which they occurred"
 _CHANCE, _REACH, _AREA = "Is it chance?", "How far does it reach?", "One area's lag"
 _MOST_LINKS_DRAWN = 60
@@ -64,8 +66,8 @@ class MoranExplorer(kit.WeightedExplorer):
         The variable.
     logarithm : bool
         Study its natural logarithm instead.
-    population : str, optional
-        The people at risk, if the variable counts events. The page then shows their rates.
+    population : str
+        The people at risk, if the variable counts events whose rates are wanted; else "".
     weights, k, distance, group
         The ``kind`` and the options of `spatnb.spatial_weights`. In the constructor and in
         `use_weights`, the weights may be a libpysal Graph or the path of a GAL or GWT file.
@@ -83,12 +85,14 @@ class MoranExplorer(kit.WeightedExplorer):
 
     column = traitlets.Any().tag(setting=True)
     logarithm = traitlets.Bool(False).tag(setting=True)
-    population = traitlets.Any().tag(setting=True, earlier=None)
+    population = traitlets.Any("").tag(setting=True, earlier="")
     statistic = traitlets.Enum(list(_STATISTICS), "moran").tag(setting=True)
     significance = traitlets.Float(0.05).tag(setting=True)
     correction = traitlets.Enum(list(kit.CORRECTIONS), "fdr").tag(setting=True)
     alternative = traitlets.Enum(list(_TAILS), "two-sided").tag(setting=True)
-    permutations = traitlets.Int(None, allow_none=True).tag(setting=True)
+    permutations = traitlets.Union([traitlets.Enum(["auto"], "auto"), traitlets.Int()]).tag(
+        setting=True
+    )
     global_permutations = traitlets.Int(999, min=1).tag(setting=True)
     seed = traitlets.Int(1).tag(setting=True)
     view = traitlets.Enum(list(_VIEWS), "clusters").tag(setting=True)
@@ -183,13 +187,13 @@ class MoranExplorer(kit.WeightedExplorer):
             raise InputError("Moran's I needs a numeric column. Add or convert one.")
         self._labels = kit.column_labels(data, names)
         self._set_options("column", self._labels)
-        self._set_options("population", {None: "Nothing: it is no count", **self._labels})
+        self._set_options("population", {"": "Not a rate", **self._labels})
         self._test: Any = None
         self._test_for: Any = None
         self._reach: pd.DataFrame | None = None
         self._reach_for: Any = None
         first = next((name for name in names if data[name].nunique() > 1), names[0])
-        opening = {"column": first, "logarithm": False, "population": None}
+        opening = {"column": first, "logarithm": False, "population": ""}
         return opening | self._adopt_weights(data, settings)
 
     def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
@@ -202,9 +206,9 @@ class MoranExplorer(kit.WeightedExplorer):
     def _update(self, changed: set[str]) -> None:
         if changed & {*_QUESTION, *_LOCAL, "statistic"}:
             label = self._labels.get(self.column, "") + " (log)" * self.logarithm
-            label = label if self.population is None else f"Score of the rate: {label}"
-            rule = self._weights_rule()
-            question = Question(rule, self.column, self.logarithm, label, self.population)
+            people = None if self.population == "" else self.population
+            label = label if people is None else f"Score of the rate: {label}"
+            question = Question(self._weights_rule(), self.column, self.logarithm, label, people)
             statistic, options = self.statistic, {name: getattr(self, name) for name in _LOCAL}
             self._run(
                 lambda progress: Analysis.of(question, f"local_{statistic}", options, progress),
