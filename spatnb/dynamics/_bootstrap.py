@@ -16,6 +16,7 @@ from ..core._replicates import Progress, Seed, run_replicates
 from ..core._results import Result
 from ._attractors import ZONES, sinks_near, zones
 from ._basins import RULES, Rule, share_weights
+from ._caveats import single_area_caveat
 from ._flow import Flow
 from ._kernel import MIN_SUPPORT, Cloud, Grid
 from ._options import check_level
@@ -255,10 +256,7 @@ def resample(
         caveats.append(f"{count(failed, 'resample')} with a singular covariance could not be used.")
         draws = draws[draws["usable"]]
     if groups is None:
-        caveats.append(
-            "Areas were resampled one by one. Neighbours share their lags, so the true "
-            "uncertainty is larger: resample whole groups to allow for it."
-        )
+        caveats.append(single_area_caveat(field._flow, sample.cloud))
     elif codes.max() + 1 < _FEW_GROUPS:
         caveats.append(f"With only {codes.max() + 1} groups the bands are rough.")
     return FieldBootstrap(field, resampled, draws, caveats=tuple(caveats))

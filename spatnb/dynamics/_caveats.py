@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..core._checks import Remark
+from ._flow import Flow
 from ._kernel import Cloud, Estimate, Grid
 
 _STRETCHED = 5
@@ -36,9 +38,18 @@ def fit_caveats(cloud: Cloud, grid: Grid, bandwidth: float) -> list[str]:
 
 
 def path_caveats(
-    estimate: Estimate, cloud: Cloud, outside: np.ndarray, restless: np.ndarray, lost: np.ndarray
+    estimate: Estimate,
+    cloud: Cloud,
+    outside: np.ndarray,
+    restless: np.ndarray,
+    lost: np.ndarray,
+    *,
+    stalls_named: bool,
 ) -> list[str]:
-    """Return the doubts about paths that end outside the data, never, or near no attractor."""
+    """Return the doubts about paths that end outside the data, never, or near no attractor.
+
+    A result that names its stalls claims no equilibrium there, so they are only remarked on.
+    """
     caveats = []
     if _mostly_noise(estimate, cloud):
         caveats.append(
@@ -46,15 +57,29 @@ def path_caveats(
             "attractors may be chance. Raise h, or see whether the bootstrap finds them again."
         )
     if outside.mean() >= 0.01:
-        caveats.append(
+        text = (
             f"{outside.mean():.0%} of the paths run out of the data and stop there: they show "
             "a direction, not an equilibrium."
         )
+        caveats.append(Remark(text) if stalls_named else text)
     if restless.mean() >= 0.01:
         caveats.append(f"{restless.mean():.0%} of the paths circle or drift without settling.")
     if lost.mean() >= 0.05:
         caveats.append(f"{lost.mean():.0%} of the areas end near no attractor.")
     return caveats
+
+
+def single_area_caveat(flow: Flow, cloud: Cloud) -> str:
+    """Say what resampling single areas assumes, and whether the moves contradict it."""
+    fitted = flow.velocity(flow.grid.to_cells(cloud.points)).T * flow.grid.spacing
+    own, lag = (cloud.moves - fitted).T
+    together = own @ lag / (np.linalg.norm(own) * np.linalg.norm(lag) or 1)
+    if together < max(0.1, 3 / np.sqrt(len(own))):
+        return Remark("Areas were resampled one by one, as if their shocks were independent.")
+    return (
+        "Areas were resampled one by one, but they share their shocks with their neighbours "
+        f"(r = {together:.2f}), so the true uncertainty is larger. Resample whole groups."
+    )
 
 
 def _mostly_noise(estimate: Estimate, cloud: Cloud) -> bool:

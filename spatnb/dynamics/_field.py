@@ -272,7 +272,10 @@ class VectorField(Result):
         areas["zone"] = pd.Categorical.from_codes(quadrants, list(ZONES))
         areas["left_data"] = sample.spread(outside, False)
 
-        doubts = path_caveats(flow.estimate, sample.cloud, outside, restless, labels == len(table))
+        lost, named = labels == len(table), rule == "detected"
+        doubts = path_caveats(
+            flow.estimate, sample.cloud, outside, restless, lost, stalls_named=named
+        )
         return Basins(table, areas, rule, caveats=(*self.caveats, *doubts))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_area_count, count, listed, numeric_column, warn
+from ..core._checks import check_area_count, count, listed, numeric_column, warn_left_out
 from ..core._errors import InputError
 from ._kernel import Cloud, compact_order
 
@@ -137,7 +137,8 @@ def match(start: Any, end: Any) -> Transitions:
         )
     left_out = len(keep) - int(keep.sum())
     verb = "is" if left_out == 1 else "are"
-    caveats = (warn(f"{count(left_out, 'area')} {verb} left out: {causes}."),) if left_out else ()
+    message = f"{count(left_out, 'area')} {verb} left out: {causes}."
+    caveats = (warn_left_out(message, left_out, len(keep)),) if left_out else ()
 
     rows = np.flatnonzero(keep)
     rows = rows[compact_order(first[rows])]

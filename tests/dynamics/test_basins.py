@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from spatnb import InputError, vector_field
-from spatnb.datasets import simulate_attractors
+from spatnb import InputError, moran_space, spatial_weights, vector_field
+from spatnb.datasets import simulate_attractors, simulate_patterns
 from spatnb.dynamics import cross_table, funding_status
 
 AXES = ["y", "wy"]
@@ -181,3 +181,17 @@ def test_moves_that_mislead_get_a_caveat(field, moves):
     assert "Nothing moves" in caveats(moves.start)
     assert "rises by 2.0 standard" in caveats(moves.start + 2 * moves.start["y"].std())
     assert "codes for missing values" in caveats(coded)
+
+
+def test_resampling_single_areas_is_doubted_only_when_neighbours_share_their_shocks():
+    grid, rng = simulate_patterns(seed=0), np.random.default_rng(0)
+    weights, districts = (
+        spatial_weights(grid),
+        grid.centroid.x // 3 * 10 + grid.centroid.y // 3,
+    )
+    own, shared = rng.normal(0, 0.2, len(grid)), rng.normal(0, 0.2, 100)[districts.astype(int)]
+    for shocks, doubted in ((own, False), (own + shared, True)):
+        data = grid.assign(later=0.9 * grid["trend"] + shocks)
+        start, end = (moran_space(data, name, weights) for name in ("trend", "later"))
+        caveat = vector_field(start, end, bandwidth=0.6).bootstrap(10, seed=0).caveats[-1]
+        assert "one by one" in caveat and ("share their shocks" in caveat) == doubted

@@ -10,24 +10,24 @@ from ..kit import number
 from ._model import Dates
 
 _ZONES = {
-    "urban": "high",
-    "suburban": "low among high neighbours",
-    "rural": "low among low neighbours",
+    "urban": "high values",
+    "suburban": "low ones among high neighbours",
+    "rural": "low ones among low neighbours",
 }
 
 
 def headline(field: VectorField, basins: Basins) -> str:
-    """Say where the areas end if the field stays as it is."""
+    """Say where the areas head if the field stays as it is."""
     if field.start.equals(field.end):
         return "Every area stays where it is. Choose a variable that changes between the dates."
     shares = basins.areas["zone"].value_counts(normalize=True)
     parts = [
-        f"{shares[zone]:.0%} {words} ({zone})"
+        f"{shares[zone]:.0%} for {words} ({zone})"
         for zone, words in _ZONES.items()
         if shares[zone] >= 0.005
     ]
-    parts[0] = parts[0].replace("% ", "% of the areas would end ")
-    text = f"If these moves went on for ever, {', '.join(parts)}."
+    parts[0] = parts[0].replace("% ", "% of the areas would head ")
+    text = f"If these moves went on, {', '.join(parts)}."
     return text if basins.rule == "quadrant" else f"{text} {basins.summary()}"
 
 
