@@ -102,7 +102,7 @@ def direction_rows(test: float) -> Iterator[Row]:
 
 
 def run() -> Iterator[Row]:
-    """Measure the test, its growth, the direction, and a Monte Carlo cell on one and two workers."""
+    """Measure the test, its growth, the direction and a Monte Carlo cell on one and two workers."""
     ours, result = time_test(1)
     with joblib.parallel_config(n_jobs=1):
         one_core, _ = time_test(1)

@@ -85,7 +85,7 @@ def _stacked(runs: Mapping[str, VerdictRates]) -> Figure:
     if _counts_directions(runs):
         rules["spatnb's rule"] = [rates.direction_percent for rates in runs.values()]
     figure, axes = kit.panels(len(rules), width=8, height=1.6 + 0.5 * len(runs))
-    legend = {}
+    legend: dict[str, Any] = {}
     for panel, (title, rows) in zip(axes, rules.items(), strict=True):
         left = np.zeros(len(runs))
         for answer in rows[0].index:
