@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..core._calendar import DATE, AmbiguousDates, parse_dates
 from ..core._checks import count
-from ._dates import DATE, parse_dates
 from ._grid import Table
 from ._numbers import (
     MISSING_MARKS,
@@ -25,7 +25,7 @@ from ._numbers import (
     settle_decimal,
     trimmed,
 )
-from ._report import OptionNeeded, Reading, listed, shown
+from ._report import Reading, listed, shown
 
 _GUARDED = r'^="(\d[\w.-]*)"$'  # how a code is written so that Excel keeps its zeros
 
@@ -112,7 +112,7 @@ def _text_or_dates(name: str, column: pa.ChunkedArray, reading: Reading) -> pd.S
     labels = [label for label in text.dropna().unique() if label.lower() not in MISSING_MARKS]
     try:
         dates = parse_dates(labels, reading.dayfirst, name)
-    except OptionNeeded as doubt:
+    except AmbiguousDates as doubt:
         reading.caveats.append(f"{doubt} Until then the column is kept as text.")
         return text
     if dates is None:

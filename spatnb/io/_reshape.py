@@ -8,9 +8,10 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from ..core._calendar import DATE, YEAR
 from ..core._checks import count
 from ..core._errors import InputError
-from ._dates import DATE, YEAR, as_period
+from ._dates import as_period
 from ._report import Report, check_columns, check_size, free_name, listed, shown
 
 _MONTH = (

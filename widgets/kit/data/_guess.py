@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from spatnb.core._calendar import YEAR
 from spatnb.core._errors import InputError
-from spatnb.io._dates import YEAR
 from spatnb.io._geometry import coordinate_columns
 from spatnb.io._keys import match_keys, suggest_keys
 from spatnb.io._numbers import is_code_name
