@@ -51,7 +51,7 @@ def add_effects(
     ]
     possible = {name for one in able for name in one}
     wanted, called = set(EFFECTS[options.effects]), ()
-    if options.effects == "auto" and options.criterion == "reml":
+    if options.adds_effects:
         called = tuple(name for name in p if name in possible and p[name] < _CALLED_FOR[name])
         # Lasting noise hides swings from their check, so periods come with sites.
         wanted = possible if "site" in called else set(called)

@@ -66,6 +66,11 @@ class Options:
         iterations = check_integer("max_iterations", max_iterations, 1)
         return cls(read_family(family, power), criterion, lambdas, iterations, effects)
 
+    @property
+    def adds_effects(self) -> bool:
+        """Whether residuals may add effects. GCV and fixed lambdas belong to the paper's model."""
+        return self.effects == "auto" and self.criterion == "reml" and not self.lambdas
+
     def fixed(self, names: list[str]) -> Mapping[str, float]:
         """Return the smoothing parameters that the user fixed. One number leaves effects free."""
         if isinstance(self.lambdas, Mapping):

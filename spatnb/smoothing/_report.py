@@ -143,8 +143,10 @@ def fit_caveats(model: Model) -> list[str]:
 def _dependence_caveats(model: Model) -> list[str]:
     """Report the dependence between rows that was found and that the model does not hold."""
     notes, names, p = [], effects_of(model), model.choice.p
-    remedy = "Use criterion='reml' with" if model.options.criterion == "gcv" else "Use"
-    remedy += " effects='auto'."
+    needs = ["effects='auto'"]
+    needs += ["criterion='reml'"] * (model.options.criterion != "reml")
+    needs += ["no fixed lambdas"] * bool(model.options.lambdas)
+    remedy = f"Use {' and '.join(needs)}."
     if "site" not in names and p["site"] < _CLEAR:
         notes.append(
             "A site's residual persists from row to row. The model takes rows as independent, so "

@@ -93,7 +93,7 @@ def soap_film(
         Random effects for what stays with a site, and for swings that all sites share in a
         period. "auto" fits the paper's model, which is "none", and adds them if its residuals
         call for them. Maps and trends include period effects and leave out site effects.
-        Effects need REML, so with GCV "auto" adds none.
+        With GCV or fixed ``lambdas``, "auto" keeps the paper's model.
     smoothness : float
         Multiplies every smoothing parameter of the surface after it is chosen.
     lambdas : float or dict, optional

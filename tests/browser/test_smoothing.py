@@ -30,6 +30,7 @@ def test_a_drawn_region_gets_its_trend_offline(open_page, tmp_path):
     page = open_page("explore_smoothing")
     sentence, sheet = actions.sentence(page), actions.area_map(page)
     expect(sentence).to_contain_text("Simulated incidence (%), 2008")
+    expect(sentence).to_contain_text("so period effects")
     actions.lasso(sheet, (0.3, 0.15), (0.5, 0.12), (0.52, 0.3), (0.32, 0.33))
     expect(trend_row(page, "Region 1")).to_be_visible()
 
@@ -67,7 +68,7 @@ def test_a_drawn_region_gets_its_trend_offline(open_page, tmp_path):
     expect(sentence).to_contain_text("2004")
 
     actions.type_value(page, "smoothness", 100)
-    expect(sentence).to_contain_text(f"{names['result'].with_smoothness(100).edf:.0f} effective")
+    expect(sentence).to_contain_text(f"{names['result'].with_smoothness(100).surface_edf:.0f} effective")
     sheet.locator("button[data-tool=clear]").click()
     expect(trend_row(page, "Region 1")).to_have_count(0)
 

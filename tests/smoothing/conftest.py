@@ -56,6 +56,14 @@ def panel(square):
 
 
 @pytest.fixture
+def lasting(panel):
+    """The panel with noise that stays with each site, and a swing at each time."""
+    swing = np.exp(np.repeat([0, 0.15, -0.1, 0.1, -0.05], 100))
+    sites = np.tile(np.random.default_rng(2).gamma(10, 0.1, 100), 5)
+    return panel.assign(z=panel["z"] * sites * swing, truth=panel["truth"] * swing)
+
+
+@pytest.fixture
 def fit_square():
     """Fit on the square with four knots and a coarse grid, unless told otherwise."""
 

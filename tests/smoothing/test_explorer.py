@@ -88,6 +88,23 @@ def test_views_show_the_fit_and_never_refit(explorer, monkeypatch):
     assert (explorer.error, explorer.result) == ("", fit)
 
 
+def test_effects_reach_the_sentence_the_map_the_table_and_the_code(lasting):
+    explorer = SmoothingExplorer(lasting, boundary=BOX, response="z", knots=3, boundary_knots=6)
+    fit = explorer.result
+    assert (fit.effects, fit.caveats) == ("both", ())
+    assert "site and period effects" in explorer._headline.value
+    assert f"{fit.surface_edf:.0f} effective" in explorer._headline.value
+    assert shown(explorer, 2, 8) == pytest.approx(fit.predict([[2, 8]], time=9)["mean"][0], 1e-5)
+    effects, explorer.view = fit.site_effects()["effect"], "site"
+    assert explorer._map.on_hover(0.4, 0.6, 0).endswith(f": {effects[0]:.3g}")
+    np.testing.assert_array_equal(explorer.to_frame()["site_effect"], effects)
+    explorer.effects = "none"
+    assert (explorer.error, explorer.result.effects) == ("", "none")
+    assert "persists" in explorer._headline.value
+    assert "effects='none'" in explorer.code
+    assert "site_effect" not in explorer.to_frame()
+
+
 def test_a_link_can_change_a_column_and_the_choices_within_it(explorer):
     explorer.group = None
     explorer._opened({"group": "side", "groups": '["West"]', "time": "x", "period": "2.5"})

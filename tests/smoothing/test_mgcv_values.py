@@ -66,6 +66,38 @@ def test_space_and_time(case, name):
     np.testing.assert_allclose(*widths, rtol=0.12)  # mgcv's rest on 1,000 draws
 
 
+def test_site_and_period_effects(case):
+    found = case("gamma_panel")
+    theirs = found.summary
+    fit = soap_film(found.data, "z", time="t", time_knots=theirs["time_knots"], **found.options)
+    part, sites, years = fit.parts.iloc[0], fit.site_effects(), fit.period_effects()
+    assert (fit.effects, fit.converged, fit.caveats) == ("both", True, ())
+    for name in ("edf", "scale", "deviance", "deviance_explained"):
+        assert getattr(fit, name) == pytest.approx(theirs[name], rel=0.02)
+    edf = theirs["edf_terms"]
+    np.testing.assert_allclose(
+        [*part[["site_sd", "period_sd", "site_edf", "period_edf"]], fit.surface_edf],
+        [
+            theirs["site_sd"],
+            theirs["year_sd"],
+            edf["site"],
+            edf["year"],
+            edf["surface"] + edf["year"],
+        ],
+        rtol=0.02,
+    )
+    assert rms(fit.to_frame()["eta"] + sites["effect"] - np.log(found.fitted["mean"])) < 0.02
+    np.testing.assert_allclose(years["effect"], found.years["effect"], atol=0.005)
+    np.testing.assert_allclose(years["se"], found.years["se"], rtol=0.02)
+    by_site = sites.groupby(found.data["site"]).first()
+    np.testing.assert_allclose(by_site["se"], found.sites["se"], rtol=0.02)
+    # mgcv describes the median site, given the lambdas. Ours is the mean, with their error.
+    half, ours = theirs["site_sd"] ** 2 / 2, fit.predict(found.predictions)
+    assert rms(ours["eta"] - half - found.predictions["eta"]) < 0.02
+    assert rms(by_site["effect"].to_numpy() + half - found.sites["effect"]) < 0.02
+    assert 1 < (ours["se"] / found.predictions["se"]).median() < 1.05
+
+
 def test_twenty_horseshoes(case):
     found = case("horseshoe")
     truth, errors, covered = found.predictions["truth_eta"], [], []

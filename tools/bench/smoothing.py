@@ -7,6 +7,10 @@ nodes (330 coefficients). Times are wall-clock, on one thread, and include build
 not starting R or reading the data. Ours is the median of five runs; bam and gam run once.
 R is several times slower on Debian's reference BLAS than on OpenBLAS (libopenblas0), which NumPy
 uses, so each row names the one that R had.
+
+The rows on site effects use the real coast and every municipality of the mainland, Sicily and
+Sardinia, with the default basis and half the noise staying with its site. The default's time
+includes its first fit of the paper's model and the check of the residuals.
 """
 
 import json
@@ -27,6 +31,7 @@ from spatnb import datasets, soap_film
 from ._harness import Row, growth, peak_megabytes, speedup, timed
 
 _SITES = 8_094
+_MUNICIPALITIES = 7_869
 _TARGETS = {"bam": 20, "gam": 75}
 _MGCV = """
 suppressMessages(library(mgcv))
@@ -61,7 +66,12 @@ def _problem(sites: int, knots: int = 36, boundary_knots: int = 20) -> dict[str,
         lattice = lattice[shapely.contains_xy(inland, lattice[..., 0], lattice[..., 1])]
         if len(lattice) >= knots:
             break
-    options = {"knots": lattice[:knots], "boundary_knots": boundary_knots, "time_knots": 6}
+    options: dict[str, Any] = {
+        "knots": lattice[:knots],
+        "boundary_knots": boundary_knots,
+        "time_knots": 6,
+    }
+    options["effects"] = "none"
     return {"data": data, "response": "z", "boundary": outline, "time": "t", **options}
 
 
@@ -85,6 +95,33 @@ def _mgcv(function: str, problem: dict[str, Any]) -> dict[str, Any]:
 
 def _fit(sites: int, knots: int = 36, boundary_knots: int = 20) -> None:
     soap_film(**_problem(sites, knots, boundary_knots))
+
+
+def _municipalities(sites: int) -> dict[str, Any]:
+    italy = datasets.simulate_incidence(sites, persistence=0.5)
+    return {"data": italy.data, "response": "incidence", "boundary": italy.boundary, "time": "year"}
+
+
+def _fit_effects(sites: int) -> None:
+    soap_film(**_municipalities(sites))
+
+
+def _effects(sites: int) -> Iterator[Row]:
+    problem = _municipalities(sites)
+    plain, _ = timed(lambda: soap_film(**problem, effects="none"), repeats=3)
+    seconds, fit = timed(lambda: soap_film(**problem), repeats=3, warm_up=False)
+    if fit.effects != "both" or not fit.converged:
+        raise RuntimeError(f"The default gave effects={fit.effects!r}, converged={fit.converged}.")
+    yield Row(
+        f"Site and period effects, {sites:,} municipalities in six years",
+        seconds / plain,
+        "× the time",
+        at_most=5,
+        detail=f"{seconds:.3g} s against {plain:.3g} s for the paper's model",
+    )
+    yield Row("Peak memory with effects", peak_megabytes(_fit_effects, sites), "MB", at_most=500)
+    rescaled, _ = timed(lambda: fit.with_smoothness(10))
+    yield Row("Another smoothness, with effects", 1000 * rescaled, "ms")
 
 
 def run(sites: int = _SITES, peers: tuple[str, ...] = ("bam", "gam")) -> Iterator[Row]:
@@ -131,3 +168,5 @@ def run(sites: int = _SITES, peers: tuple[str, ...] = ("bam", "gam")) -> Iterato
     tenfold = _problem(10 * sites)
     took, _ = timed(lambda: soap_film(**tenfold), repeats=3, warm_up=False)
     yield growth("Soap film, ten times the rows", small=seconds, large=took, at_most=12)
+
+    yield from _effects(min(sites, _MUNICIPALITIES))

@@ -1,18 +1,159 @@
-"""The accuracy figures of docs/smoothing.md: ``python -m tools.studies.smoothing``."""
+"""The soap film's figures in the documentation: ``python -m tools.studies.smoothing [NAME ...]``.
 
-from spatnb.widgets.lessons.smoothing._lab import boundary_errors, persistence_coverage
+Each design is fitted by the default, and its first draws by the paper's model too.
+"""
 
-DRAWS = 30
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+import spatnb
+from spatnb import datasets
+from spatnb.widgets.lessons.smoothing._lab import against_truth, boundary_errors
+
+FIRST_SEED = 500_000
+#: A draw: the rows, with ``z``, ``truth``, ``area`` and ``year``, and the arguments of the fit.
+Draw = tuple[gpd.GeoDataFrame, dict[str, Any]]
+_SMALL_BASIS = {"knots": 6, "boundary_knots": 9, "time_knots": 4, "grid": 40}
 
 
-def main() -> None:
-    shoes = boundary_errors(DRAWS).groupby(["world", "method"], sort=False)
-    print(shoes.agg(["mean", "sem"]).round(3).to_string())
-    panels = persistence_coverage([0, 0.5, 0.9], DRAWS).groupby("persistence")
-    print(panels.agg(["mean", "sem"]).round(3).to_string())
-    print("With a national ripple in time")
-    print(persistence_coverage([0], DRAWS, ripple=True).agg(["mean", "sem"]).round(3).to_string())
+def italy(persistence: float, *, ripple: bool) -> Callable[[int], Draw]:
+    def draw(seed: int) -> Draw:
+        made = datasets.simulate_incidence(600, persistence=persistence, ripple=ripple, seed=seed)
+        data = made.data.rename(columns={"incidence": "z", "macro_area": "area"})
+        return data, {"boundary": made.boundary, "grid": 100}
+
+    return draw
+
+
+@cache
+def land(name: str) -> tuple[np.ndarray, shapely.Geometry]:
+    """Return the sites and the outline of a map, in units of its longer side."""
+    if name == "lake":
+        shape = shapely.box(0, 0, 1, 1) - shapely.Point(0.45, 0.55).buffer(0.2, 4)
+        xy = np.random.default_rng(0).uniform(size=(300, 2))
+        return xy[shapely.contains_xy(shape, *xy.T)], shape
+    if name == "Georgia":
+        areas = datasets.georgia().geometry
+    elif name == "Germany":
+        areas = datasets.german_migration(source="bundled").areas.geometry.to_crs(3035)
+    else:
+        areas = datasets.us_counties(source="bundled").query("state == @name").geometry
+    west, south, east, north = areas.total_bounds
+    side = max(east - west, north - south)
+    areas = shapely.transform(areas.to_numpy(), lambda xy: (xy - (west, south)) / side)
+    sites = shapely.point_on_surface(areas)
+    parts = shapely.get_parts(shapely.union_all(areas).simplify(0.003))
+    held = [part for part in parts if shapely.contains(part, sites).any()]
+    shape = shapely.MultiPolygon([shapely.Polygon(part.exterior) for part in held])
+    return shapely.get_coordinates(sites[shapely.contains(shape, sites)]), shape
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A hill on a slope that tilts over time, with normal effects on the link scale.
+
+    ``sites`` is the spread of the site effects in the south and in the north. With ``fading``
+    they follow an autoregression instead of staying.
+    """
+
+    where: str
+    family: str = "gamma"
+    sites: tuple[float, float] = (0.3, 0.3)
+    swings: float = 0.08
+    years: tuple[int, ...] = (0, 1, 2, 3, 4, 5)
+    seen: float = 1.0
+    weighted: bool = False
+    fading: float = 1.0
+
+    def __call__(self, seed: int) -> Draw:
+        (xy, shape), random = land(self.where), np.random.default_rng(seed)
+        (x, y), t = xy.T, np.array(self.years)[:, None] / max(self.years)
+        hill = np.exp(-((x - 0.55) ** 2 + (y - 0.35) ** 2) / 0.08)
+        eta = 0.6 * y + 0.5 * hill + t * (0.2 + 0.4 * x) + random.normal(0, self.swings, t.shape)
+        lasting = random.normal(size=eta.shape)
+        for now in range(1, len(t)):
+            lasting[now] = (
+                self.fading * lasting[now - 1] + np.sqrt(1 - self.fading**2) * lasting[now]
+            )
+        spread = np.interp(y, (0, 1), self.sites)
+        weights = np.exp(random.normal(0, self.weighted, len(x))) * np.ones_like(t)
+        if self.family == "gaussian":
+            truth, z = eta, random.normal(eta + spread * lasting, 0.3 / np.sqrt(weights))
+        else:
+            truth = np.exp(eta)
+            mean = truth * np.exp(spread * lasting - spread**2 / 2)
+            if self.family == "gamma":
+                z = random.gamma(weights / 0.09, 0.09 * mean / weights)
+            else:  # power 1.2 and scale 0.7: about 7% zeros
+                events = random.poisson(weights * mean**0.8 / (0.7 * 0.8))
+                z = random.gamma(4 * events, 0.7 * 0.2 * mean**0.2 / weights)
+        columns = {
+            "z": np.where(random.uniform(size=z.shape) < self.seen, z, np.nan).ravel(),
+            "truth": truth.ravel(),
+            "w": weights.ravel(),
+            "year": np.repeat(self.years, len(x)),
+            "area": np.tile(pd.qcut(y, 3, labels=False), len(t)),
+        }
+        data = gpd.GeoDataFrame(columns, geometry=shapely.points(np.tile(xy, (len(t), 1))))
+        basis = {"grid": 40} if len(x) < 50 else _SMALL_BASIS
+        return data, {"boundary": shape, "family": self.family, "weights": "w", **basis}
+
+
+#: Each design, its draws, and how many of them the paper's model is fitted to.
+DESIGNS: dict[str, tuple[Callable[[int], Draw], int, int]] = {
+    "italy-both": (italy(0.5, ripple=True), 100, 30),
+    "italy-ripple": (italy(0, ripple=True), 100, 30),
+    "georgia-weights": (Panel("Georgia", "gaussian", weighted=True), 400, 100),
+    "michigan-tweedie": (Panel("Michigan", "tweedie", sites=(0.5, 0.5), swings=0.15), 400, 100),
+    "lake-gaps": (Panel("lake", years=(0, 1, 3, 4, 8, 9), seen=0.6, weighted=True), 400, 100),
+    "italy-lasting": (italy(0.9, ripple=False), 100, 30),
+    "georgia-independent": (Panel("Georgia", sites=(0, 0), swings=0), 400, 100),
+    "georgia-uneven": (Panel("Georgia", sites=(0.7, 0.1)), 400, 100),
+    "germany": (Panel("Germany", years=tuple(range(12))), 400, 100),
+    "georgia-faint": (Panel("Georgia", sites=(0.07, 0.07), swings=0.025), 400, 100),
+    "georgia-fading": (Panel("Georgia", fading=0.7), 400, 100),
+    "italy-independent": (italy(0, ripple=False), 100, 30),
+}
+
+
+def measure(draw: Callable[[int], Draw], draws: int, compared: int) -> pd.DataFrame:
+    """Return the mean scores of both models, and the standard errors of the default's."""
+    runs: dict[str, list[dict[str, Any]]] = {"none": [], "auto": []}
+    for run in range(draws):
+        data, options = draw(FIRST_SEED + run)
+        for effects in ("auto", "none")[: 1 + (run < compared)]:
+            fit = spatnb.soap_film(data, "z", time="year", effects=effects, **options)
+            runs[effects].append(against_truth(fit, data, "area", "year", run))
+    paper, default = (pd.DataFrame(runs[effects]).astype(float) for effects in ("none", "auto"))
+    scores = {
+        f"paper's, {compared} draws": paper.mean(),
+        "default, the same draws": default[:compared].mean(),
+        f"default, {draws} draws": default.mean(),
+        "its standard error": default.sem(),
+    }
+    return pd.DataFrame(scores).T
+
+
+def main(names: list[str]) -> None:
+    warnings.filterwarnings("ignore", ".* left out", spatnb.DataWarning)
+    for name in names or [*DESIGNS, "horseshoe"]:
+        if name == "horseshoe":
+            table = (
+                boundary_errors(30).groupby(["world", "method"], sort=False).agg(["mean", "sem"])
+            )
+        else:
+            table = measure(*DESIGNS[name])
+        print(f"{name}\n{table.round(3).to_string()}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

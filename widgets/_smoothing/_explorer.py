@@ -26,7 +26,9 @@ from ._trends import DRAWN_COLOURS, GROUP_COLOURS, SELECTED_COLOUR, Region, Tren
 
 _RESIDUALS, _LEAKAGE, _SMOOTHNESS = "Residuals", "Beside a thin plate", "Smoothness and report"
 _TRENDS = {"group", "groups", "trend_weights", "seed", "regions"}
-_HALVED_2003 = "The authors' values for 2003 are about half the official ones."
+_HALVED_2003 = (
+    "The authors' values for 2003 are about half the official ones. Measure change from 2004."
+)
 
 
 class SmoothingExplorer(Settings):
@@ -48,13 +50,13 @@ class SmoothingExplorer(Settings):
 
     Attributes
     ----------
-    response, time, family, power, criterion, weights, margin, smoothness
+    response, time, family, power, criterion, effects, weights, margin, smoothness
         As for `spatnb.soap_film`, whose result is ``result``. A column called year, time, date
         or period is the default time, and the family is one that can produce the response.
     knots, boundary_knots, time_knots
         Likewise; 0 or None is automatic.
-    view : {"fitted", "observed", "se", "change", "residual", "basis", "truth", "error"}
-        What the map shows. The last two need simulated data.
+    view : {"fitted", "observed", "se", "change", "residual", "site", "basis", "truth", "error"}
+        What the map shows. "site" is the site effects. The last two need simulated data.
     period, since
         The time on the map, and the time from which change is measured.
     basis_function : int
@@ -144,7 +146,9 @@ class SmoothingExplorer(Settings):
         assert self._fitted is not None
         fitted, data = self._fitted, self.data
         keys = [name for name in (self._inputs.area, fitted.time) if name]
-        table = fitted.rows[["observed", *fitted.rows.columns[:-1]]]
+        table = fitted.rows[["observed", *fitted.rows.columns.drop(["observed", "site_effect"])]]
+        if fitted.has_sites:
+            table = table.assign(site_effect=fitted.rows["site_effect"])
         table = table.rename(columns={key: f"{key}_fit" for key in keys})
         table = pd.concat([data[keys], table], axis=1)
         table = kit.with_geometry(table, data)

@@ -11,6 +11,7 @@ from spatnb.core._checks import numeric_column
 from spatnb.smoothing import SurfaceFit
 from spatnb.smoothing._observations import time_column
 from spatnb.smoothing._raster import Raster
+from spatnb.smoothing._report import effects_sentence
 
 from .. import kit
 from ._inputs import Inputs, period_text
@@ -32,7 +33,11 @@ class Fitted:
         self.inputs, self.response, self.options, self.fit = inputs, response, options, fit
         self.time: str = options.get("time", "")
         self.label, self.periods = inputs.label(response), inputs.periods(self.time)
-        self.rows = fit.to_frame().assign(observed=numeric_column(inputs.data, response))
+        self.rows = fit.to_frame().assign(
+            observed=numeric_column(inputs.data, response),
+            site_effect=fit.site_effects()["effect"].to_numpy(),
+        )
+        self.has_sites = fit.effects in ("site", "both")
         sites, stops = inputs.sites, np.array(list(self.periods.values()))
         times = time_column(inputs.data, self.time) if self.time else np.zeros(len(self.rows))
         self.times, self._stop = times, np.searchsorted((stops[1:] + stops[:-1]) / 2, times)
@@ -86,7 +91,7 @@ class Fitted:
         return xy[self.fit.predict(xy, time=self.number(None))["mean"].isna().to_numpy()]
 
     def sentence(self, period: Any) -> str:
-        """Say where the surface is lowest and highest, and how well it fits."""
+        """Say where the surface is lowest and highest, how well it fits, and with which effects."""
         means, fit = self.means[self.position(period)], self.fit
         ends = []
         for row in (np.nanargmin(means), np.nanargmax(means)):
@@ -94,9 +99,9 @@ class Fitted:
             ends.append(kit.number(means[row]) + ("" if name.isdecimal() else f" ({name})"))
         return (
             f"{self.label}{self.when(period)}: the smoothed value runs from {ends[0]} to "
-            f"{ends[1]}. The surface explains {fit.deviance_explained:.0%} of the deviance with "
-            f"{fit.edf:.0f} effective degrees of freedom."
-        )
+            f"{ends[1]}. The surface explains {fit.surface_explained:.0%} of the deviance with "
+            f"{fit.surface_edf:.0f} effective degrees of freedom. {effects_sentence(fit._model)}"
+        ).rstrip()
 
 
 def model_options(options: dict[str, Any]) -> dict[str, Any]:

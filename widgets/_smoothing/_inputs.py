@@ -54,7 +54,10 @@ class Inputs:
             hull.buffer(hull.length / 200),
             area,
             code="hull = data.union_all().convex_hull\nboundary = hull.buffer(hull.length / 200)",
-            caveats=("No boundary was given: a convex outline is used, which stops no leakage.",),
+            caveats=(
+                "No boundary was given: a convex outline is used, which stops no leakage. "
+                "Supply one if water or a border separates nearby sites.",
+            ),
         )
 
     @cached_property

@@ -18,6 +18,7 @@ VIEWS = {
     "se": "Standard error",
     "change": "Change between periods",
     "residual": "Residuals",
+    "site": "Site effects",
     "basis": "One basis function",
     "truth": "True surface",
     "error": "Smoothed minus true",
@@ -91,6 +92,12 @@ class SurfaceMap(kit.AreaMap):
                 fitted.rows[view], title, diverging=True, trim=0.01, **colours
             )
             self._show_dots(fitted.at_sites(view, period), scale)
+        elif view == "site":
+            unit = "" if fit.family == "gaussian" else " on the logarithm"
+            title = f"Site effect{unit}" if fitted.has_sites else "This model has no site effects"
+            effects = fitted.rows["site_effect"]
+            scale = kit.numeric_scale(effects, title, diverging=True, trim=0.01, **colours)
+            self._show_dots(fitted.at_sites("site_effect", period), scale)
         elif view == "se":
             unit = "" if fit.family == "gaussian" else " of the logarithm"
             title = f"Standard error{unit}{when}"

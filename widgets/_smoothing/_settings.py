@@ -19,13 +19,20 @@ _FAMILIES = {
     "tweedie": "Tweedie (zeros allowed)",
     "gaussian": "Gaussian (any values)",
 }
+_EFFECTS = {
+    "auto": "If the residuals call for them",
+    "none": "None (the paper's model)",
+    "site": "Sites only",
+    "period": "Periods only",
+    "both": "Both",
+}
 _SIZES = {
     "knots": (3, 4, 6, 8, 10, 12, 15, 20, 25, 30),
     "boundary_knots": (4, 6, 10, 15, 20, 30, 40, 50),
 }
 #: Settings that are left out of the call while they are 0 or empty.
 _OPTIONAL = ("time", "knots", "boundary_knots", "time_knots", "weights", "margin")
-MODEL = {"response", "family", "power", "criterion", "smoothness", *_OPTIONAL}
+MODEL = {"response", "family", "power", "criterion", "effects", "smoothness", *_OPTIONAL}
 
 
 class Settings(kit.Explorer):
@@ -36,6 +43,7 @@ class Settings(kit.Explorer):
     family = traitlets.Enum(list(_FAMILIES), "gamma").tag(setting=True)
     power = traitlets.Float(1.2).tag(setting=True)
     criterion = traitlets.Enum(["reml", "gcv"], "reml").tag(setting=True)
+    effects = traitlets.Enum(list(_EFFECTS), "auto").tag(setting=True, earlier="none")
     knots = traitlets.Any(0).tag(setting=True)
     boundary_knots = traitlets.Any(0).tag(setting=True)
     time_knots = traitlets.Any(0).tag(setting=True)
@@ -92,6 +100,12 @@ class Settings(kit.Explorer):
                 self._bind("margin", margin),
             ],
             "Model": [
+                self._dropdown(
+                    "effects",
+                    "Site and period effects",
+                    _EFFECTS,
+                    tip="For what stays with a site, and for swings that all sites share",
+                ),
                 self._dropdown("family", "Family", _FAMILIES),
                 self._slider("power", "Tweedie power", 1.05, 1.95, 0.05, live=False),
                 self._dropdown("criterion", "Criterion", {"reml": "REML", "gcv": "GCV"}),
@@ -200,7 +214,7 @@ class Settings(kit.Explorer):
         """Return the keyword arguments of ``soap_film``."""
         settings = self.settings
         options = {name: settings[name] for name in _OPTIONAL if settings[name] not in (0, "")}
-        options |= {"family": self.family, "criterion": self.criterion}
+        options |= {"family": self.family, "criterion": self.criterion, "effects": self.effects}
         if self.family == "tweedie":
             options["power"] = round(self.power, 6)
         return options | ({} if self.smoothness == 1 else {"smoothness": self.smoothness})

@@ -118,8 +118,9 @@ class Leakage(ipywidgets.VBox):
         view.show_values(lambda x, y: theirs(x, y) - ours(x, y), scale)
         text = (
             f"The thin plate spline ignores the boundary. It explains "
-            f"{plate.fit.deviance_explained:.1%} of the deviance with {plate.fit.edf:.0f} degrees "
-            f"of freedom; the film, {film.fit.deviance_explained:.1%} with {film.fit.edf:.0f}. "
+            f"{plate.fit.surface_explained:.1%} of the deviance with {plate.fit.surface_edf:.0f} "
+            f"degrees of freedom; the film, {film.fit.surface_explained:.1%} with "
+            f"{film.fit.surface_edf:.0f}. "
             "Leakage shows as red and blue facing each other across water; patches inland come "
             "from the different bases."
         )
@@ -155,7 +156,8 @@ class Smoothness(ipywidgets.VBox):
         )
         self._note.say(
             f"{fit.criterion.upper()} chose the smoothing parameters λ; the slider multiplies "
-            "them all. Click a chart to set it. The table reports each part of the land."
+            "those of the surface. Click a chart to set it. The table reports each part of "
+            "the land."
         )
         wanted = fitted.inputs, fitted.response, model_options(fitted.options)
         if wanted == self._asked and (self._profile is not None or self._worker.busy):
@@ -183,4 +185,5 @@ class Smoothness(ipywidgets.VBox):
             "x_ticks": {at: f"{10.0**at:g}" for at in range(-3, 4)},
         }
         self.score.draw(kit.Line(x, self._profile["score"]), now, y_label="Above the best", **axes)
-        self.freedom.draw(kit.Line(x, self._profile["edf"]), now, **axes)
+        freedom = self._profile.get("surface_edf", self._profile["edf"])
+        self.freedom.draw(kit.Line(x, freedom), now, **axes)

@@ -77,7 +77,10 @@ class Trends(ipywidgets.VBox):
                     f"{weights} has gaps: a site's average fills them, and a site without any "
                     "value is left out of the trends."
                 )
-            self._note.say("Lasso any region on the map, or click a site, to add its trend.", notes)
+            text = "Lasso any region on the map, or click a site, to add its trend."
+            if fitted.has_sites:
+                text += " Trends are of the surface, without the sites' own effects."
+            self._note.say(text, notes)
             lines = ["import shapely"] * any("shapely" in region.code for region, *_ in good)
             lines += ["trends = {}"] + [
                 kit.call_code(f"trends[{region.name!r}] = result.trend", region.code, **options)

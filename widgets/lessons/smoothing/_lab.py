@@ -1,6 +1,6 @@
 """Simulations in which the soap film works, and in which it misleads."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ... import kit
 from ._common import rmse
 
 _GRID = 100
+_MODELS = {"none": ("The paper's model", kit.ORANGE), "auto": ("The default", kit.BLUE)}
 
 
 def boundary_errors(draws: int, progress: Progress | None = None) -> pd.DataFrame:
@@ -53,58 +54,78 @@ def boundary_lab(*, draws: int, progress: Progress | None = None) -> tuple[Any, 
     )
 
 
+def against_truth(
+    fit: smoothing.SurfaceFit, data: pd.DataFrame, area: Hashable, time: Hashable, seed: int
+) -> dict[str, Any]:
+    """Score a fit to a panel whose column ``truth`` is known, with a trend for each area.
+
+    The panel is complete; rows without a response count towards the true trends.
+    """
+    fitted, truth = fit.to_frame(), data["truth"]
+    seen, logged = fitted["eta"].notna(), fit.family != "gaussian"
+    used = seen.groupby([data.geometry.x, data.geometry.y]).transform("any")
+    areas = {name: data[area] == name for name in data[area][used].unique()}
+    bands = fit.trend(areas, draws=400, seed=seed).set_index(["region", "time"])
+    true = truth[used].groupby([data[area], data[time]]).mean().loc[bands.index]
+    return {
+        "surface": truth.between(fitted["lower"], fitted["upper"])[seen].mean(),
+        "trends": true.between(bands["lower"], bands["upper"]).mean(),
+        "width": ((bands["upper"] - bands["lower"]) / true).mean(),
+        "edf": fit.surface_edf,
+        "rmse": rmse(fitted["eta"][seen], (np.log(truth) if logged else truth)[seen]),
+        "added": fit.effects != "none",
+        "warned": any("too narrow" in caveat for caveat in fit.caveats),
+        "converged": fit.converged,
+    }
+
+
 def persistence_coverage(
     shares: Sequence[float], draws: int, progress: Progress | None = None, *, ripple: bool = False
 ) -> pd.DataFrame:
-    """Measure how often intervals hold the truth when some of the noise stays with the site."""
-    rows: list[dict[str, float]] = []
+    """Score the paper's model and the default when some of the noise stays with the site."""
+    rows: list[dict[str, Any]] = []
     for share in shares:
         for seed in range(draws):
-            if progress is not None:
-                progress(len(rows), len(shares) * draws)
             italy = datasets.simulate_incidence(600, persistence=share, ripple=ripple, seed=seed)
-            data, truth = italy.data, italy.data["truth"]
-            fit = smoothing.soap_film(
-                data, "incidence", boundary=italy.boundary, time="year", grid=_GRID
-            )
-            fitted = fit.to_frame()
-            areas = {name: data["macro_area"] == name for name in data["macro_area"].unique()}
-            bands = fit.trend(areas, draws=400, seed=seed).set_index(["region", "time"])
-            true = truth.groupby([data["macro_area"], data["year"]]).mean().loc[bands.index]
-            rows.append(
-                {
-                    "persistence": share,
-                    "surface": truth.between(fitted["lower"], fitted["upper"]).mean(),
-                    "trends": true.between(bands["lower"], bands["upper"]).mean(),
-                    "edf": fit.edf,
-                    "rmse": rmse(fitted["eta"], np.log(truth)),
-                    "warned": any("persists" in caveat for caveat in fit.caveats),
-                }
-            )
+            options: dict[str, Any] = {"boundary": italy.boundary, "time": "year", "grid": _GRID}
+            for effects in _MODELS:
+                if progress is not None:
+                    progress(len(rows), len(shares) * draws * len(_MODELS))
+                fit = smoothing.soap_film(italy.data, "incidence", effects=effects, **options)
+                scores = against_truth(fit, italy.data, "macro_area", "year", seed)
+                rows.append({"persistence": share, "effects": effects} | scores)
     return pd.DataFrame(rows)
 
 
 def persistence_lab(
-    shares: Sequence[float], *, draws: int, progress: Progress | None = None
+    shares: Sequence[float], *, draws: int, progress: Progress | None = None, ripple: bool = False
 ) -> tuple[Any, ...]:
     """Return a figure of ``persistence_coverage`` and its reading."""
-    runs = persistence_coverage(shares, draws, progress)
-    means = runs.groupby("persistence").mean()
-    figure, (left, right) = kit.panels(2, width=8, height=3.1)
-    x_label = "Share of the noise that stays with a site"
-    layers: list[kit.Layer] = [kit.Rule(y=95, dashed=True)]
-    for name, colour in (("surface", kit.BLUE), ("trends", kit.ORANGE)):
-        layers.append(kit.Points(runs["persistence"], 100 * runs[name], 4, colour=colour))
-        layers.append(kit.Line(means.index, 100 * means[name], colour=colour, label=name.title()))
-    title = "Simulated: truth within the 95% interval"
-    kit.draw_chart(left, *layers, title=title, x_label=x_label, y_label="%", y_limits=(0, 103))
-    freedom = kit.Points(runs["persistence"], runs["edf"], 4), kit.Line(means.index, means["edf"])
-    kit.draw_chart(right, *freedom, title="Effective degrees of freedom", x_label=x_label)
-    first, last = means.iloc[0], means.iloc[-1]
+    runs = persistence_coverage(shares, draws, progress, ripple=ripple)
+    means = runs.groupby(["effects", "persistence"]).mean()
+    figure, axes = kit.panels(2, width=8, height=3.1)
+    for panel, name in zip(axes, ("surface", "trends"), strict=True):
+        layers: list[kit.Layer] = [kit.Rule(y=95, dashed=True)]
+        for effects, (label, colour) in _MODELS.items():
+            own, mean = runs[runs["effects"] == effects], means.loc[effects, name]
+            layers.append(kit.Points(own["persistence"], 100 * own[name], 4, colour=colour))
+            layers.append(kit.Line(mean.index, 100 * mean, colour=colour, label=label))
+        kit.draw_chart(
+            panel,
+            *layers,
+            title=f"Simulated {name}",
+            x_label="Share of the noise that stays with a site",
+            y_label="Truth within the 95% interval (%)" if panel is axes[0] else "",
+            y_limits=(0, 103),
+        )
+    paper, ours = (means.loc[effects].iloc[-1] for effects in _MODELS)
     return figure, (
-        f"With {means.index[0]:.0%} of the noise staying with its site, the intervals hold the "
-        f"true surface at {first['surface']:.0%} of the points. With {means.index[-1]:.0%}, they "
-        f"hold it at {last['surface']:.0%}, and the degrees of freedom go from {first['edf']:.0f} "
-        f"to {last['edf']:.0f}: the model takes one oddity, seen every year, for repeated "
-        f"evidence of a hill. The fit warned of this in {last['warned']:.0%} of those runs."
+        f"With {max(shares):.0%} of the noise staying with its site, the paper's intervals hold "
+        f"the true surface at {paper['surface']:.0%} of the points, and the true trends of North, "
+        f"Centre and South {paper['trends']:.0%} of the time. It spends {paper['edf']:.0f} degrees "
+        "of freedom, because it takes one oddity, seen every year, for repeated evidence of a "
+        f"hill. On the same maps the default spends {ours['edf']:.0f} on the surface, and holds "
+        f"the truth {ours['surface']:.0%} and {ours['trends']:.0%} of the time. Its error is "
+        f"{ours['rmse'] / paper['rmse']:.2f} times the paper's. Each dot is one simulation; the "
+        "trends of one simulation tend to miss together, so their dots scatter."
     )

@@ -135,7 +135,7 @@ def beside_the_paper(italy: SurfaceData, fit: SurfaceFit) -> tuple[Any, ...]:
 
 
 def table_one(italy: SurfaceData, family: str, progress: Progress | None = None) -> tuple[Any, ...]:
-    """Fit each land with the basis sizes of the paper's Table 1."""
+    """Fit the paper's model to each land, with the basis sizes of its Table 1."""
     rows, years = {}, italy.data["year"].nunique()
     for name, (part, grid, inside, around, in_time) in _TABLE_ONE.items():
         land = italy.boundary.iloc[part]
@@ -148,6 +148,7 @@ def table_one(italy: SurfaceData, family: str, progress: Progress | None = None)
             boundary_knots=around,
             time_knots=min(in_time, years),
             family=family,
+            effects="none",
             progress=progress,
         )
         rows[name] = {
