@@ -50,7 +50,8 @@ def add_effects(
         for part, one in zip(large, found, strict=True)
     ]
     possible = {name for one in able for name in one}
-    wanted, called = set(EFFECTS[options.effects]), ()
+    wanted = set(EFFECTS[options.effects])
+    called: tuple[str, ...] = ()
     if options.adds_effects:
         called = tuple(name for name in p if name in possible and p[name] < _CALLED_FOR[name])
         # Lasting noise hides swings from their check, so periods come with sites.

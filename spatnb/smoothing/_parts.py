@@ -108,7 +108,7 @@ class Margins:
     @cached_property
     def constant(self) -> Array:
         """The spatial coefficients of a level of one."""
-        return np.linalg.solve(self.space.transform, self.basis.constant)
+        return np.linalg.solve(self.space.transform, self.basis.constant).astype(float)
 
     def columns(self, times: Array) -> Columns:
         """Return the plain columns of rows at some times."""
@@ -124,8 +124,8 @@ class Margins:
         row, rest = self.in_time(np.array([time]))[0], coefficients.shape[1:]
         product, plain = np.split(coefficients, [len(row) * self.basis.size])
         spatial = np.tensordot(row, product.reshape(len(row), self.basis.size, *rest), 1)
-        for column, _ in self.columns(np.array([time])).terms:
-            spatial += np.multiply.outer(self.constant, plain[column[0]])
+        for column, value in self.columns(np.array([time])).terms:
+            spatial += np.multiply.outer(self.constant, value[0] * plain[column[0]])
         return spatial
 
 
@@ -236,9 +236,9 @@ class Part:
         for first, rows in zip(edges, runs, strict=True):
             moments, moment = np.unique(times[rows], return_inverse=True)
             space = self.margins.in_space(sites[first : site[rows[-1]] + 1])
-            design = Design(space, self.margins.in_time(moments), site[rows] - first, moment)
-            if (columns := self.margins.columns(times[rows])).size:
-                design = WideDesign(design, columns, sites=False)
+            tensor = Design(space, self.margins.in_time(moments), site[rows] - first, moment)
+            columns = self.margins.columns(times[rows])
+            design = WideDesign(tensor, columns, sites=False) if columns.size else tensor
             eta[rows], variance[rows] = design.dot(self.fit.beta), design.quadratic(self.covariance)
         return eta, np.sqrt(np.maximum(variance, 0))
 

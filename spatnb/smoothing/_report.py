@@ -60,7 +60,7 @@ def period_table(model: Model) -> pd.DataFrame:
     """Return the effect of each period on each part that has them."""
     labels, rows = model.observations.time_labels(), []
     for part in model.parts:
-        periods = [] if part.margins.periods is None else part.margins.periods
+        periods = np.empty(0) if part.margins.periods is None else part.margins.periods
         for at, time in enumerate(periods, part.tensor.size):
             se = np.linalg.norm(part.fit.root[at])
             rows.append((part.number, labels.loc[time], part.fit.beta[at], se))

@@ -56,7 +56,7 @@ class WideDesign:
 
     def transpose_dot(self, values: Array) -> Array:
         """Return X'v."""
-        own = np.bincount(self.tensor.site, values) if self.sites else []
+        own = np.bincount(self.tensor.site, values) if self.sites else np.empty(0)
         return np.concatenate(
             [self.tensor.transpose_dot(values), self.columns.transpose_dot(values), own]
         )
@@ -170,11 +170,11 @@ class SiteFactor(Factor):
         rows = (
             columns.quadratic(corner) - 2 * columns.along(table, site) + (sites + self._reach)[site]
         )
-        for a, cross in enumerate(design.crosses(inverse)):
+        for about, time, cross in zip(centred, self._time, design.crosses(inverse), strict=True):
             table = tensor.space @ cross
             mean = np.einsum("ij,ij->i", table, means)
-            rows += 2 * centred[a] * (columns.along(table, site) - mean[site])
-            sites += 2 * self._time[a] * mean
+            rows += 2 * about * (columns.along(table, site) - mean[site])
+            sites += 2 * time * mean
         for a, b, form in zip(
             *tensor.pairs, tensor.forms_of_pairs(inverse[:size, :size]), strict=True
         ):
