@@ -26,7 +26,7 @@ lab: $(VENV)/.has-lab ## Open the notebooks in JupyterLab
 test: $(VENV)/.has-dev ## Run the tests; those in a browser need Chromium
 	$(PYTEST) -n $(JOBS) --dist loadfile $(ARGS)
 
-test-slow: $(VENV)/.has-dev ## Test the installs, every notebook, JupyterLab, a hub and a class of ten
+test-slow: $(VENV)/.has-dev ## Test the installs, every notebook, JupyterLab, a hub, nginx and a class of ten
 	$(PYTEST) -n $(JOBS) --dist loadfile -m slow $(ARGS)
 
 test-oldest: $(VENV)/.has-dev ## Run the tests on the oldest versions that pyproject.toml allows

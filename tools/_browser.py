@@ -78,7 +78,7 @@ def free_port() -> int:
         return listener.getsockname()[1]
 
 
-def _listens(url: str) -> bool:
+def listens(url: str) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", urlsplit(url).port)) == 0
 
@@ -151,7 +151,7 @@ def running(command: Sequence[str | Path], env: Mapping[str, str] = {}) -> Itera
         try:
             server.url = wait_until(address, "the server's address")[0]
             # Jupyter prints its address a moment before it listens.
-            wait_until(lambda: address() and _listens(server.url), "the server to listen")
+            wait_until(lambda: address() and listens(server.url), "the server to listen")
             yield server
         except Exception as error:
             error.add_note(f"The server's log ends:\n{server.log()[-3000:]}")
@@ -176,6 +176,7 @@ def serve(
     arguments = ["--no-browser", "--port", "0", "--debug", "--preheat", preheat, *options]
     cache = {"SPATNB_DATA": str(PAPER_DATA)} if paper_data else {}
     with running([*command, *arguments], {**cache, **env}) as server:
+        server.url = re.findall(r"running at (\S+)", server.log())[0]  # with its --base-url
         yield server
 
 
@@ -235,11 +236,12 @@ def chromium() -> Iterator[Browser]:
             browser.close()
 
 
-def new_page(browser: Browser, *, width: int = 1366, height: int = 768) -> Page:
+def new_page(browser: Browser, *, width: int = 1366, height: int = 768, **options: Any) -> Page:
     """Open a tab for a new visitor. Its ``problems`` lists console errors and outside requests."""
     context = browser.new_context(
         viewport={"width": width, "height": height},
         permissions=["clipboard-read", "clipboard-write"],
+        **options,
     )
     context.set_default_timeout(SECONDS * 1000)
     page = context.new_page()

@@ -70,12 +70,11 @@ class PageHandler(TornadoVoilaHandler):
         if not needs_kernel(options.notebooks / path):
             await self._send_text(path)
             return
-        kernels, line = self.settings["kernel_manager"], self.settings["spatnb_line"]
-        if len(kernels) - preheater.waiting() + len(line.visits) >= options.max_visitors:
+        if preheater.visitors() >= options.max_visitors:
             self.set_status(503)
             self.finish(self.render_template("503.html"))
             return
-        self._visit, sent = Visit(kernels, line, path), False
+        self._visit, sent = Visit(self.settings["kernel_manager"], preheater.line, path), False
         try:
             with preheater.visit(path):
                 await preheater.drop_if_stale(path)

@@ -16,15 +16,18 @@ from typing import Any
 from spatnb.io._memory import free_memory
 
 from ._pages import downloaded, needs_kernel
+from ._visits import Line
 
 _QUIET_SECONDS = 8  # after a page is sent, about the time a browser takes to draw it
 _SPARE_BYTES = 2 * 2**30  # below this much free memory, it is kept for visitors
+_CROWD = 10  # a waiting page would serve just one of so many visitors, and all need the memory
 
 
 class Preheater:
     """Fill the pools of Voila's kernel manager, for every page or only the ``most`` likeliest."""
 
     def __init__(self, kernels: Any, notebooks: Path, most: int | None) -> None:
+        self.line = Line()
         self._most = most
         self._kernels = kernels
         self._notebooks = notebooks
@@ -33,10 +36,11 @@ class Preheater:
         self._loading = 0
         self._quiet_from = 0.0
 
-    def waiting(self) -> int:
-        """Count the kernels that wait for a visitor."""
+    def visitors(self) -> int:
+        """Count those who have a kernel, or are in line for one."""
         pools = getattr(self._kernels, "_pools", {})
-        return sum(task.done() for pool in pools.values() for task in pool)
+        waiting = sum(task.done() for pool in pools.values() for task in pool)
+        return len(self._kernels) - waiting + len(self.line.visits)
 
     @contextmanager
     def visit(self, page: str) -> Iterator[None]:
@@ -67,13 +71,13 @@ class Preheater:
         skipped = set()
         while True:
             await asyncio.sleep(0.5)
+            pages = [page for page in self._pages if page not in skipped]
+            wanted = pages[: 0 if self.visitors() >= _CROWD else self._most]
+            for page in pages[len(wanted) :]:
+                await self._drop(page)
             busy = self._loading or time.monotonic() < self._quiet_from
             if busy or free_memory() < _SPARE_BYTES:
                 continue
-            pages = [page for page in self._pages if page not in skipped]
-            wanted = pages[: self._most]
-            for page in pages[len(wanted) :]:
-                await self._drop(page)
             for page in wanted:
                 try:
                     await self.drop_if_stale(page)

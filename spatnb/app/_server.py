@@ -35,7 +35,6 @@ from ._kernels import ForkedKernels, Kernels, OwnPython
 from ._options import Options
 from ._preheating import Preheater
 from ._templates import keep_compiled_templates
-from ._visits import Line
 
 # Voila's other routes list folders, log in or take orders for a kernel; the site needs none.
 _ROUTES = ("api/kernels/", "voila/api/shutdown/", "voila/files/", "voila/render/")
@@ -134,7 +133,6 @@ async def _run(options: Options, sockets: list[socket.socket], folder: str) -> N
     voila.app.settings.update(
         spatnb_options=options,
         spatnb_preheater=preheater,
-        spatnb_line=Line(),
         jinja_template_vars={"standalone": True},
         websocket_max_message_size=128 * 2**20,
         websocket_compression_options={"compression_level": 1},

@@ -5,6 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import random
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -17,6 +19,8 @@ from spatnb.core._errors import InputError
 _HERE = Path(__file__).parent
 _TIMEOUT_SECONDS = 30
 _CHUNK_BYTES = 1 << 16
+_PAUSES = (1.0, 3.0, 9.0)  # seconds before each further attempt, if the server is busy
+_LONGEST_PAUSE = 60
 
 
 class DownloadError(InputError):
@@ -69,6 +73,7 @@ def fetch(name: str, *, progress: Callable[[int, int], object] | None = None) ->
 
     A complete cache is only read, so it may be read-only. A file gets its name only
     once its checksum is right: a failed or cancelled download leaves nothing behind.
+    A server that is busy (status 429, or 500 and above) is asked up to three more times.
 
     Parameters
     ----------
@@ -138,13 +143,33 @@ class _CutShort(Exception):
     """The server stopped before the end of the file."""
 
 
+def _request(url: str, advance: Callable[[int], None]) -> Any:
+    """Return the first response that is not a busy server's, or else the last."""
+    import requests
+
+    for pause in (*_PAUSES, None):
+        response = requests.get(url, stream=True, timeout=_TIMEOUT_SECONDS)
+        busy = response.status_code == 429 or response.status_code >= 500
+        asked = response.headers.get("Retry-After", "").strip()
+        least = int(asked) if asked.isdecimal() else 0
+        if pause is None or not busy or least > _LONGEST_PAUSE:
+            break
+        response.close()
+        # The students of a class share an address, and should not all return at one moment.
+        until = time.monotonic() + least + pause * random.uniform(0.5, 1.5)
+        while (left := until - time.monotonic()) > 0:
+            advance(0)  # which may cancel
+            time.sleep(min(left, 0.2))
+    return response
+
+
 def _stream(pinned: PinnedFile, target: str, advance: Callable[[int], None]) -> None:
     """Write the response to ``target``, never taking more than the pinned size."""
     import requests
 
     received = 0
     with (
-        requests.get(pinned.url, stream=True, timeout=_TIMEOUT_SECONDS) as response,
+        _request(pinned.url, advance) as response,
         open(target, "wb") as output,
     ):
         response.raise_for_status()

@@ -29,6 +29,21 @@ def test_a_bad_port_is_refused(port, capsys):
     assert "not a whole number from 0 to 65535" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--base-url=https://example.org/maps", "not a path such as /spatnb/"),
+        ("--base-url=/a/../b", "not a path such as /spatnb/"),
+        ("--base-url=my maps", "not a path such as /spatnb/"),
+        ("--allow-host=https://example.org/", "not a host name such as"),
+    ],
+)
+def test_a_bad_address_is_refused(option, message, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([option])
+    assert message in capsys.readouterr().err
+
+
 def test_a_taken_port_names_the_remedy(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

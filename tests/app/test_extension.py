@@ -57,6 +57,8 @@ def test_an_install_alone_puts_every_route_to_a_users_files_behind_the_login(tmp
         xsrf = {"data": {"_xsrf": "1234"}, "cookies": {"_xsrf": "1234"}}
         assert ask(f"voila/api/shutdown/{KERNEL}", "POST", **xsrf).status_code == 403
 
+        assert ask("voila/static/voila.js").headers["Content-Encoding"] == "gzip"
+
         login = {"Authorization": f"token {_browser.TOKEN}"}
         assert ask("voila/render/my result.png", headers=login).text == "private"
 

@@ -7,6 +7,7 @@ import nbformat
 import pytest
 
 from spatnb.app._files import EXECUTOR_SETTINGS
+from spatnb.app._pages import shared_cell
 from tools._browser import METHODS, ROOT, pages
 
 FOLDER = ROOT / "notebooks"
@@ -47,6 +48,15 @@ def test_a_notebook_is_clean_and_its_links_hold(name):
     targets = re.findall(r'(?:\]\(|href="|src=")(?!https?:)([\w./-]+\.[a-z]+)[)"#?]', text)
     # Only this folder is installed and served.
     assert [one for one in targets if ".." in one or not (FOLDER / one).is_file()] == []
+
+
+def test_a_copy_shares_its_first_cell_until_it_is_edited(tmp_path):
+    notebook, copy = read("explore_moran"), tmp_path / "explore_moran.ipynb"
+    nbformat.write(notebook, copy)
+    assert "MoranExplorer()" in shared_cell(copy)
+    notebook.cells[1].source += "  # mine"
+    nbformat.write(notebook, copy)
+    assert shared_cell(copy) == ""
 
 
 @pytest.mark.slow

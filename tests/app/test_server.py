@@ -4,29 +4,26 @@ import json
 import re
 import signal
 import sys
-import uuid
-from contextlib import contextmanager
+from urllib.parse import urlsplit
 
+import nbformat
 import psutil
 import pytest
-import requests
-import websocket
 
+from tests.app.visits import (
+    PRINTS_ITS_PROCESS,
+    connected,
+    get,
+    hasty,
+    kernel_id,
+    process_of,
+    send,
+    visiting,
+)
 from tools import _browser
 from tools._browser import wait_until, write_notebook
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="counts Linux processes")
-
-PRINTS_ITS_PROCESS = "import os\nprint(f'process {os.getpid()}.')  # a remark in the source"
-# The command, with minutes cut to seconds.
-HASTY = (
-    "import sys; from spatnb.app import _preheating, _server, main\n"
-    "_server._CULL_SECONDS, _server._ABANDONED_SECONDS = 1, int(sys.argv.pop(1))\n"
-    "_preheating._QUIET_SECONDS = _preheating._SPARE_BYTES = 0\n"
-    # As in a terminal: a test run started in the background hands down an ignored Ctrl+C.
-    "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-    "main()"
-)
 
 
 @pytest.fixture(scope="module")
@@ -48,49 +45,6 @@ def folder(tmp_path_factory):
 def server(folder):
     with _browser.serve("--notebooks", folder, "--max-visitors", "2") as running:
         yield running
-
-
-def get(address):
-    """Ask for an address exactly as written, as ``requests`` would otherwise tidy its dots."""
-    with requests.Session() as session:
-        session.trust_env = False
-        request = requests.Request("GET", address).prepare()
-        request.url = address
-        return session.send(request, timeout=_browser.SECONDS)
-
-
-def process_of(text):
-    return psutil.Process(int(re.search(r"process (\d+)\.", text)[1]))
-
-
-def kernel_id(text):
-    return re.search(r'"kernelId": "([\w-]+)"', text)[1]
-
-
-@contextmanager
-def visiting(server, name="page"):
-    """Open a page, and then leave it as a browser does."""
-    text = get(server.address(name)).text
-    yield text
-    process = process_of(text)
-    address = f"{server.url}voila/api/shutdown/{kernel_id(text)}"
-    reply = requests.post(address, data={"_xsrf": "1234"}, cookies={"_xsrf": "1234"}, timeout=60)
-    assert reply.status_code == 204
-    wait_until(lambda: process not in server.kernels(), "the kernel to end")
-
-
-@contextmanager
-def connected(server, text):
-    address = f"{server.url.replace('http', 'ws')}api/kernels/{kernel_id(text)}/channels"
-    connection = websocket.create_connection(address, timeout=_browser.SECONDS)
-    yield connection
-    connection.close()
-
-
-def send(connection, kind, **content):
-    header = {"msg_id": uuid.uuid4().hex, "msg_type": kind, "session": "test", "version": "5.3"}
-    parts = {"header": header, "parent_header": {}, "metadata": {}, "content": content}
-    connection.send(json.dumps({**parts, "channel": "shell"}))
 
 
 def test_it_listens_on_this_computer_only(server):
@@ -140,6 +94,7 @@ def test_a_visitor_gets_pages_and_pictures_and_no_other_file(server, folder):
         "voila/render/marks.csv",
         "voila/render/drafts/exam.ipynb",
         "voila/render/%2e%2e/outside.ipynb",
+        "voila/static/%2e%2e/index.html.j2",
         "voila/tree",
         "voila/api/contents/page.ipynb",
         "api/contents/marks.csv",
@@ -182,10 +137,84 @@ def test_a_page_can_use_worker_processes(server, folder):
     wait_until(lambda: not any(map(_browser.is_alive, workers)), "the workers to end", 30)
 
 
+def test_another_sites_name_for_this_computer_is_refused(server):
+    port = urlsplit(server.url).port
+    for path in ("voila/render/page.ipynb", "voila/files/logo.png", "voila/static/voila.js"):
+        reply = get(server.url + path, Host=f"example.org:{port}")
+        assert reply.status_code == 403
+        assert "--allow-host example.org\n" in reply.text
+    assert server.kernels() == []
+    for name in ("localhost", "LOCALHOST", "[::1]"):
+        assert get(server.address("index"), Host=f"{name}:{port}").ok
+
+
+def test_only_a_file_whose_address_names_its_version_is_kept_unasked(server):
+    address = f"{server.url}voila/templates/spatnb/static/site.js"
+    plain, packed = get(address), get(f"{address}?v=1", **{"Accept-Encoding": "gzip"})
+    assert plain.text == packed.text
+    assert "Content-Encoding" not in plain.headers
+    assert int(packed.headers["Content-Length"]) < len(plain.content) / 2
+    assert plain.headers["Cache-Control"] == "no-cache"
+    assert "immutable" in packed.headers["Cache-Control"]
+    assert get(address, **{"If-None-Match": plain.headers["Etag"]}).status_code == 304
+
+
+def write_first_cell(path, first, *, tags):
+    shows = (
+        "kept.append('mine')\nprint('ran in', ran_in, 'with', *kept, 'and drew', np.random.rand())"
+    )
+    start = "import os, numpy as np\nran_in, kept = os.getpid(), []\n"
+    write_notebook(path, start + first, shows, PRINTS_ITS_PROCESS)
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells[0].metadata.tags = tags
+    nbformat.write(notebook, path)
+
+
+def test_a_shared_cell_runs_once_and_visitors_change_only_their_own_copy(server, folder):
+    def seen(text):
+        return re.search(r"ran in (\d+) with (.*) and drew (\S+)", text).groups()
+
+    write_first_cell(folder / "shared.ipynb", "6 * 7_000", tags=["shared"])
+    with visiting(server, "shared") as first:
+        with visiting(server, "shared") as second:
+            parent = process_of(first).parent()
+            assert seen(first)[:2] == seen(second)[:2] == (str(parent.pid), "mine")
+            assert seen(first)[2] != seen(second)[2]
+            assert "42000" in second
+        write_first_cell(folder / "shared.ipynb", "kept.append('edited')", tags=["shared"])
+        with visiting(server, "shared") as third:
+            assert seen(third)[1] == "edited mine"
+            edited = process_of(third).parent()
+        assert process_of(first) in server.kernels()
+    wait_until(lambda: not _browser.is_alive(parent), "the replaced parent to end")
+
+    edited.kill()
+    with visiting(server, "shared") as fourth:
+        assert seen(fourth)[1] == "edited mine"
+
+
+@pytest.mark.parametrize(
+    ("first", "tags"),
+    [
+        ("", []),
+        ("print('hello')", ["shared"]),
+        ("get_ipython().kernel", ["shared"]),
+        (
+            "import threading\nt = threading.Timer(60, int); t.daemon = True; t.start()",
+            ["shared"],
+        ),
+    ],
+)
+def test_any_other_first_cell_is_run_by_each_visitor(first, tags, server, folder):
+    write_first_cell(folder / "own.ipynb", f"{first}\npass", tags=tags)
+    with visiting(server, "own") as text:
+        assert f"ran in {process_of(text).pid} " in text
+
+
 def test_preheating_culling_and_stopping(tmp_path):
     write_notebook(tmp_path / "index.ipynb", "# Welcome")
     write_notebook(tmp_path / "page.ipynb", PRINTS_ITS_PROCESS)
-    command = (sys.executable, "-c", HASTY, "4")
+    command = hasty("_preheating._SPARE_BYTES, _server._UNCLAIMED_SECONDS = 0, 4")
     with _browser.serve("--notebooks", tmp_path, preheat="pages", command=command) as server:
         server.wait_for_preheating(["page"])
         (waiting,) = server.kernels()
@@ -200,6 +229,13 @@ def test_preheating_culling_and_stopping(tmp_path):
             abandoned = process_of(vanished)
             wait_until(lambda: abandoned not in server.kernels(), "the abandoned kernel to end")
             assert waiting in server.kernels()
+
+            # A browser that has asked after its kernel may take longer to fetch the scripts.
+            text = get(server.address("page")).text
+            assert get(f"{server.url}api/kernels/{kernel_id(text)}").ok
+            slow, silent = process_of(text), process_of(get(server.address("page")).text)
+            wait_until(lambda: silent not in server.kernels(), "the unclaimed kernel to end")
+            assert slow in server.kernels()
 
             processes = psutil.Process(server.process.pid).children(recursive=True)
             server.process.send_signal(signal.SIGINT)

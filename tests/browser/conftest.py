@@ -1,10 +1,10 @@
-import os
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.hosts import require
 from tools import _browser
 
 expect.set_options(timeout=_browser.SECONDS * 1000 / 2)
@@ -19,11 +19,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="module")
 def browser():
     """Chromium. It lasts one module, as Playwright keeps an event loop running in this thread."""
-    if _browser.find_chromium() is None:
-        reason = "needs Chromium: install it, or give its path in SPATNB_CHROMIUM"
-        if os.environ.get("SPATNB_REQUIRE_BROWSER") == "1":
-            pytest.fail(f"SPATNB_REQUIRE_BROWSER=1, and this test {reason}", pytrace=False)
-        pytest.skip(reason)
+    require(_browser.find_chromium(), "Chromium: install it, or give its path in SPATNB_CHROMIUM")
     with _browser.chromium() as started:
         yield started
 
@@ -49,8 +45,8 @@ def new_page(browser):
     """Open blank tabs. A console error or a request beyond loopback in one fails the test."""
     opened = []
 
-    def open_tab(**size):
-        opened.append(_browser.new_page(browser, **size))
+    def open_tab(**options):
+        opened.append(_browser.new_page(browser, **options))
         return opened[-1]
 
     yield open_tab

@@ -1,12 +1,14 @@
-"""Ten visitors at once, each with a file of their own."""
+"""Visitors who come at once: they wait their turn, and each has a file of their own."""
 
 import geopandas as gpd
+import nbformat
 import numpy as np
 import pytest
 import shapely
 from playwright.sync_api import expect
 
 import spatnb
+from tests.app.visits import hasty
 from tests.browser import actions, uploads
 from tools import _browser
 
@@ -19,6 +21,33 @@ def own_data(visitor):
     cells = shapely.box(x, y, x + 1000, y + 1000)
     values = np.random.default_rng(visitor).normal(size=(len(cells), 2)).round(4)
     return gpd.GeoDataFrame(values, columns=[f"own{visitor}x", "y"], geometry=cells, crs=32633)
+
+
+def test_those_who_wait_are_told_their_place(new_page, tmp_path):
+    gate, path = tmp_path / "go on", tmp_path / "page.ipynb"
+    _browser.write_notebook(tmp_path / "index.ipynb", "# Welcome")
+    wait = f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.05)"
+    _browser.write_notebook(path, wait, "print('Served')")
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells[0].metadata.tags = ["shared"]
+    nbformat.write(notebook, path)
+    options = ("--notebooks", tmp_path, "--max-visitors", "3")
+    with _browser.serve(*options, command=hasty("_visits._AT_ONCE = 1")) as server:
+        first, second, third = pages = [new_page() for _ in range(3)]
+        notices = ["Starting Python", "1 visitor is ahead of you", "2 visitors are ahead of you"]
+        for page, notice in zip(pages, notices, strict=True):
+            page.goto(server.address("page"), wait_until="commit")
+            expect(page.locator("#site-loading")).to_contain_text(notice)
+        assert first.request.get(server.address("page")).status == 503
+
+        second.goto("about:blank")
+        expect(third.locator("#site-loading")).to_contain_text("1 visitor is ahead of you")
+        gate.touch()
+        for page in (first, third):
+            expect(_browser.wait_for_page(page).get_by_text("Served")).to_be_visible()
+        assert len(server.kernels()) == 2
+        for page in pages:
+            page.goto("about:blank")
 
 
 def test_ten_visitors(new_page, tmp_path):

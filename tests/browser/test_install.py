@@ -13,11 +13,12 @@ import zipfile
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser import actions
+from tests.browser.hosts import use_the_site
 from tools import _browser
 
 pytestmark = pytest.mark.slow
 UV = (sys.executable, "-m", "uv", "--quiet")
+BINDER_BASE = "notebook==7.4.7"  # in repo2docker's image for Python 3.11; it brings JupyterLab
 USE_EVERYTHING = """import sys, spatnb, spatnb.widgets
 assert spatnb.__file__.startswith(sys.prefix), spatnb.__file__
 for name in spatnb.widgets.__all__:
@@ -48,16 +49,6 @@ def scripts(tmp_path):
     return tmp_path / "env" / "bin"
 
 
-def use_the_site(page):
-    """From the start page, open an explorer and move its slider."""
-    page.wait_for_function("document.querySelector('.site-card img')?.naturalWidth > 0")
-    page.locator('.site-card a[href$="explore_correlation.ipynb"]').click()
-    page.wait_for_function(_browser.PAINTED_MAP)
-    before = actions.sentence(_browser.wait_for_page(page)).inner_text()
-    actions.slide(page, "bandwidth", 0.2)
-    expect(actions.sentence(page)).not_to_have_text(before)
-
-
 def check_the_install(scripts, page, folder):
     run(scripts / "python", "-c", USE_EVERYTHING, cwd=folder)
     assert (scripts.parent / "etc/jupyter/jupyter_server_config.d/spatnb.json").is_file()
@@ -86,7 +77,9 @@ def test_pip_from_git(clone, scripts, new_page, tmp_path):
 
 
 def test_binder_under_a_hub_prefix(clone, scripts, new_page, tmp_path):
-    run(*UV, "pip", "install", "-p", scripts / "python", "-r", "binder/requirements.txt", cwd=clone)
+    install = (*UV, "pip", "install", "-p", scripts / "python")
+    run(*install, BINDER_BASE, cwd=clone)
+    run(*install, "-r", "binder/requirements.txt", cwd=clone)
     with socket.socket() as closed:  # a proxy that refuses, so that every download fails here
         closed.bind(("127.0.0.1", 0))
         proxy = f"http://127.0.0.1:{closed.getsockname()[1]}"

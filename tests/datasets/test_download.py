@@ -3,6 +3,7 @@
 import hashlib
 import socket
 import threading
+import time
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -24,6 +25,12 @@ class Handler(BaseHTTPRequestHandler):
         fault = self.server.faults.get(self.path)
         if fault == "gone":
             return self.send_error(404)
+        if isinstance(fault, list) and fault:
+            status, seconds = fault.pop(0)
+            self.send_response(status)
+            self.send_header("Retry-After", str(seconds))
+            return self.end_headers()
+        fault = fault or None
         body = {"wrong": CONTENT[::-1], "page": b"Sign in", "long": CONTENT * 2}.get(fault, CONTENT)
         self.send_response(200)
         if fault != "cut, no length":
@@ -49,6 +56,7 @@ def remote(monkeypatch, tmp_path):
     ]
     monkeypatch.setattr(_download, "registry", lambda: {"toy": tuple(files)})
     monkeypatch.setenv("SPATNB_DATA", str(tmp_path / "cache"))
+    monkeypatch.setattr(_download, "_PAUSES", (0.01,) * 3)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield SimpleNamespace(
         files=files,
@@ -100,6 +108,35 @@ def test_a_failure_leaves_no_partial_file_and_a_retry_fetches_the_rest(remote, f
     remote.faults.clear()
     fetch("toy")
     assert remote.requests == ["/a", "/b", "/b"]
+
+
+def test_a_busy_server_is_asked_again_no_sooner_than_it_says(remote):
+    remote.faults["/b"] = [(429, 1), (503, "soon"), (500, "")]
+    start = time.monotonic()
+    fetch("toy")
+    assert time.monotonic() - start >= 1
+    assert remote.requests == ["/a", "/b", "/b", "/b", "/b"]
+    assert is_cached("toy")
+
+
+@pytest.mark.parametrize(("seconds", "attempts"), [(0, 4), (3600, 1)])
+def test_a_server_that_stays_busy_is_given_up(remote, seconds, attempts):
+    remote.faults["/a"] = [(429, seconds)] * 9
+    with pytest.raises(DownloadError, match="status 429"):
+        fetch("toy")
+    assert remote.requests == ["/a"] * attempts
+    assert remote.stored() == []
+
+
+def test_the_wait_for_a_busy_server_can_be_cancelled(remote):
+    def cancel(done, total):
+        if remote.requests:
+            raise Cancelled
+
+    remote.faults["/a"] = [(429, 50)]
+    with pytest.raises(Cancelled):
+        fetch("toy", progress=cancel)
+    assert remote.requests == ["/a"]
 
 
 def test_no_network(remote):

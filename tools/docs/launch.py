@@ -28,7 +28,10 @@ def with_links(text: str, repository: str) -> str:
     """Put the links between ``<!-- binder -->`` and ``<!-- /binder -->``."""
     if repository:
         both = " or ".join(f"[{name}]({link})" for name, link in links(repository).items())
-        line = f"Without installing anything, open {both} on Binder."
+        line = (
+            f"Without installing anything, open {both} on Binder, which ends a page's Python "
+            "session after ten idle minutes."
+        )
     else:
         line = (
             "Binder links appear here once `repository` is set in `pyproject.toml` (`make docs`)."
