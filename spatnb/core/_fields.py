@@ -1,4 +1,4 @@
-"""Gaussian fields with exponential covariance, in memory that grows with the number of sites.
+"""Gaussian fields with Matérn covariance, in memory that grows with the number of sites.
 
 Sites are put in max-min order, and each is conditioned on its nearest earlier sites only
 (Vecchia's approximation). That gives a sparse triangular matrix which turns a field into
@@ -12,7 +12,7 @@ from __future__ import annotations
 import heapq
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -24,11 +24,16 @@ _SIMULATION_NEIGHBOURS = 30
 _FIT_TERMS = 1200
 _MIN_NUGGET = 1e-4
 _CHUNK = 1000
+_SMOOTHNESSES = (0.5, 1.0, 1.5, 2.5)
+_NUGGETS = (1e-6, 1e-4, 1e-3, 0.005, 0.02, 0.06, 0.13, 0.25, 0.4, 0.6, 0.8)
+_RANGES = 11
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
     """A field whose values a distance d apart correlate by (1 - nugget) exp(-d / range).
+
+    With a ``smoothness`` above 1/2, Matérn's function takes the place of the exponential.
 
     Attributes
     ----------
@@ -48,6 +53,7 @@ class Field:
     order: np.ndarray
     factor: csr_array
     deviations: np.ndarray
+    smoothness: float = 0.5
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
         """Turn one value per row into exchangeable noise, in max-min order."""
@@ -67,6 +73,13 @@ class _Layout(NamedTuple):
     order: np.ndarray
     points: np.ndarray  # in that order
     earlier: np.ndarray  # positions of the nearest earlier sites; -1 where there are too few
+
+
+class _Grid(NamedTuple):
+    parameters: list[tuple[float, float, float]]  # range, nugget and smoothness
+    weights: np.ndarray  # of the kriging: sites x parameters x neighbours
+    ones: np.ndarray  # the errors on a map of ones: parameters x sites
+    deviations: np.ndarray
 
 
 def gaussian_field(coordinates: np.ndarray, *, range: float, nugget: float = 0.0) -> Field:
@@ -93,6 +106,24 @@ def fit_field(coordinates: np.ndarray, values: np.ndarray) -> Field:
     The values must vary, and the sites must not all coincide. Recent fits are remembered.
     """
     return _fit(_key(coordinates), coordinates.shape[1], _key(values))
+
+
+def fit_matern(coordinates: np.ndarray, values: np.ndarray) -> Field:
+    """Fit the smoothness as well, by the same likelihood on a grid of the three parameters.
+
+    The grid's kriging weights depend on the sites alone, and the last are remembered.
+    """
+    key = _key(coordinates), coordinates.shape[1]
+    layout, grid = _layout(*key, _NEIGHBOURS), _grid(*key)
+    centre = values.mean()
+    values = values[layout.order] - centre
+    sites, shares = _likelihood_terms(len(values))
+    around = values[layout.earlier[sites], None].astype(np.float32)
+    errors = values[sites] - np.ascontiguousarray((grid.weights @ around)[:, :, 0].T)
+    loss, means = _restricted(errors, grid.ones, grid.deviations, shares, len(values))
+    best = int(loss.argmin())
+    scale, nugget, smoothness = grid.parameters[best]
+    return _field(layout, scale, nugget, centre + means[best], smoothness)
 
 
 def maxmin_order(coordinates: np.ndarray) -> np.ndarray:
@@ -167,32 +198,47 @@ def _distances(layout: _Layout, sites: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return among, to
 
 
-def _kriging(
-    among: np.ndarray, to: np.ndarray, scale: float, nugget: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the weights that predict each site from its neighbours, and the error's deviation."""
-    covariance = np.exp(among * (-1 / scale))
-    covariance *= 1 - nugget
+def _matern(distances: np.ndarray, scale: float, smoothness: float = 0.5) -> np.ndarray:
+    """Return the correlations at some distances, which may be infinite."""
+    from scipy.special import k1
+
+    if smoothness == 0.5:
+        return np.exp(distances * (-1 / scale))
+    u = np.clip(distances * (np.sqrt(2 * smoothness) / scale), 1e-100, 100)
+    if smoothness == 1:
+        return u * k1(u)
+    return (1 + u + (u * u / 3 if smoothness == 2.5 else 0)) * np.exp(-u)
+
+
+def _kriging(among: np.ndarray, to: np.ndarray, nugget: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weights that predict each site from its neighbours, and the error's deviation.
+
+    ``among`` and ``to`` are correlations without the nugget.
+    """
+    covariance = among * (1 - nugget)
     diagonal = np.arange(to.shape[1])
     covariance[:, diagonal, diagonal] = 1
-    cross = (1 - nugget) * np.exp(to * (-1 / scale))
+    cross = (1 - nugget) * to
     weights = np.linalg.solve(covariance, cross[:, :, None])[:, :, 0]
     return weights, np.sqrt(np.maximum(1 - (weights * cross).sum(axis=1), nugget))
 
 
-def _field(layout: _Layout, scale: float, nugget: float, mean: float) -> Field:
+def _field(
+    layout: _Layout, scale: float, nugget: float, mean: float, smoothness: float = 0.5
+) -> Field:
     from scipy.sparse import csr_array, eye_array
 
     n = len(layout.order)
     weights, deviations = np.empty(layout.earlier.shape), np.empty(n)
     for start in range(0, n, _CHUNK):
         sites = np.arange(start, min(n, start + _CHUNK))
-        weights[sites], deviations[sites] = _kriging(*_distances(layout, sites), scale, nugget)
+        among, to = (_matern(part, scale, smoothness) for part in _distances(layout, sites))
+        weights[sites], deviations[sites] = _kriging(among, to, nugget)
     present = layout.earlier >= 0
     cells = np.nonzero(present)[0].astype(np.int32), layout.earlier[present].astype(np.int32)
     factor = eye_array(n, format="csr") - csr_array((weights[present], cells), shape=(n, n))
     factor.sum_duplicates()
-    return Field(scale, nugget, mean, layout.order, factor, deviations)
+    return Field(scale, nugget, mean, layout.order, factor, deviations, smoothness)
 
 
 @lru_cache(maxsize=4)
@@ -206,20 +252,13 @@ def _fit(coordinates: bytes, dimensions: int, data: bytes) -> Field:
     among, to = _distances(layout, sites)
     own, around = values[sites], values[layout.earlier[sites]]
 
-    def profile(parameters: np.ndarray) -> tuple[float, float]:
-        """Return minus twice the restricted log-likelihood per site, and the mean."""
-        weights, deviations = _kriging(among, to, *np.exp(parameters))
-        errors = (own - (weights * around).sum(axis=1)) / deviations
-        ones = (1 - weights.sum(axis=1)) / deviations
-        information = (shares * ones * ones).sum()
-        mean = (shares * ones * errors).sum() / information
-        squares = (shares * (errors - mean * ones) ** 2).sum()
-        determinants = 2 * (shares * np.log(deviations)).sum() + np.log(information)
-        return ((n - 1) * np.log(squares) + determinants) / n, mean
+    def profile(parameters: np.ndarray) -> tuple[Any, Any]:
+        scale, nugget = np.exp(parameters)
+        weights, deviations = _kriging(_matern(among, scale), _matern(to, scale), nugget)
+        errors = own - (weights * around).sum(axis=1)
+        return _restricted(errors, 1 - weights.sum(axis=1), deviations, shares, n)
 
-    extent = float(np.linalg.norm(layout.points - layout.points[0], axis=1).max())
-    gaps = to[:, 0][np.isfinite(to[:, 0]) & (to[:, 0] > 0)]
-    spacing = float(np.quantile(gaps, 0.25))
+    spacing, extent = _scales(layout, to)
     starts = [
         np.log([scale, nugget])
         for scale in np.geomspace(spacing, extent, 3)
@@ -234,6 +273,47 @@ def _fit(coordinates: bytes, dimensions: int, data: bytes) -> Field:
     ).x
     scale, nugget = np.exp(best).tolist()
     return _field(layout, scale, min(nugget, 1.0), profile(best)[1])
+
+
+@lru_cache(maxsize=1)
+def _grid(coordinates: bytes, dimensions: int) -> _Grid:
+    layout = _layout(coordinates, dimensions, _NEIGHBOURS)
+    among, to = _distances(layout, _likelihood_terms(len(layout.order))[0])
+    spacing, extent = _scales(layout, to)
+    parameters = [(spacing, 1.0, 0.5)]  # independent values
+    weights, deviations = [np.zeros(to.shape, dtype=np.float32)], [np.ones(len(to))]
+    for smoothness in _SMOOTHNESSES:
+        for scale in np.geomspace(spacing / 2, 2 * extent, _RANGES).tolist():
+            correlations = _matern(among, scale, smoothness), _matern(to, scale, smoothness)
+            for nugget in _NUGGETS:
+                found, deviation = _kriging(*correlations, nugget)
+                parameters.append((scale, nugget, smoothness))
+                weights.append(found.astype(np.float32))
+                deviations.append(deviation)
+    ones = np.array([1 - each.sum(axis=1, dtype=float) for each in weights])
+    return _Grid(parameters, np.stack(weights, axis=1), ones, np.array(deviations))
+
+
+def _scales(layout: _Layout, to: np.ndarray) -> tuple[float, float]:
+    """Return a short distance between neighbours, and the radius of the map."""
+    gaps = to[:, 0][np.isfinite(to[:, 0]) & (to[:, 0] > 0)]
+    extent = float(np.linalg.norm(layout.points - layout.points[0], axis=1).max())
+    return float(np.quantile(gaps, 0.25)), extent
+
+
+def _restricted(
+    errors: np.ndarray, ones: np.ndarray, deviations: np.ndarray, shares: np.ndarray, n: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return minus twice the restricted log-likelihood per site, and the mean.
+
+    The last axis holds the errors of predicting the values, and of predicting a map of ones.
+    """
+    errors, ones = errors / deviations, ones / deviations
+    information = (shares * ones * ones).sum(axis=-1)
+    mean = (shares * ones * errors).sum(axis=-1) / information
+    squares = (shares * (errors - mean[..., None] * ones) ** 2).sum(axis=-1)
+    determinants = 2 * (shares * np.log(deviations)).sum(axis=-1) + np.log(information)
+    return ((n - 1) * np.log(squares) + determinants) / n, mean
 
 
 def _likelihood_terms(n: int) -> tuple[np.ndarray, np.ndarray]:

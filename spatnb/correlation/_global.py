@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from ..core._checks import check_choice, warn
+from ..core._errors import InputError
 from ..core._results import Result, format_p
-from ._inputs import fitted_line, read_pair, t_test
+from ..core._sites import ground_sites
+from ._inputs import MIN_WINDOW, Pair, fitted_line, read_pair, t_test
+from ._sizes import whole_size
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -16,13 +21,17 @@ class GlobalCorrelation(Result):
     Attributes
     ----------
     r, t, p_value : float
-        The coefficient and its two-sided t test on ``n - 2`` degrees of freedom.
+        The coefficient and its two-sided t test on ``n_effective - 2`` degrees of freedom.
     n : int
         Rows used.
+    n_effective : float
+        How many independent areas they are worth.
     slope, intercept : float
         The least-squares line of y on x, in their own units whatever the method.
     x, y, method : str
         The settings.
+    df : str
+        The rule that gave ``n_effective``: "count" if the rows could not be located.
     """
 
     r: float
@@ -34,23 +43,28 @@ class GlobalCorrelation(Result):
     x: str
     y: str
     method: str
+    n_effective: float
+    df: str
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row: ``r, t, p_value, n, slope, intercept``."""
-        names = ("r", "t", "p_value", "n", "slope", "intercept")
+        """Return one row: ``r, t, p_value, n, slope, intercept, n_effective``."""
+        names = ("r", "t", "p_value", "n", "slope", "intercept", "n_effective")
         return pd.DataFrame({name: [getattr(self, name)] for name in names}, index=[self.method])
 
     def summary(self) -> str:
         """Give the coefficient and its test."""
         kind = "rank correlation" if self.method == "spearman" else "correlation"
+        basis = " if the areas are independent"
+        if self.df == "variogram":
+            basis = f", as they are worth {self.n_effective:,.0f} independent ones"
         return (
             f"Over {self.n:,} areas the {kind} of {self.x} and {self.y} is {self.r:.2f} "
-            f"({format_p(self.p_value)} if the areas are independent)."
+            f"({format_p(self.p_value)}{basis})."
         )
 
 
 def global_correlation(
-    data: pd.DataFrame, x: str, y: str, *, method: str = "pearson"
+    data: pd.DataFrame, x: str, y: str, *, method: str = "pearson", df: str = "variogram"
 ) -> GlobalCorrelation:
     """Correlate two columns over all rows, and test the coefficient against zero.
 
@@ -62,12 +76,13 @@ def global_correlation(
         Names of two numeric columns.
     method : {"pearson", "spearman"}
         Spearman's coefficient is Pearson's of the ranks.
+    df : {"variogram", "count"}
+        "variogram" allows for spatial autocorrelation, as in `local_correlation`, if the data have
+        a geometry. "count" is the usual t test, which takes the rows as independent.
 
     Returns
     -------
     GlobalCorrelation
-        Its p-value takes the rows as independent, and is too small if both columns are
-        spatially autocorrelated.
 
     Examples
     --------
@@ -75,14 +90,32 @@ def global_correlation(
     >>> round(global_correlation(table, "u", "v").r, 3)
     0.5
     """
+    check_choice("df", df, ("variogram", "count"))
     pair = read_pair(data, x, y, method)
-    n = len(pair.values)
+    n, caveats = len(pair.values), pair.caveats
+    size = None
+    if df == "variogram" and isinstance(data, gpd.GeoDataFrame) and data.active_geometry_name:
+        try:
+            size = _located_size(data, pair)
+        except InputError as error:
+            caveats += (warn(f"The p-value takes the areas as independent. {error}"),)
+    size, df = (float(n), "count") if size is None else (size, df)
     r = coefficient(pair.values)
-    t, p = t_test(np.array(r), np.array(n))
+    t, p = t_test(np.array(r), np.array(size))
     intercept, slope = fitted_line(pair.raw, np.ones(n))
     return GlobalCorrelation(
-        r, float(t), float(p), n, slope, intercept, x, y, method, caveats=pair.caveats
+        r, float(t), float(p), n, slope, intercept, x, y, method, size, df, caveats=caveats
     )
+
+
+def _located_size(data: gpd.GeoDataFrame, pair: Pair) -> float | None:
+    """Return what the rows that have a location are worth; None if they make no map."""
+    sites = ground_sites(data).take(pair.keep)
+    located = np.isfinite(sites.coordinates).all(axis=1)
+    sites, values = sites.take(located), pair.values[located]
+    if len(sites) < MIN_WINDOW or not np.ptp(sites.coordinates, axis=0).any():
+        return None
+    return whole_size(sites, values) if np.ptp(values, axis=0).all() else None
 
 
 def coefficient(values: np.ndarray) -> float:

@@ -1,7 +1,8 @@
 """A correlation coefficient in a window around every area."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -15,10 +16,13 @@ from ..core._results import Result
 from ._global import coefficient
 from ._inputs import Pair, fitted_line, read_located_pair, t_test
 from ._nulls import simulated_sizes
-from ._observed import both_autocorrelated, both_skewed, observe, tie_caveat
+from ._observed import Observed, both_autocorrelated, both_skewed, both_tied, observe, tie_caveat
+from ._sizes import window_sizes
 from ._windows import Windows, make_windows
 
-DF_RULES = ("kish", "count", "simulated")
+DF_RULES = ("variogram", "kish", "count", "simulated")
+_PERMUTATIONS = 500
+_TEST_COLUMNS = ("t", "p", "p_bonferroni", "p_fdr", "n_effective")
 _P_COLUMNS = {"none": "p", "bonferroni": "p_bonferroni", "fdr": "p_fdr"}
 
 
@@ -62,12 +66,12 @@ class LocalCorrelation(Result):
     df: str
     _pair: Pair
     _windows: Windows
+    _observed: Observed
     _unit: str
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``r, t, p, p_bonferroni, p_fdr, n_effective``, one row per area."""
-        names = ("r", "t", "p", "p_bonferroni", "p_fdr", "n_effective")
-        columns = {name: getattr(self, name).to_numpy() for name in names}
+        columns = {name: getattr(self, name).to_numpy() for name in ("r", *_TEST_COLUMNS)}
         return pd.DataFrame(columns, index=self.r.index)
 
     def significant(self, level: float = 0.05, *, correction: str = "fdr") -> pd.Series:
@@ -82,10 +86,8 @@ class LocalCorrelation(Result):
 
     def summary(self, level: float = 0.05, *, correction: str = "fdr") -> str:
         """Give the span of the coefficients, and how many are `significant`."""
-        windows = self._windows.describe(self._unit)
         if self.r.isna().all():
-            return f"None of the {windows} has a correlation of {self._pair.words}."
-        kind = "rank correlation" if self.method == "spearman" else "correlation"
+            return self._span()
         found = int(self.significant(level, correction=correction).sum())
         rule = {
             "fdr": f"a false discovery rate of {100 * level:g}%",
@@ -94,10 +96,16 @@ class LocalCorrelation(Result):
         }[correction]
         tested = int(self.p.count())
         finding = f"It differs from zero in {found:,} of {count(tested, 'area')} at {rule}."
+        return f"{self._span()} {finding if tested else 'No window can be tested.'}"
+
+    def _span(self) -> str:
+        windows = self._windows.describe(self._unit)
+        if self.r.isna().all():
+            return f"None of the {windows} has a correlation of {self._pair.words}."
+        kind = "rank correlation" if self.method == "spearman" else "correlation"
         return (
             f"In {windows}, the {kind} of {self._pair.words} runs from {self.r.min():.2f} to "
-            f"{self.r.max():.2f}, against {self.global_r:.2f} overall. "
-            f"{finding if tested else 'No window can be tested.'}"
+            f"{self.r.max():.2f}, against {self.global_r:.2f} overall."
         )
 
     def window(self, label: Hashable) -> pd.Series:
@@ -141,8 +149,8 @@ def local_correlation(
     adaptive: bool = True,
     kernel: str = "bisquare",
     method: str = "pearson",
-    df: str = "kish",
-    permutations: int = 500,
+    df: str = "variogram",
+    permutations: int = _PERMUTATIONS,
     seed: Seed = None,
     progress: Progress | None = None,
 ) -> LocalCorrelation:
@@ -165,11 +173,12 @@ def local_correlation(
         place in an adaptive boxcar window, the earlier row takes it.
     method : {"pearson", "spearman"}
         "spearman" correlates the ranks over the whole map, as GWmodel does.
-    df : {"kish", "count", "simulated"}
-        How many independent areas a window is worth in its t test. "kish" is (Σw)² / Σw².
-        "count" is the number of positive weights, as in lctools, and overstates significance
-        unless they are equal. Both take areas as independent. "simulated" allows for spatial
-        autocorrelation, from unrelated maps that are as smooth as x and y.
+    df : {"variogram", "kish", "count", "simulated"}
+        How many independent areas a window is worth in its t test. "variogram" allows for unequal
+        weights, for the spatial autocorrelation of x and y, and for areas that are extreme in
+        both, as rates of small populations are. "kish", (Σw)² / Σw², allows for the weights only.
+        "count", the number of positive weights, is the paper's rule and allows for nothing.
+        "simulated" measures it on unrelated maps with a fitted exponential covariance.
     permutations : int
         How many such maps, at least, for ``df="simulated"``.
     seed : int, optional
@@ -193,59 +202,35 @@ def local_correlation(
     check_choice("df", df, DF_RULES)
     permutations = check_integer("permutations", permutations, 19, 99_999)
     sequence = seed_sequence(seed)
+    first, second = progress, progress
+    if df == "simulated":
+        first = None
+    elif df == "variogram" and progress is not None:
+        first, second = _quarters(progress, 0, 1), _quarters(progress, 1, 4)
+    found = coefficients(data, x, y, bandwidth, adaptive, kernel, method, first)
+    return with_tests(found, df, permutations, sequence, second)
+
+
+def coefficients(
+    data: gpd.GeoDataFrame,
+    x: str,
+    y: str,
+    bandwidth: float,
+    adaptive: bool,
+    kernel: str,
+    method: str,
+    progress: Progress | None = None,
+) -> LocalCorrelation:
+    """Return the quick part of `local_correlation`: a result whose tests are all missing."""
     pair, sites = read_located_pair(data, x, y, method)
     windows = make_windows(sites, bandwidth, adaptive, kernel)
-    observed = observe(windows, pair.values, (x, y), None if df == "simulated" else progress)
-    if df == "simulated":
-        sizes = simulated_sizes(windows, pair.values, permutations, sequence, progress)
-    else:
-        sizes = observed.kish if df == "kish" else observed.members
-    r = observed.r
-    sizes = np.where(np.isnan(r), np.nan, sizes)
-    t, p = t_test(r, sizes)
-
-    caveats = [*pair.caveats, *observed.caveats, *tie_caveat(observed.tied)]
-    if untested := int((np.isnan(p) & ~np.isnan(r)).sum()):
-        caveats.append(
-            f"{count(untested, 'window has', 'windows have')} no p-value, being worth no more "
-            "than two independent areas. Widen the bandwidth."
-        )
-    if df == "count" and kernel != "boxcar":
-        caveats.append(
-            "Counting unequal weights as whole areas, as lctools does, makes p-values too small. "
-            "Prefer Kish's or simulated degrees of freedom (df)."
-        )
-    any_test = not np.isnan(p).all()
-    if any_test and df != "simulated" and both_autocorrelated(windows, pair.values):
-        caveats.append(
-            "Both variables are spatially autocorrelated, so these p-values are too small: "
-            "unrelated smooth maps also show significant patches. Use simulated degrees of "
-            "freedom (df)."
-        )
-    if any_test and both_skewed(pair.values):
-        caveats.append(
-            "Both variables are strongly skewed, so a few areas can decide a coefficient and the "
-            "smallest p-values are too small. Take logarithms, or use Spearman's coefficient "
-            '(method="spearman").'
-        )
-
+    observed = observe(windows, pair.values, (x, y), progress)
     index = data.index.copy()
     reason = np.full(len(data), "missing value", dtype=object)
     reason[pair.keep] = observed.reason
-    columns = {
-        "r": r,
-        "t": t,
-        "p": p,
-        "p_bonferroni": bonferroni(p),
-        "p_fdr": benjamini_hochberg(p),
-        "n_effective": sizes,
-        "radius": observed.radius,
-    }
+    missing = dict.fromkeys(_TEST_COLUMNS, np.full(len(sites), np.nan))
     return LocalCorrelation(
-        **{
-            name: pd.Series(spread(values, pair.keep), index=index, name=name)
-            for name, values in columns.items()
-        },
+        **_series({"r": observed.r, "radius": observed.radius, **missing}, pair, index),
         reason=pd.Series(reason, index=index, name="reason"),
         global_r=coefficient(pair.values),
         x=x,
@@ -254,9 +239,82 @@ def local_correlation(
         adaptive=windows.adaptive,
         kernel=kernel,
         method=method,
-        df=df,
+        df="",
         _pair=pair,
         _windows=windows,
+        _observed=observed,
         _unit="" if data.crs is None else " m",
-        caveats=tuple(caveats),
+        caveats=(*pair.caveats, *observed.caveats, *tie_caveat(observed.tied)),
     )
+
+
+def with_tests(
+    found: LocalCorrelation,
+    df: str,
+    permutations: int = _PERMUTATIONS,
+    seed: Seed = None,
+    progress: Progress | None = None,
+) -> LocalCorrelation:
+    """Complete the result of `coefficients` by one rule for the degrees of freedom."""
+    windows, values, r = found._windows, found._pair.values, found._observed.r
+    if df == "variogram":
+        sizes = window_sizes(windows, values, progress)
+    elif df == "simulated":
+        sizes = simulated_sizes(windows, values, permutations, seed, progress)
+    else:
+        sizes = found._observed.kish if df == "kish" else found._observed.members
+    sizes = np.where(np.isnan(r), np.nan, sizes)
+    t, p = t_test(r, sizes)
+    columns = t, p, bonferroni(p), benjamini_hochberg(p), sizes
+    return replace(
+        found,
+        **_series(dict(zip(_TEST_COLUMNS, columns, strict=True)), found._pair, found.r.index),
+        df=df,
+        caveats=(*found.caveats, *_test_caveats(windows, values, df, r, p)),
+    )
+
+
+def _test_caveats(
+    windows: Windows, values: np.ndarray, df: str, r: np.ndarray, p: np.ndarray
+) -> Iterator[str]:
+    if untested := int((np.isnan(p) & ~np.isnan(r)).sum()):
+        yield (
+            f"{count(untested, 'window has', 'windows have')} no p-value, being worth no more "
+            "than two independent areas. Widen the bandwidth."
+        )
+    if np.isnan(p).all():
+        return
+    remedy = 'Use the default degrees of freedom (df="variogram").'
+    if df == "count" and windows.kernel != "boxcar":
+        yield (
+            "Counting unequal weights as whole areas, as lctools does, makes p-values too small. "
+            + remedy
+        )
+    if df in ("kish", "count") and both_autocorrelated(windows, values):
+        yield (
+            "Both variables are spatially autocorrelated, so these p-values are too small: "
+            f"unrelated smooth maps also show significant patches. {remedy}"
+        )
+    if both_tied(values):
+        yield (
+            "In each variable a third or more of the areas share one value, so small windows can "
+            "match by chance and the smallest p-values are too small. Trust only the patches that "
+            "remain at wider bandwidths."
+        )
+    elif df != "variogram" and both_skewed(values):
+        yield (
+            "Both variables are strongly skewed, so a few areas can decide a coefficient and the "
+            f"smallest p-values are too small. {remedy}"
+        )
+
+
+def _series(columns: dict[str, np.ndarray], pair: Pair, index: pd.Index) -> dict[str, Any]:
+    return {
+        name: pd.Series(spread(values, pair.keep), index=index, name=name)
+        for name, values in columns.items()
+    }
+
+
+def _quarters(progress: Progress, start: int, stop: int) -> Progress:
+    """Report one stage's progress as some quarters of the whole."""
+    return lambda done, total: progress((start * total + (stop - start) * done) // 4, total)

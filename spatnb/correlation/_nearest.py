@@ -4,7 +4,7 @@ The last table is remembered, so that a slider or another pair of columns needs 
 Areas that tie for a window's last place weigh nothing, so the search may return any of them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,6 @@ _CHUNK_CELLS = 2**15
 
 class _Table(NamedTuple):
     coordinates: np.ndarray
-    order: np.ndarray  # the site of each line of the table
     chords: np.ndarray
     near: np.ndarray
 
@@ -35,34 +34,35 @@ def suits(windows: Windows) -> bool:
     return fading and windows.adaptive and windows.bandwidth <= _MAX_AREAS
 
 
-def correlate_nearest(windows: Windows, values: np.ndarray) -> Iterator[tuple[Block, Coefficients]]:
-    """Yield what ``correlate`` does, but with a row of ``columns`` for each window."""
+def nearest_blocks(windows: Windows, parts: Iterable[np.ndarray]) -> Iterator[Block]:
+    """Yield the windows of each set of sites, with a row of ``columns`` for each window."""
     sites, k = windows.sites, int(windows.bandwidth)
-    table, step = _table(sites, k), _CHUNK_CELLS // k
-    # Searching in the tree's own order keeps its nodes in the processor's cache.
-    order = sites.tree.indices if table is None else table.order
-    x, y = np.ascontiguousarray(values.T)
-    for start in range(0, len(sites), step):
-        part = slice(start, start + step)
-        rows = order[part]
+    table = _table(sites, k)
+    for rows in parts:
         if table is None:
             chords, near = sites.tree.query(sites.coordinates[rows], k=k)
         else:
-            chords, near = table.chords[part, :k], table.near[part, :k]
+            chords, near = table.chords[rows, :k], table.near[rows, :k]
         distances = sites.to_ground(chords)
         radius = distances[:, -1]
         weights = weigh(distances / np.where(radius > 0, radius, 1.0)[:, None], windows.kernel)
         weights[radius == 0] = 0
-        members = np.count_nonzero(weights, axis=1)
+        members, untied = np.count_nonzero(weights, axis=1), np.zeros(len(rows), dtype=bool)
+        yield Block(rows, near, weights, weights.sum(axis=1), members, radius, untied)
+
+
+def correlate_nearest(windows: Windows, values: np.ndarray) -> Iterator[tuple[Block, Coefficients]]:
+    """Yield what ``correlate`` does, for the blocks of ``nearest_blocks``."""
+    # Searching in the tree's own order keeps its nodes in the processor's cache.
+    order, step = windows.sites.tree.indices, _CHUNK_CELLS // int(windows.bandwidth)
+    x, y = np.ascontiguousarray(values.T)
+    for block in nearest_blocks(windows, np.split(order, range(step, len(order), step))):
+        rows, near = block.rows, block.columns
         var_x, var_y, cov = centred_moments(
-            weights, x[near] - x[rows, None], y[near] - y[rows, None]
+            block.weights, x[near] - x[rows, None], y[near] - y[rows, None]
         )
-        r = np.where(members < MIN_WEIGHTED, np.nan, ratio(var_x, var_y, cov))
-        untied = np.zeros(len(r), dtype=bool)
-        yield (
-            Block(rows, near, weights, weights.sum(axis=1), members, radius, untied),
-            Coefficients(r[:, None], var_x[:, None] == 0, var_y[:, None] == 0),
-        )
+        r = np.where(block.members < MIN_WEIGHTED, np.nan, ratio(var_x, var_y, cov))
+        yield block, Coefficients(r[:, None], var_x[:, None] == 0, var_y[:, None] == 0)
 
 
 def _table(sites: Sites, k: int) -> _Table | None:
@@ -76,6 +76,9 @@ def _table(sites: Sites, k: int) -> _Table | None:
             return table
         k = min(2 * k, widest)  # the bandwidth is growing: leave it room
     order = sites.tree.indices
-    found = sites.tree.query(sites.coordinates[order], k=k)
-    _last = table = _Table(sites.coordinates.copy(), order, *found)
+    table = _Table(
+        sites.coordinates.copy(), np.empty((len(order), k)), np.empty((len(order), k), np.intp)
+    )
+    table.chords[order], table.near[order] = sites.tree.query(sites.coordinates[order], k=k)
+    _last = table
     return table

@@ -10,6 +10,7 @@ from ..core._checks import check_choice, check_integer
 from ..core._errors import InputError
 from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
 from ..core._results import Result, format_p
+from ..core._sites import geometry_of
 from ._inputs import read_located_pair
 from ._nulls import (
     Correlator,
@@ -22,7 +23,7 @@ from ._nulls import (
 from ._observed import both_autocorrelated, observe, tie_caveat
 from ._windows import make_windows
 
-NULLS = ("autocorrelated", "random")
+NULLS = ("fitted", "autocorrelated", "random")
 _COLUMNS = ["variance", "mean", "min", "max"]
 
 
@@ -102,7 +103,7 @@ def nonstationarity_test(
     adaptive: bool = True,
     kernel: str = "bisquare",
     method: str = "pearson",
-    null: str = "autocorrelated",
+    null: str = "fitted",
     permutations: int | np.ndarray = 999,
     seed: Seed = None,
     progress: Progress | None = None,
@@ -113,10 +114,12 @@ def nonstationarity_test(
     ----------
     data, x, y, bandwidth, adaptive, kernel, method
         As for `local_correlation`.
-    null : {"autocorrelated", "random"}
-        "autocorrelated": the correlation is constant, and each column is as smooth in space as
-        it is in the data. "random", the paper's test: the pairs of values are placed at random.
-        Spatial autocorrelation alone is enough to reject that.
+    null : {"fitted", "autocorrelated", "random"}
+        "fitted": the correlation is constant, and the columns are autocorrelated as in the data,
+        by the likeliest of several Matérn fields and spatial autoregressions. "autocorrelated"
+        always fits an exponential covariance, and rejects too often on other maps. "random", the
+        paper's test: the pairs of values are placed at random. Spatial autocorrelation alone is
+        enough to reject that.
     permutations : int or numpy.ndarray
         The number of simulations. With ``null="random"`` it may be an array with one permutation
         P per line, which moves the values of row j to the place of row P[j], as lctools does.
@@ -137,10 +140,12 @@ def nonstationarity_test(
     windows = make_windows(sites, bandwidth, adaptive, kernel)
     given = _given_permutations(permutations, n, null) if np.ndim(permutations) else None
     total = check_integer("permutations", permutations, 1, 99_999) if given is None else len(given)
-    smooth = null == "autocorrelated"
+    shapes = geometry_of(data).to_numpy()[pair.keep]
+    smooth = null != "random"
     if smooth:  # then not even a tie at the edge of a window depends on the order of the rows
         order = canonical_order(sites, values)
-        values, windows = values[order], replace(windows, sites=sites.take(order))
+        values, shapes = values[order], shapes[order]
+        windows = replace(windows, sites=sites.take(order))
 
     observed = observe(windows, values, (x, y))
     if np.isfinite(observed.r).sum() < 2:
@@ -153,7 +158,8 @@ def nonstationarity_test(
         progress(0, total)
     correlator = Correlator(windows)
     if given is None:
-        task = _Simulations(correlator, shufflers(windows.sites, values, smooth=smooth))
+        movers = shufflers(windows.sites, values, null, shapes=shapes, ranked=method == "spearman")
+        task = _Simulations(correlator, movers)
         table = run_replicates(
             task, total, seed=sequence, batch_size=batch_size(n), progress=progress
         )
@@ -175,7 +181,7 @@ def nonstationarity_test(
     if not smooth and both_autocorrelated(windows, values):
         caveats.append(
             "Both variables are spatially autocorrelated, which alone can reject random "
-            'placement. The test that allows for it (null="autocorrelated") asks whether the '
+            'placement. The test that allows for it (null="fitted") asks whether the '
             "correlation is constant."
         )
     return NonstationarityTest(

@@ -11,11 +11,13 @@ from ..core._fields import Field, fit_field
 from ..core._replicates import Progress, Seed, run_replicates
 from ..core._sites import Sites
 from ._inputs import ranks
+from ._models import Autoregression, best_models
 from ._moments import correlate
 from ._windows import Block, Windows
 
 _BLOCK_CELLS = 2**20
 _STORED_CELLS = 2**23
+_NEARLY_NORMAL = 0.96  # a column's correlation with its normal scores
 
 
 def canonical_order(sites: Sites, values: np.ndarray) -> np.ndarray:
@@ -27,14 +29,14 @@ def canonical_order(sites: Sites, values: np.ndarray) -> np.ndarray:
 class Shuffler:
     """Rearranges one column's values over the sites, at random or keeping their smoothness.
 
-    To keep it, the column's normal scores are whitened by a fitted field, permuted and coloured
-    again, and the column's own values are dealt out by the ranks of the outcome. So every
+    To keep it, the column or its normal scores are whitened by a fitted model, permuted and
+    coloured again, and the column's own values are dealt out by the ranks of the outcome. So every
     simulated map has exactly the data's histogram, however skewed.
     """
 
     order: np.ndarray  # the canonical order of the rows
     values: np.ndarray  # in that order
-    field: Field | None
+    field: Field | Autoregression | None
     noise: np.ndarray
 
     def __call__(self, permutations: np.ndarray) -> np.ndarray:
@@ -49,20 +51,35 @@ class Shuffler:
         return np.ascontiguousarray(maps.T)
 
 
-def shufflers(sites: Sites, values: np.ndarray, *, smooth: bool) -> list[Shuffler]:
-    """Return a shuffler for each of the two columns."""
+def shufflers(
+    sites: Sites,
+    values: np.ndarray,
+    null: str,
+    *,
+    shapes: np.ndarray | None = None,
+    ranked: bool = False,
+) -> list[Shuffler]:
+    """Return a shuffler for each of the two columns, under a null of `nonstationarity_test`."""
     from scipy.special import ndtri
 
     order = canonical_order(sites, values)
-    values = values[order]
-    if not smooth:
+    sites, values = sites.take(order), values[order]
+    if null == "random":
         return [Shuffler(order, column, None, column) for column in values.T]
-    found = []
-    for column, rank in zip(values.T, ranks(values).T, strict=True):
-        scores = ndtri((rank - 0.5) / len(rank))
-        field = fit_field(sites.coordinates[order], scores)
-        found.append(Shuffler(order, column, field, field.whiten(scores)))
-    return found
+    scores = ndtri((ranks(values).T - 0.5) / len(values))
+    models: Sequence[Field | Autoregression]
+    if null == "autocorrelated":
+        models = [fit_field(sites.coordinates, column) for column in scores]
+    else:
+        # Ranking roughens a smooth map, so scores stand in only for columns far from normal.
+        for column, score in zip(values.T, scores, strict=True):
+            if not ranked and np.corrcoef(column - column[0], score)[0, 1] > _NEARLY_NORMAL:
+                score[:] = (column - column.mean()) / column.std()
+        models = best_models(sites, scores, None if shapes is None else shapes[order])
+    return [
+        Shuffler(order, column, model, model.whiten(score))
+        for column, model, score in zip(values.T, models, scores, strict=True)
+    ]
 
 
 class Correlator:
@@ -111,7 +128,7 @@ def simulated_sizes(
     batches = -(-permutations // batch_size(len(values)))
     task = _UnrelatedMaps(
         Correlator(windows),
-        shufflers(windows.sites, values, smooth=True),
+        shufflers(windows.sites, values, "autocorrelated"),
         -(-permutations // batches),
     )
     # A whole batch counts as one replicate, so that only its sums are kept.

@@ -13,6 +13,7 @@ from ._nearest import correlate_nearest, suits
 from ._windows import Windows
 
 _SKEWED = 1.5
+_MIN_TIED = 5
 
 
 class Observed(NamedTuple):
@@ -103,6 +104,12 @@ def both_skewed(values: np.ndarray) -> bool:
     scores = values - values.mean(axis=0)
     scores /= scores.std(axis=0)
     return bool((np.abs((scores * scores * scores).mean(axis=0)) > _SKEWED).all())
+
+
+def both_tied(values: np.ndarray) -> bool:
+    """Tell whether one value fills a third of each column, as in indicators and rare counts."""
+    ordered, run = np.sort(values, axis=0), max(len(values) // 3, _MIN_TIED) - 1
+    return bool((ordered[run:] == ordered[:-run]).any(axis=0).all())
 
 
 def both_autocorrelated(windows: Windows, values: np.ndarray) -> bool:

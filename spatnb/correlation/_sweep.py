@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, check_integer, count
+from ..core._checks import Remark, check_choice, check_integer, count
 from ..core._errors import InputError
 from ..core._replicates import Progress
 from ..core._results import Result
@@ -110,7 +110,7 @@ def bandwidth_sweep(
         At most this many windows are computed, spread evenly over the rows from west to east;
         each still draws on all areas. None computes all, in a time that grows with the square of
         their number. "auto" computes all up to about 9,000 areas (2,000 with a Gaussian or
-        exponential kernel) and fewer beyond, with a caveat.
+        exponential kernel) and fewer beyond, with a note.
     progress : callable, optional
         Called as ``progress(done, total)``; it cancels by raising `Cancelled`.
 
@@ -134,8 +134,10 @@ def bandwidth_sweep(
         picks = np.linspace(0, n - 1, size).round().astype(np.intp)
         centres = np.sort(canonical_order(sites, pair.values)[picks])
         caveats.append(
-            f"The sweep shows the windows of {size:,} of the {n:,} areas, so the true extremes "
-            "may lie further out. sample=None computes all."
+            Remark(
+                f"The sweep shows the windows of {size:,} of the {n:,} areas, so the true extremes "
+                "may lie further out. sample=None computes all."
+            )
         )
 
     r, radius = np.empty((2, len(centres), len(ks)))

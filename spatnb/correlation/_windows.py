@@ -52,7 +52,7 @@ class Windows:
 
     def blocks(self, cells: int = _BLOCK_CELLS) -> Iterator[Block]:
         """Yield every site's window once, in blocks of about ``cells`` weights at most."""
-        groups = _groups(self.sites.coordinates)
+        groups = compact_groups(self.sites.coordinates, _BLOCK_SITES)
         for group, columns in zip(groups, self._within_reach(groups), strict=True):
             around = self.sites.coordinates.take(columns, axis=0)
             step = max(1, cells // len(columns))
@@ -138,13 +138,13 @@ def make_windows(sites: Sites, bandwidth: float, adaptive: bool, kernel: str) ->
     return Windows(sites, check_integer("bandwidth", bandwidth, MIN_WINDOW, n), True, kernel)
 
 
-def _groups(points: np.ndarray) -> list[np.ndarray]:
-    """Halve the sites along their longest side until the groups are small."""
+def compact_groups(points: np.ndarray, size: int) -> list[np.ndarray]:
+    """Halve the sites along their longest side until no group is larger than ``size``."""
     axes = np.ascontiguousarray(points.T)
     groups, pending = [], [np.arange(len(points))]
     while pending:
         rows = pending.pop()
-        if len(rows) <= _BLOCK_SITES:
+        if len(rows) <= size:
             groups.append(rows)
             continue
         part = axes.take(rows, axis=1)

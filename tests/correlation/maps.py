@@ -40,8 +40,26 @@ def smooth(n, seed, r, scale=0.1):
     """Exact Gaussian fields on the unit square; r is a number or a function of the easting."""
     rng = np.random.default_rng(seed)
     points = rng.uniform(size=(n, 2))
-    root = np.linalg.cholesky(np.exp(-distances(points) / scale))
-    u, other = (root @ rng.normal(size=(n, 2))).T
+    return _pair(points, np.linalg.cholesky(np.exp(-distances(points) / scale)), rng, r)
+
+
+def many(kind, r, count, n=200):
+    """Pairs of maps on the same clustered sites, which lets the tests reuse their layout."""
+    points = scattered(n).get_coordinates().to_numpy()
+    d, eye = distances(points), np.eye(n)
+    if kind == "sar":
+        weights = np.isin(d.argsort(axis=1).argsort(axis=1), range(1, 6)) / 5
+        root = np.linalg.inv(eye - 0.85 * weights)
+    else:
+        points = np.random.default_rng(0).uniform(size=(n, 2))
+        u = distances(points) / 0.15
+        covariance = {"white": eye, "exponential": np.exp(-u), "gaussian": np.exp(-u * u)}[kind]
+        root = np.linalg.cholesky(covariance + 1e-8 * eye)
+    return [_pair(points, root, np.random.default_rng([1, seed]), r) for seed in range(count)]
+
+
+def _pair(points, root, rng, r):
+    u, other = (root @ rng.normal(size=(len(points), 2))).T
     r = r(points[:, 0]) if callable(r) else r
     return frame(points, u, r * u + np.sqrt(1 - r * r) * other)
 

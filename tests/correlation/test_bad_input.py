@@ -90,7 +90,7 @@ def test_fewer_coincident_points_than_the_bandwidth_all_keep_their_own_place():
 
 
 @pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
-@pytest.mark.parametrize("null", ["random", "autocorrelated"])
+@pytest.mark.parametrize("null", ["random", "autocorrelated", "fitted"])
 def test_simulations_survive_piles_and_constant_windows(null):
     data = scattered(400)
     data.loc[100:, "geometry"] = data.geometry[100]
@@ -110,7 +110,7 @@ def test_ties_change_only_the_boxcar_and_are_announced():
     assert_allclose(forward.r, backward.r[::-1], atol=1e-12)
     with pytest.warns(DataWarning, match="In 25 windows several areas tie"):
         forward, backward, rounded = (
-            local_correlation(d, "u", "v", bandwidth=7, kernel="boxcar")
+            local_correlation(d, "u", "v", bandwidth=7, kernel="boxcar", df="kish")
             for d in (data, data[::-1], grid(5, spacing=0.1))
         )
     assert not np.allclose(forward.r, backward.r[::-1])
@@ -203,6 +203,7 @@ def test_bad_columns_are_refused(function, spoil, message):
         (lambda d: local_correlation(d, "u", "v").window("x"), "0 rows have the index label"),
         (lambda d: local_correlation(d.rename({1: 0}), "u", "v").line(0), "2 rows have"),
         (lambda d: local_correlation(d, "u", "v").significant(5), "between 0 and 1"),
+        (lambda d: global_correlation(d, "u", "v", df="kish"), "'count'"),
         (lambda d: bandwidth_sweep(d, "u", "v", bandwidths=[]), "lists none"),
         (lambda d: bandwidth_sweep(d, "u", "v", bandwidths=[61]), "than the 60"),
         (lambda d: bandwidth_sweep(d, "u", "v", sample="all"), "'auto'"),

@@ -1,5 +1,7 @@
 """The explorer as a Python object. Outside a kernel its background work runs at once."""
 
+from html import escape
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,7 +9,9 @@ from pandas.testing import assert_frame_equal
 
 import spatnb
 from spatnb import InputError, datasets
+from spatnb.correlation._local import with_tests
 from spatnb.widgets import CorrelationExplorer, kit
+from spatnb.widgets._correlation import _explorer
 from spatnb.widgets._correlation._data import DATASETS
 from tests.correlation.maps import scattered
 
@@ -34,11 +38,14 @@ def test_it_opens_on_georgia_offline(explorer):
     expected = spatnb.local_correlation(datasets.georgia(), "PctFB", "PctPov")
     assert_frame_equal(explorer.result.to_frame(), expected.to_frame())
     assert "Born abroad (%)" in explorer._headline.value
+    assert explorer.result.caveats == ()
     assert explorer.error == ""
 
 
 def test_it_opens_on_greece_once_downloaded(paper_data):
-    assert CorrelationExplorer().result.global_r == pytest.approx(0.2162, abs=5e-5)
+    result = CorrelationExplorer().result
+    assert result.global_r == pytest.approx(0.2162, abs=5e-5)
+    assert result.caveats == ()
 
 
 @pytest.mark.parametrize("entry", DATASETS[2:], ids=lambda entry: entry.key)
@@ -66,6 +73,46 @@ def test_the_code_gives_everything_on_screen(explorer):
     explorer.bandwidth = 30
     assert explorer.tests == {}
     assert "nonstationarity_test" not in explorer.code
+
+
+def test_the_exponential_null_stays_within_reach(explorer):
+    explorer.null, explorer.permutations = "autocorrelated", 99
+    explorer.run_tests()
+    assert explorer.tests["autocorrelated"].null == "autocorrelated"
+    assert run(explorer.code)["autocorrelated_test"].null == "autocorrelated"
+
+
+def test_the_slider_draws_r_before_it_tests(explorer, monkeypatch):
+    seen, before = [], explorer._histogram.plot
+
+    def watched(*args, **options):
+        seen.append((explorer._headline.value, explorer._histogram.plot is not before))
+        return with_tests(*args, **options)
+
+    monkeypatch.setattr(_explorer, "with_tests", watched)
+    explorer.selection, explorer.bandwidth = ["13121"], 30
+    expected = spatnb.local_correlation(explorer.data, "PctFB", "PctPov", bandwidth=30)
+    ((sentence, drawn),) = seen
+    assert drawn and "windows of 30 areas" in sentence and "Testing" in sentence
+    assert escape(expected.summary()) in explorer._headline.value
+    assert "before correction" in explorer._reading.value
+    assert_frame_equal(explorer.result.to_frame(), expected.to_frame())
+
+
+def test_cancelled_tests_leave_result_export_and_code_in_step_with_the_map(explorer, monkeypatch):
+    def cancelled(*args, **options):
+        raise spatnb.Cancelled("Cancelled.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_explorer, "with_tests", cancelled)
+        explorer.bandwidth = 30
+    assert "has not been tested" in explorer._headline.value
+    expected = run(explorer.code)["result"]
+    assert expected.bandwidth == 30
+    assert_frame_equal(explorer.result.to_frame(), expected.to_frame())
+    assert_array_equal(explorer.to_frame()["p"], expected.p)
+    explorer.view = "significance"
+    assert f"leaves {expected.significant().sum()} in colour" in explorer._map._legend.value
 
 
 def test_an_area_shows_its_window_and_a_region_its_own_correlation(explorer):

@@ -42,6 +42,6 @@ def test_the_lab_counts_false_alarms_under_each_rule():
     _, table = lesson.many_draws(
         spatnb.datasets.georgia(), ranges=(150,), draws=4, progress=lambda *s: steps.append(s)
     )
-    count, kish, simulated = table["Range 150 km"].str.rstrip("%").astype(int).iloc[:3]
-    assert count > kish > simulated
+    count, kish, default = table["Range 150 km"].str.rstrip("%").astype(int).iloc[:3]
+    assert count > kish > 7 >= default
     assert steps[-1] == (4, 4)

@@ -22,7 +22,7 @@ seeds, kernels = st.integers(0, 2**32), st.sampled_from(KERNELS)
 @given(seeds, kernels, st.integers(4, 260))
 def test_adaptive_windows_follow_the_formula(seed, kernel, k):
     data = scattered(260, seed)
-    found = local_correlation(data, "u", "v", bandwidth=k, kernel=kernel)
+    found = local_correlation(data, "u", "v", bandwidth=k, kernel=kernel, df="kish")
     assert_allclose(found.r, by_formula(data, k, kernel), atol=1e-10)
 
 
@@ -88,12 +88,13 @@ def test_spearman_ignores_a_monotone_change():
     assert_array_equal(*found)
 
 
-def test_the_widest_boxcar_is_the_global_test():
-    data = scattered(70)
-    found = local_correlation(data, "u", "v", bandwidth=70, kernel="boxcar")
-    overall = global_correlation(data, "u", "v")
+@pytest.mark.parametrize("df", ["variogram", "count"])
+def test_the_widest_boxcar_is_the_global_test(df):
+    data = smooth(70, 0, r=0.4)
+    found = local_correlation(data, "u", "v", bandwidth=70, kernel="boxcar", df=df)
+    overall = global_correlation(data, "u", "v", df=df)
     assert_allclose(found.r, overall.r)
-    assert_allclose(found.p, overall.p_value)
+    assert_allclose(found.p, overall.p_value, rtol=1e-7 if df == "count" else 1e-3)  # float32
     assert found.global_r == overall.r
 
 
@@ -112,7 +113,7 @@ def test_distances_are_on_the_ground(crs, bandwidth, adaptive):
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_a_window_and_its_line_explain_the_coefficient(kernel):
     data = scattered(150).rename(index="area {}".format)
-    found = local_correlation(data, "u", "v", bandwidth=20, kernel=kernel)
+    found = local_correlation(data, "u", "v", bandwidth=20, kernel=kernel, df="kish")
     weights = found.window("area 7")
     d = data.distance(data.geometry["area 7"])
     assert found.radius["area 7"] == pytest.approx(d.nsmallest(20).max())
@@ -137,13 +138,21 @@ def test_the_result_is_frozen_readable_and_leaves_the_input_alone():
         found.kernel = "boxcar"
 
 
-def test_two_skewed_columns_get_a_caveat_that_ranks_remove():
+def test_two_skewed_columns_get_a_caveat_under_the_rules_that_they_mislead():
     data = grid(17)
     one = data.assign(u=np.exp(data["u"]))
     both = one.assign(v=-np.exp(data["v"]))
+    assert local_correlation(one, "u", "v", df="kish").caveats == ()
+    assert "strongly skewed" in local_correlation(both, "u", "v", df="kish").caveats[0]
+    assert local_correlation(both, "u", "v", df="kish", method="spearman").caveats == ()
+    assert local_correlation(both, "u", "v").caveats == ()
+
+
+def test_two_columns_of_few_values_get_a_caveat():
+    one = grid(17).assign(u=lambda data: data["u"] > 0)
     assert local_correlation(one, "u", "v").caveats == ()
-    assert "strongly skewed" in local_correlation(both, "u", "v").caveats[0]
-    assert local_correlation(both, "u", "v", method="spearman").caveats == ()
+    both = one.assign(v=one["v"].clip(lower=0))
+    assert "share one value" in local_correlation(both, "u", "v").caveats[0]
 
 
 def test_summaries_give_labels_and_units():
@@ -155,9 +164,10 @@ def test_summaries_give_labels_and_units():
 
 
 def test_only_autocorrelated_data_get_the_caveat():
-    assert local_correlation(grid(17), "u", "v").caveats == ()
+    assert local_correlation(grid(17), "u", "v", df="kish").caveats == ()
     data = smooth(300, 0, r=0.0)
-    assert "autocorrelated" in local_correlation(data, "u", "v").caveats[0]
+    assert "autocorrelated" in local_correlation(data, "u", "v", df="kish").caveats[0]
+    assert local_correlation(data, "u", "v").caveats == ()
     assert local_correlation(data, "u", "v", df="simulated", permutations=20).caveats == ()
 
 

@@ -37,7 +37,7 @@ def case(request):
 
 
 def test_global(case):
-    expected, found = case.json("global"), spatnb.global_correlation(*case.args)
+    expected, found = case.json("global"), spatnb.global_correlation(*case.args, df="count")
     assert found.n == expected["n"]
     assert_allclose([found.r, found.t, found.p_value], [expected[k] for k in "rtp"], rtol=1e-10)
     rank = spatnb.global_correlation(*case.args, method="spearman")
@@ -105,6 +105,23 @@ def test_bundled_georgia_gives_the_published_values():
     found = spatnb.local_correlation(spatnb.datasets.georgia(), "PctFB", "PctPov")
     expected = pd.read_csv(HERE / "georgia_gwss.csv")["pearson_bisquare_k50"]
     assert_allclose(found.r, expected, **TOLERANCE)
+
+
+def test_the_older_options_keep_the_numbers_of_version_0_1():
+    data = spatnb.datasets.georgia()
+    args = data, "PctFB", "PctPov"
+    for df, sums in {
+        "count": [7791.0, 7.223467166106097],
+        "kish": [4668.910423825875, 16.57750815623023],
+        "simulated": [4610.615864640284, 17.66476342265951],
+    }.items():
+        found = spatnb.local_correlation(*args, df=df, permutations=50, seed=1)
+        assert_allclose([found.n_effective.sum(), found.p.sum()], sums, rtol=1e-9)
+    for null, total in {"random": 1.0532698119752983, "autocorrelated": 1.6240347796148158}.items():
+        test = spatnb.nonstationarity_test(*args, null=null, permutations=39, seed=1)
+        assert_allclose(test.simulated.sum(), total, rtol=1e-9)
+    field = spatnb.datasets.correlated_fields(data, range=5e4, seed=1)["x"]
+    assert_allclose(field.iloc[:2], [0.670409284723418, -0.3908912900061253], rtol=1e-9)
 
 
 def test_greece_under_each_rule(paper_data, shared):

@@ -10,8 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from spatnb import Cancelled, InputError, datasets, local_correlation, nonstationarity_test
 from spatnb.core._fields import fit_field, gaussian_field, maxmin_order
 from spatnb.core._replicates import run_replicates
+from spatnb.core._sites import ground_sites
 from spatnb.correlation import _nonstationarity, _nulls
-from tests.correlation.maps import distances, grid, scattered, smooth
+from spatnb.correlation._models import best_models
+from tests.correlation.maps import distances, grid, many, scattered, smooth
 
 
 def rejects(data, **options):
@@ -19,15 +21,45 @@ def rejects(data, **options):
     return test.p_value <= 0.05
 
 
-def test_smoothness_fools_the_papers_test_but_not_ours():
+def test_smoothness_fools_the_papers_test_but_not_an_exponential_null():
     maps = [smooth(200, seed, r=0.3, scale=0.15) for seed in range(30)]
+    assert sum(rejects(data, null="random") for data in maps) >= 18
+    assert sum(rejects(data, null="autocorrelated") for data in maps) <= 5
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "sar"])
+def test_autocorrelation_fools_the_papers_test_but_not_ours(kind):
+    maps = many(kind, 0.3, 30)
     assert sum(rejects(data, null="random") for data in maps) >= 18
     assert sum(rejects(data) for data in maps) <= 5  # 6 or more: 0.3% likely at a size of 5%
 
 
 def test_an_east_west_contrast_is_found():
-    maps = [smooth(325, seed, lambda x: np.where(x > 0.5, 0.7, -0.3), 0.05) for seed in range(10)]
+    maps = many("exponential", lambda x: np.where(x > 0.5, 0.7, -0.3), 10, n=325)
     assert sum(map(rejects, maps)) >= 9
+
+
+@pytest.mark.parametrize("kind", ["exponential", "gaussian", "sar"])
+def test_the_likeliest_model_is_the_true_one(kind):
+    (data,) = many(kind, 0.0, 1, n=325)
+    columns = 7 + data[["u", "v"]].to_numpy().T
+    for model, values in zip(best_models(ground_sites(data), columns, None), columns, strict=True):
+        assert_allclose(model.colour(model.whiten(values)), values)
+        if kind == "sar":
+            assert_allclose(model.matrix.sum(axis=1), 0.15, atol=0.06)
+            assert model.matrix.nnz == 6 * 325
+        else:
+            assert model.smoothness == (2.5 if kind == "gaussian" else 0.5)
+
+
+def test_polygons_bring_their_own_neighbours():
+    cells = grid(18)
+    cells = cells.set_geometry(cells.buffer(0.5, cap_style="square").scale(1, 4, origin=(0, 0)))
+    touching = 1.0 * (distances(np.indices((18, 18)).reshape(2, -1).T) < 1.5) - np.eye(324)
+    weights = touching / touching.sum(axis=1, keepdims=True)
+    columns = np.linalg.solve(np.eye(324) - 0.9 * weights, cells[["u", "v"]]).T
+    model, _ = best_models(ground_sites(cells), columns, cells.geometry.to_numpy())
+    assert_array_equal(model.matrix.toarray() < 0, touching > 0)
 
 
 def test_simulated_degrees_of_freedom_restore_the_local_level():
@@ -71,9 +103,10 @@ def test_row_order_does_not_matter(data, kernel):
     assert_allclose(first.to_frame(), second.to_frame().sort_index(), atol=1e-9)
 
 
-def test_only_the_seed_changes_the_numbers(monkeypatch):
-    data = smooth(120, 0, r=0.5)
-
+@pytest.mark.parametrize(
+    "data", [smooth(120, 0, r=0.5), *many("sar", 0.5, 1, 120)], ids=["field", "sar"]
+)
+def test_only_the_seed_changes_the_numbers(monkeypatch, data):
     def run(seed=5):
         options = {"permutations": 250, "seed": seed}
         sizes = local_correlation(data, "u", "v", df="simulated", **options).n_effective

@@ -3,7 +3,8 @@
 Both pages recompute ``local_correlation`` near k = 50 and recolour the same polygons: ours is the
 whole correlation explorer, the peer a slider and an ipyleaflet ``Choropleth``. The clock runs in
 the page, from the Enter key in the slider's readout to the second animation frame after the
-new colours are in place. Each figure is the median of seven changes.
+new colours are in place. Each figure is the median of seven changes. The explorer draws r before it
+tests, so its default p-values should cost the repaint nothing beside Kish's, which the peer uses.
 """
 
 import statistics
@@ -22,7 +23,7 @@ from ._harness import Row, speedup
 OURS = """
 from spatnb.widgets import CorrelationExplorer
 
-CorrelationExplorer(dataset="italy", bandwidth=50)
+CorrelationExplorer(dataset="italy", bandwidth=50, df="{df}")
 """
 PEER = """
 import json, warnings
@@ -32,7 +33,8 @@ warnings.simplefilter("ignore")
 data = spatnb.datasets.italy_population()
 
 def colours(k):
-    result = spatnb.local_correlation(data, "log_density_2001", "growth_2001_2021", bandwidth=k)
+    columns = "log_density_2001", "growth_2001_2021"
+    result = spatnb.local_correlation(data, *columns, bandwidth=k, df="kish")
     return {str(key): value for key, value in result.r.fillna(0).items()}
 
 outlines = json.loads(data.geometry.to_crs(4326).set_precision(1e-5, "pointwise").to_json())
@@ -72,14 +74,23 @@ def _median_seconds(page: Page, presses: int) -> float:
 
 def run() -> Iterator[Row]:
     seconds = {}
+    pages = {"ours": OURS.format(df="variogram"), "kish": OURS.format(df="kish"), "peer": PEER}
     with tempfile.TemporaryDirectory() as folder:
-        for name, code in {"index": "", "ours": OURS, "peer": PEER}.items():
+        for name, code in {"index": "", **pages}.items():
             notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
             notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
             nbformat.write(notebook, Path(folder, f"{name}.ipynb"))
         with _browser.serve("--notebooks", folder) as server, _browser.chromium() as browser:
-            for name in ("ours", "peer"):
+            for name in pages:
                 page = _browser.visit(_browser.new_page(browser), server.address(name))
                 seconds[name] = _median_seconds(page, 7)
                 _browser.close(page)
+    kish = seconds.pop("kish")
     yield speedup("Slider to repaint, 7,904 polygons", **seconds, name="Choropleth", at_least=10)
+    yield Row(
+        "The same, with the default p-values against Kish's",
+        seconds["ours"] / kish,
+        "× the time",
+        at_most=1.25,
+        detail=f"{seconds['ours']:.3g} s against {kish:.3g} s",
+    )

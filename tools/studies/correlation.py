@@ -1,119 +1,213 @@
-"""Size and power of the correlation tests on the Greek sites: python -m tools.studies.correlation.
+"""Size and power of the correlation tests on real maps: python -m tools.studies.correlation.
 
-Fields are drawn exactly, from a Cholesky factor, so the study shares no simulation code with the
-tests that it measures. Bisquare kernel, 50 areas, nominal level 5%. Downloads the Greek data if
-they are not in the cache.
+Fields are drawn exactly, from a Cholesky factor or a sparse solve, so the study shares no
+simulation code with the tests that it measures. The nominal level is 5%, and each row gives the
+older ways beside the default on the same draws. Downloads the Greek data if they are not cached.
 """
 
 import argparse
 import sys
 import warnings
-from collections.abc import Callable
-from typing import NamedTuple
+import zlib
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from spatnb import DataWarning, datasets, local_correlation, nonstationarity_test
+import spatnb
+from spatnb import datasets
+from spatnb.core._sites import ground_sites
 
 LEVEL = 0.05
-MAX_SIZE = 0.10
-MIN_POWER = 0.90
-PARTS = ("power", "size", "limits")
+MAX_LOCAL, MAX_VARIATION = 0.07, 0.09
+SETS, POWER_SETS = 400, 50
+OLDER_SETS = 50  # for null="autocorrelated", which is slow
 
-Covariance = Callable[[np.ndarray], np.ndarray]
-
-
-def exponential(km: float) -> Covariance:
-    return lambda d: np.exp(-d / km) if km else np.eye(len(d))
-
-
-def matern(km: float) -> Covariance:
-    return lambda d: (1 + d / km) * np.exp(-d / km)
-
-
-class Case(NamedTuple):
-    name: str
-    covariance: Covariance
-    sets: int
-    r: float = 0.5
-    transform: Callable[[np.ndarray], np.ndarray] = np.asarray
-    binding: bool = True  # False where the fields break the tests' assumptions
-
-
-CASES = (
-    Case("independent", exponential(0), 200),
-    Case("range 50 km", exponential(50), 200),
-    Case("range 50 km, r = 0.28", exponential(50), 200, r=0.28),
-    Case("range 150 km", exponential(150), 200),
-    Case("range 50 km, log-normal", exponential(50), 100, transform=np.exp, binding=False),
-    Case("Matérn 3/2, 30 km", matern(30), 100, binding=False),
-    Case("range 50 km, cut to 0 and 1", exponential(50), 100, transform=np.sign, binding=False),
+# Each map with the range of its fields in km, its bandwidth and a column of populations.
+MAPS: dict[str, tuple[Callable[[], gpd.GeoDataFrame], float, int, str]] = {
+    "Germany": (lambda: datasets.german_migration(source="bundled").areas, 150, 10, ""),
+    "Georgia": (datasets.georgia, 70, 50, "TotPop90"),
+    "Greece": (datasets.greece, 70, 50, "PopTot01"),
+    "US": (lambda: datasets.us_counties(source="bundled"), 150, 100, ""),
+    "Italy": (lambda: datasets.italy_population(source="bundled"), 20, 50, "population_2021"),
+}
+COVARIANCES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "exponential": lambda u: np.exp(-u),
+    "Matérn 3/2": lambda u: (1 + 2 * u) * np.exp(-2 * u),
+    "Gaussian": lambda u: np.exp(-u * u),
+}
+SHAPES = {"log-normal": np.exp, "two-valued": np.sign}
+FIELDS = ("white", *COVARIANCES, "SAR queen")
+LARGE_MAP_FIELDS = {
+    "US": ("exponential", "Gaussian"),
+    "Italy": ("Matérn 3/2", "SAR queen"),
+}
+VARIATION_FIELDS = {
+    "Greece": (*COVARIANCES, "SAR queen, polygons", "SAR 9 nearest", "SAR queen"),
+    "Georgia": ("white", "Gaussian", "SAR queen", "exponential, log-normal"),
+}
+WINDOWS: tuple[dict[str, Any], ...] = (
+    {"bandwidth": 15},
+    {"bandwidth": 150},
+    {"kernel": "boxcar"},
+    {"kernel": "tricube"},
+    {"kernel": "gaussian", "bandwidth": 20},
+    {"kernel": "exponential", "bandwidth": 20},
+    {"adaptive": False, "bandwidth": 120e3},
+    {"adaptive": False, "bandwidth": 50e3, "kernel": "gaussian"},
+    {"method": "spearman"},
 )
 
 
-def rejects(data: gpd.GeoDataFrame, null: str, seed: int) -> bool:
-    test = nonstationarity_test(data, "x", "y", null=null, permutations=99, seed=seed)
-    return test.p_value <= LEVEL
+@cache
+def areas(place: str) -> gpd.GeoDataFrame:
+    found, people = MAPS[place][0](), MAPS[place][3]
+    return found[found[people] > 0] if people else found
 
 
-def size(case: Case, sites: gpd.GeoDataFrame, km: np.ndarray, seed: int) -> np.ndarray:
-    """Return the rejection rates of both tests, then the local and Bonferroni rates by rule."""
-    root = np.linalg.cholesky(case.covariance(km) + 1e-10 * np.eye(len(km)))
-    rng, rows = np.random.default_rng(seed), []
-    for number in range(case.sets):
-        x, other = (root @ rng.standard_normal((len(km), 2))).T
-        y = case.r * x + np.sqrt(1 - case.r**2) * other
-        data = sites.assign(x=case.transform(x), y=case.transform(y), other=case.transform(other))
-        row: list[float] = [rejects(data, null, number) for null in ("random", "autocorrelated")]
-        local = [
-            local_correlation(data, "x", "other", df=df, permutations=200, seed=number)
-            for df in ("count", "kish", "simulated")
+@cache
+def sites(place: str) -> gpd.GeoDataFrame:
+    points = ground_sites(areas(place)).planar()
+    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*points.T))
+
+
+def colour(place: str, field: str, noise: np.ndarray) -> np.ndarray:
+    """Turn columns of independent noise into fields."""
+    points, n = sites(place).get_coordinates().to_numpy(), len(noise)
+    if field in COVARIANCES:
+        matrix = np.empty((n, n))
+        for rows in np.array_split(np.arange(n), 16):
+            matrix[rows] = COVARIANCES[field](cdist(points[rows], points) / (1e3 * MAPS[place][1]))
+        matrix.flat[:: n + 1] += 1e-8
+        matrix[matrix < 1e-30] = 0  # subnormal numbers slow the factorisation down
+        return linalg.cholesky(matrix.T, lower=True, overwrite_a=True) @ noise
+    if field == "white":
+        return noise
+    if field == "SAR queen":
+        shapes = areas(place).geometry.make_valid().buffer(1e-4)
+        rows, columns = shapes.sindex.query(shapes, predicate="intersects")
+    else:  # as in "SAR 6 nearest"
+        k = int(field.split()[1])
+        rows, columns = np.arange(n).repeat(k + 1), KDTree(points).query(points, k + 1)[1].ravel()
+    rows, columns = rows[rows != columns], columns[rows != columns]
+    weights = sparse.csc_array((1 / np.bincount(rows)[rows], (rows, columns)), shape=(n, n))
+    return splu(sparse.eye_array(n, format="csc") - 0.85 * weights).solve(noise)
+
+
+def draws(place: str, field: str, truths: list[Any], salt: str) -> Iterator[gpd.GeoDataFrame]:
+    """Yield a pair of maps for each true correlation.
+
+    After a comma, ``field`` may name a transformation, or ask for polygons in place of points.
+    """
+    rng = np.random.default_rng(zlib.crc32(f"{place} {field} {salt}".encode()))
+    field, _, shape = field.partition(", ")
+    frame = areas(place) if shape == "polygons" else sites(place)
+    maps = colour(place, field, rng.standard_normal((len(sites(place)), 2 * len(truths))))
+    for r, x, other in zip(truths, maps.T[::2], maps.T[1::2], strict=True):
+        pair = np.array([x, r * x + np.sqrt(1 - r * r) * other])
+        if shape == "rates":  # of 2 per 1,000, whose true values vary only if they are related
+            people = areas(place)[MAPS[place][3]].to_numpy()
+            pair = rng.poisson(0.002 * people * np.exp(0.5 * pair * (r != 0))) / people
+        elif shape in SHAPES:
+            pair = SHAPES[shape](pair)
+        yield frame.assign(x=pair[0], y=pair[1])
+
+
+def report(*cells: Any) -> None:
+    texts = (
+        " / ".join(f"{100 * rate:.1f}" for rate in cell) if np.ndim(cell) else cell
+        for cell in cells
+    )
+    print("|", " | ".join(texts), "|", flush=True)
+
+
+def local(place: str, field: str, options: dict[str, Any], salt: str) -> bool:
+    """Report the local test, and with the usual windows the global one; tell if the level holds."""
+    rows = []
+    for data in draws(place, field, [0.0] * SETS + [0.5] * POWER_SETS, f"{salt} {options}"):
+        settings = {"bandwidth": MAPS[place][2], **options}
+        found = [
+            spatnb.local_correlation(data, "x", "y", df=df, **settings)
+            for df in ("kish", "variogram")
         ]
-        row += [found.significant(LEVEL, correction="none").mean() for found in local]
-        row += [found.significant(LEVEL, correction="bonferroni").any() for found in local]
-        rows.append(row)
-    return np.mean(rows, axis=0)
+        overall = [
+            np.nan if options else spatnb.global_correlation(data, "x", "y", df=df).p_value < LEVEL
+            for df in ("count", "variogram")
+        ]
+        areas_found = [(each.p < LEVEL).sum() / max(each.p.count(), 1) for each in found]
+        rows.append([areas_found, [each.significant().any() for each in found], overall])
+    size, power = np.mean(rows[:SETS], axis=0), np.mean(rows[SETS:], axis=0)
+    if options:
+        report(place, field, str(options), size[0], size[1], power[0])
+    else:
+        report(place, field, size[0], size[1], power[0], size[2], power[2])
+    return bool(size[0, 1] <= MAX_LOCAL)
 
 
-def power(field_km: float, sites: gpd.GeoDataFrame, km: np.ndarray, sets: int) -> float:
-    """Return how often a correlation of 0.7 in the east and -0.3 in the west is detected."""
-    root = np.linalg.cholesky(exponential(field_km)(km) + 1e-10 * np.eye(len(km)))
-    east = sites.geometry.x.to_numpy()
-    r = np.where(east > np.median(east), 0.7, -0.3)
-    rng, found = np.random.default_rng([100, int(field_km)]), 0
-    for number in range(sets):
-        x, other = (root @ rng.standard_normal((len(km), 2))).T
-        data = sites.assign(x=x, y=r * x + np.sqrt(1 - r**2) * other)
-        found += rejects(data, "autocorrelated", number)
-    return found / sets
+def variation(place: str, field: str, salt: str) -> bool:
+    """Report how often a constant r of 0.5 is rejected, and a contrast of east and west found."""
+    east = sites(place).geometry.x.to_numpy()
+    contrast = np.where(east > np.median(east), 0.7, -0.3)
+    rows = np.full((SETS + POWER_SETS, 3), np.nan)
+    for seed, data in enumerate(draws(place, field, [0.5] * SETS + [contrast] * POWER_SETS, salt)):
+        for column, null in enumerate(("random", "autocorrelated", "fitted")):
+            if null != "autocorrelated" or not OLDER_SETS <= seed < SETS:
+                options = {"bandwidth": MAPS[place][2], "permutations": 39, "seed": seed}
+                test = spatnb.nonstationarity_test(data, "x", "y", null=null, **options)
+                rows[seed, column] = test.p_value <= LEVEL
+    size, power = np.nanmean(rows[:SETS], axis=0), rows[SETS:].mean(axis=0)
+    report(place, field, size, power)
+    # Points do not tell which areas touch, so that design has no target.
+    return bool(size[2] <= MAX_VARIATION) or field == "SAR queen"
+
+
+def run(part: str, places: list[str], salt: str) -> Iterator[bool]:
+    """Yield whether each design meets its target. Those of "shapes" have none."""
+    if part == "variation":
+        report("Map", "Fields", "Rejects: random / autocorrelated / fitted", "Power")
+        for place in places or VARIATION_FIELDS:
+            for field in VARIATION_FIELDS.get(place, FIELDS):
+                yield variation(place, field, salt)
+        return
+    columns = "Areas with p < 0.05: Kish / default", "Maps with an FDR hit", "Power"
+    if part == "windows":
+        report("Map", "Fields", "Windows", *columns)
+        for place in places or ("Greece",):
+            for field in ("SAR 6 nearest", "Gaussian"):
+                for options in WINDOWS:
+                    yield local(place, field, options, salt)
+        return
+    report("Map", "Fields", *columns, "Global: count / default", "Its power")
+    if part == "maps":
+        for place in places or MAPS:
+            for field in LARGE_MAP_FIELDS.get(place, FIELDS):
+                yield local(place, field, {}, salt)
+    else:
+        for place in places or ("Georgia", "Greece"):
+            for field in ("white, rates", "white, log-normal", "exponential, two-valued"):
+                local(place, field, {}, salt)
 
 
 def main() -> int:
+    parts = ("maps", "windows", "shapes", "variation")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=PARTS, help="default: all")
-    warnings.simplefilter("ignore", DataWarning)  # on the constant windows of two-valued maps
-    chosen = parser.parse_args().part
-    parts = [chosen] if chosen else PARTS
-    points = datasets.greece()["site"].get_coordinates().to_numpy()
-    sites = gpd.GeoDataFrame(geometry=gpd.points_from_xy(*points.T))
-    km = cdist(points, points) / 1000
-    failed = False
-    if "power" in parts:
-        for field_km in (0, 50, 150):
-            rate = power(field_km, sites, km, sets=100)
-            print(f"power, east and west, range {field_km} km, 100 sets | {rate:.0%}", flush=True)
-            failed |= rate < MIN_POWER
-    cases = [case for case in CASES if ("size" if case.binding else "limits") in parts]
-    if cases:
-        print("fields | data sets | constant r rejected: random, autocorrelated")
-        print("  | local rate: count, Kish, simulated | false Bonferroni hit: the same three")
-    for case in cases:
-        rates = size(case, sites, km, CASES.index(case))
-        print(f"{case.name} | {case.sets} |", " | ".join(f"{v:.1%}" for v in rates), flush=True)
-        failed |= case.binding and bool(rates[[1, 4, 7]].max() > MAX_SIZE)
-    return int(failed)
+    parser.add_argument("part", nargs="?", choices=parts, help="default: all")
+    parser.add_argument("--maps", nargs="+", choices=MAPS, default=[], help="only these maps")
+    parser.add_argument("--salt", default="", help="any text, for other draws")
+    chosen = parser.parse_args()
+    warnings.simplefilter("ignore", spatnb.DataWarning)  # on windows that are constant or empty
+    met = [
+        holds
+        for part in ([chosen.part] if chosen.part else parts)
+        for holds in run(part, chosen.maps, chosen.salt)
+    ]
+    return int(not all(met))
 
 
 if __name__ == "__main__":

@@ -10,13 +10,15 @@ import traitlets
 from spatnb import correlation
 from spatnb.core._checks import count
 from spatnb.core._errors import InputError
+from spatnb.core._replicates import Progress
 from spatnb.core._results import format_p
-from spatnb.core._sites import geometry_of, ground_sites
+from spatnb.core._sites import geometry_of
 from spatnb.correlation._inputs import fitted_line
+from spatnb.correlation._local import coefficients, with_tests
 
 from .. import kit
 from ..kit.data import UserData
-from ._data import DATASETS, NEEDS
+from ._data import DATASETS, NEEDS, opening_pair, span_of
 from ._plots import FAINT, fit_layer, weight_layers
 from ._tabs import SweepTab, TestsTab
 
@@ -29,17 +31,19 @@ _VIEWS = {
 }
 _METHODS = {"pearson": "Pearson", "spearman": "Spearman (ranks)"}
 _DF = {
+    "variogram": "Allow for autocorrelation",
+    "count": "Count areas (the paper)",
     "kish": "Kish (independent areas)",
-    "simulated": "Simulated (smooth maps)",
-    "count": "Count (as lctools)",
+    "simulated": "Simulated (exponential)",
 }
+_NULLS = {"fitted": "Best-fitting model", "autocorrelated": "Exponential"}
 _SWEEP, _TESTS = "Every bandwidth", "Does it really vary?"
 _MAX_MAP_DOTS = 600
 _TIPS = {
     "bandwidth": "The size of each window: small is noisy, large is blurred",
     "kernel": "How weights fade with distance. Boxcar is the paper's LPCC, bisquare its GWPCC",
     "correction": "With a test in every area, some pass by chance",
-    "df": "How many independent areas a window is worth. Only Simulated allows for autocorrelation",
+    "df": "How many independent areas a window is worth. Count and Kish ignore autocorrelation",
 }
 
 
@@ -67,6 +71,8 @@ class CorrelationExplorer(kit.Explorer):
         How values become colours.
     permutations : int
         Simulations for each test of non-stationarity.
+    null : {"fitted", "autocorrelated"}
+        The null hypothesis of the test that stands beside the paper's.
     """
 
     x = traitlets.Any().tag(setting=True)
@@ -75,7 +81,7 @@ class CorrelationExplorer(kit.Explorer):
     adaptive = traitlets.Bool(True).tag(setting=True)
     bandwidth = traitlets.Union([traitlets.Int(), traitlets.Float()]).tag(setting=True)
     method = traitlets.Enum(list(_METHODS), "pearson").tag(setting=True)
-    df = traitlets.Enum(list(_DF), "kish").tag(setting=True)
+    df = traitlets.Enum(list(_DF), "variogram").tag(setting=True)
     seed = traitlets.Int(1).tag(setting=True)
     view = traitlets.Enum(list(_VIEWS), "r").tag(setting=True)
     level = traitlets.Float(0.05).tag(setting=True)
@@ -83,6 +89,7 @@ class CorrelationExplorer(kit.Explorer):
     scheme = traitlets.Enum(list(kit.SCHEMES), "continuous").tag(setting=True)
     classes = traitlets.Int(5).tag(setting=True)
     permutations = traitlets.Int(199).tag(setting=True)
+    null = traitlets.Enum(list(_NULLS), "fitted").tag(setting=True, earlier="autocorrelated")
 
     _page, _datasets, _needs = "correlation", DATASETS, NEEDS
 
@@ -96,8 +103,11 @@ class CorrelationExplorer(kit.Explorer):
         self._reading = kit.Note()
         self._sweep_tab = SweepTab(self._new_worker(), self._count_areas, self._set_code)
         simulations = self._dropdown("permutations", "Simulations", [99, 199, 499, 999, 4999])
+        null = self._dropdown("null", "Autocorrelation", _NULLS)
         run = self._button("Run both tests", self.run_tests, primary=True)
-        self._tests_tab = TestsTab(self._new_worker(), kit.bar(simulations, run), self._set_code)
+        controls = kit.bar(simulations, null, run)
+        self._tests_tab = TestsTab(self._new_worker(), controls, self._set_code)
+        self._rule: dict[str, Any] = {}  # how the result on screen is tested
         self._arrange(
             controls=[
                 self._dropdown("x", "Variable x"),
@@ -142,11 +152,17 @@ class CorrelationExplorer(kit.Explorer):
         """Start both tests of non-stationarity, as the button does; ``tests`` gets the outcome."""
         options = self._model() | {"permutations": self.permutations, "seed": self.seed}
         said = () if self._result is None else self._result.caveats
-        self._tests_tab.run(self.data, options, said)
+        self._tests_tab.run(self.data, options, self.null, said)
+
+    @property
+    def result(self) -> Any:
+        """The estimator's result on screen. Reading it waits for work in progress."""
+        found = super().result
+        return None if found is None else self._tested(found)
 
     @property
     def tests(self) -> dict[str, correlation.NonstationarityTest]:
-        """The tests on screen, by their ``null``; empty until run. Reading it waits for them."""
+        """The tests on screen, as "random" and "autocorrelated", once run. Reading it waits."""
         self.wait()
         return dict(self._tests_tab.tests)
 
@@ -164,10 +180,10 @@ class CorrelationExplorer(kit.Explorer):
         self._set_options("x", self._labels)
         self._set_options("y", self._labels)
         self._sweep_tab.clear()
-        pair = _opening_pair(data, names, settings)
+        pair = opening_pair(data, names, settings)
         known = [name for name in names if name in pair.values()]
         self._usable = int(data[known].notna().all(axis=1).sum()) or len(data)
-        self._span = float(np.hypot(*np.nan_to_num(_extent(ground_sites(data).planar()))))
+        self._span = span_of(data)
         adaptive = settings.get("adaptive", True)
         return pair | {"bandwidth": self._fit_slider(adaptive), "adaptive": adaptive} | settings
 
@@ -206,27 +222,33 @@ class CorrelationExplorer(kit.Explorer):
     def _model(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _MODEL}
 
-    # The main result.
+    # The main result. After a move of the slider its coefficients are drawn first, and its tests
+    # follow; until then its ``df`` is empty.
 
     def _update(self, changed: set[str]) -> None:
-        if changed & {*_MODEL, "seed", "permutations"}:
+        if changed & {*_MODEL, "seed", "permutations", "null"}:
             self._tests_tab.clear()
         if changed & {*_MODEL, "df", "seed"}:
-            data = self.data
-            options: dict[str, Any] = self._model() | {"df": self.df}
+            data, model, sliding = self.data, self._model(), changed == {"bandwidth"}
+            rule: dict[str, Any] = {"df": self.df}
             if self.df == "simulated":
-                options["seed"] = self.seed
-            self._run(
-                lambda progress: correlation.local_correlation(data, **options, progress=progress),
-                lambda result: self._show(result, options),
-                follow=changed == {"bandwidth"},
-            )
+                rule["seed"] = self.seed
+            later = sliding and self.view != "significance" and self.df not in ("kish", "count")
+
+            def work(progress: Progress) -> correlation.LocalCorrelation:
+                if later:
+                    return coefficients(data, **model, progress=progress)
+                return correlation.local_correlation(data, **model, **rule, progress=progress)
+
+            self._run(work, lambda result: self._show(result, model, rule), follow=sliding)
         elif self._result is not None:
             self._draw_map()
+            self._test_later()
 
-    def _show(self, result: Any, options: dict[str, Any]) -> None:
-        before = self._result
-        self._publish(result, kit.call_code("result = spatnb.local_correlation", "data", **options))
+    def _show(self, result: Any, model: dict[str, Any], rule: dict[str, Any]) -> None:
+        before, self._rule = self._result, rule
+        code = kit.call_code("result = spatnb.local_correlation", "data", **model, **rule)
+        self._publish(result, code)
         if self._usable != (usable := len(result._pair.raw)):  # the slider ends at complete rows
             self._usable = usable
             self._fit_slider(self.adaptive)
@@ -237,6 +259,41 @@ class CorrelationExplorer(kit.Explorer):
         overall = kit.Rule(x=result.global_r, dashed=True)
         self._histogram.show(result.r, overall, bins=edges, x_label="Local r (dashed: global r)")
         self._on_view()
+        self._test_later()
+
+    def _test_later(self) -> None:
+        """Test the coefficients on screen, unless newer ones are on their way."""
+        found, rule = self._result, self._rule
+        if not found.df and not self._worker.busy:
+            self._worker.submit(
+                lambda progress: with_tests(found, **rule, progress=progress),
+                self._show_tests,
+                label="Testing",
+            )
+
+    def _show_tests(self, result: Any) -> None:
+        self._result = result
+        if self.view == "significance":
+            self._draw_map()
+        self._summarise()
+        if (row := self._selected.single) is not None:
+            self._reading.say(self._window_reading(row))
+
+    def _tested(self, result: Any) -> Any:
+        """Complete a result whose tests are still to come, or were cancelled."""
+        return result if result.df else with_tests(result, **self._rule)
+
+    def _failed(self, error: Exception) -> None:
+        super()._failed(error)
+        if self._result is not None and not self._result.df:
+            self._summarise("It has not been tested.")
+
+    def _summarise(self, untested: str = "Testing in which areas it differs from zero…") -> None:
+        result = self._result
+        if result.df:
+            self._say(result.summary(self.level, correction=self.correction), result.caveats)
+        else:
+            self._say(f"{result._span()} {untested}", result.caveats)
 
     def _draw_map(self) -> None:
         result = self._result
@@ -250,16 +307,16 @@ class CorrelationExplorer(kit.Explorer):
             scale = kit.numeric_scale(
                 result.r, "Local correlation r", diverging=True, limits=(-1, 1), **colours
             )
-            muted = ~found & result.r.notna() if self.view == "significance" else None
+            muted = ~found & result.r.notna() if self.view == "significance" and result.df else None
             rest = f"Not significant (leaves {found.sum():,} in colour)"
             self._map.show(result.r, scale, muted=muted, muted_label=rest)
-        self._say(result.summary(self.level, correction=self.correction), result.caveats)
+        self._summarise()
 
     def _values(self, name: str) -> np.ndarray:
         return self.data[name].to_numpy(dtype=float, na_value=np.nan)
 
     def _table(self) -> pd.DataFrame:
-        result = self._result
+        result = self._tested(self._result)
         found = result.significant(self.level, correction=self.correction)
         table = result.to_frame().assign(significant=found.to_numpy())
         for name in (result.y, result.x, self._name_column):
@@ -303,6 +360,8 @@ class CorrelationExplorer(kit.Explorer):
         result, name = self._result, self._map.names[row]
         if np.isnan(result.r.iloc[row]):
             return f"{name} has no local correlation: {result.reason.iloc[row]}."
+        if not result.df:
+            return f"Around {name}, r = {result.r.iloc[row]:.2f} (not tested yet)."
         return (
             f"Around {name}, r = {result.r.iloc[row]:.2f} ({format_p(result.p.iloc[row])} before "
             f"correction). Its window is worth {result.n_effective.iloc[row]:.0f} areas."
@@ -312,7 +371,9 @@ class CorrelationExplorer(kit.Explorer):
         result, part = self._result, self.data.iloc[self._selected.rows]
         areas = count(len(part), "selected area")
         try:
-            own = correlation.global_correlation(part, result.x, result.y, method=result.method)
+            own = correlation.global_correlation(
+                part, result.x, result.y, method=result.method, df="count"
+            )
         except InputError as error:
             self._reading.say(f"The {areas} have no correlation of their own. {error}")
             return []
@@ -330,17 +391,3 @@ class CorrelationExplorer(kit.Explorer):
     def _count_areas(self, k: int) -> None:
         with self._together():
             self.adaptive, self.bandwidth = True, k
-
-
-def _opening_pair(data: pd.DataFrame, names: list[str], settings: dict[str, Any]) -> dict[str, Any]:
-    """Complete the chosen variables with other columns, those that vary first."""
-    pair: dict[str, Any] = {role: settings[role] for role in ("x", "y") if role in settings}
-    for role in ("x", "y"):
-        if role not in pair:
-            free = [name for name in names if name not in pair.values()]
-            pair[role] = next((name for name in free if data[name].nunique() > 1), free[0])
-    return pair
-
-
-def _extent(points: np.ndarray) -> np.ndarray:
-    return np.nanmax(points, axis=0) - np.nanmin(points, axis=0)

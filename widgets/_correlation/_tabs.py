@@ -146,8 +146,10 @@ class TestsTab(ipywidgets.VBox):
             "for the variables and the windows on the map."
         )
 
-    def run(self, data: gpd.GeoDataFrame, options: dict[str, Any], said: tuple[str, ...]) -> None:
-        """Run both tests. Caveats in ``said`` are on the page already."""
+    def run(
+        self, data: gpd.GeoDataFrame, options: dict[str, Any], model: str, said: tuple[str, ...]
+    ) -> None:
+        """Run the paper's test and that of ``null=model``. ``said`` are caveats on the page."""
 
         def work(progress: Progress) -> list[correlation.NonstationarityTest]:
             def half(number: int) -> Progress:
@@ -155,11 +157,11 @@ class TestsTab(ipywidgets.VBox):
 
             return [
                 correlation.nonstationarity_test(data, **options, null=null, progress=half(number))
-                for number, null in enumerate(NULLS)
+                for number, null in enumerate(("random", model))
             ]
 
         def done(tests: list[correlation.NonstationarityTest]) -> None:
-            self.tests = {test.null: test for test in tests}
+            self.tests = dict(zip(NULLS, tests, strict=True))
             top = max(test.simulated.max(initial=test.statistic) for test in tests)
             for null, test in self.tests.items():
                 self.charts[null].draw(
@@ -170,7 +172,7 @@ class TestsTab(ipywidgets.VBox):
                 )
                 self._notes[null].say(test.summary(), [c for c in test.caveats if c not in said])
                 call = f"{null}_test = spatnb.nonstationarity_test"
-                self._set_code(null, kit.call_code(call, "data", **options, null=null))
+                self._set_code(null, kit.call_code(call, "data", **options, null=test.null))
             self._intro.say(
                 "p is the share of maps, the real one included, that vary at least as much as it "
                 f"does: the upper tail of {options['permutations']:,} simulations with seed "

@@ -10,9 +10,14 @@ from ... import kit
 RULES = {
     "count": "Count all areas (lctools)",
     "kish": "Kish's effective size",
+    "variogram": "Variogram size (default)",
     "simulated": "Simulated effective size",
 }
-NULLS = {"random": "The paper's test", "autocorrelated": "The test that keeps smoothness"}
+NULLS = {
+    "random": "The paper's test",
+    "fitted": "The test that keeps smoothness",
+    "autocorrelated": "The test with an exponential model",
+}
 _CORRECTIONS = {"none": "No correction", "fdr": "False discovery rate", "bonferroni": "Bonferroni"}
 
 

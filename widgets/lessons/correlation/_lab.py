@@ -33,6 +33,7 @@ _TRUTHS = {
     "east-west": "−0.3 west, 0.7 east",
 }
 _LEVEL = 0.05
+_RULES, _NULLS = ("count", "kish", "variogram"), ("random", "fitted")
 
 
 class _Draw(NamedTuple):
@@ -51,8 +52,8 @@ def _draw(areas: gpd.GeoDataFrame, km: float, truth: str, seed: int) -> _Draw:
     options: dict[str, Any] = {"permutations": 99, "seed": seed}
     return _Draw(
         fields,
-        {df: local_correlation(fields, "x", "y", df=df, **options) for df in RULES},
-        {null: nonstationarity_test(fields, "x", "y", null=null, **options) for null in NULLS},
+        {df: local_correlation(fields, "x", "y", df=df) for df in _RULES},
+        {null: nonstationarity_test(fields, "x", "y", null=null, **options) for null in _NULLS},
     )
 
 

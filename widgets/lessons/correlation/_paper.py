@@ -97,9 +97,10 @@ def overall_figure(data: gpd.GeoDataFrame, overall: GlobalCorrelation) -> tuple[
     )
     return figure, (
         f"Over all {overall.n} areas the correlation is **r = {overall.r:.2f}** "
-        f"({format_p(overall.p_value)} by the usual t test), so the line accounts for "
-        f"{overall.r**2:.0%} of the variance. The link may be this loose everywhere. Or it may be "
-        "tight in some regions and absent or reversed in others: this plot cannot tell."
+        f"({format_p(overall.p_value)}, counting them as {overall.n_effective:.0f} independent "
+        f"areas), so the line accounts for {overall.r**2:.0%} of the variance. The link may be "
+        "this loose everywhere. Or it may be tight in some regions and absent or reversed in "
+        "others: this plot cannot tell."
     )
 
 
