@@ -9,8 +9,19 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from ._checks import check_choice, check_integer, check_positive, column, count, listed, warn
-from ._contiguity import touching_pairs
+from ..space._contiguity import contacts
+from ..space._meridian import cut_at_meridian
+from ..space._overlaps import overlap_caveats, repeat_caveats
+from ._checks import (
+    Remark,
+    check_choice,
+    check_integer,
+    check_positive,
+    column,
+    count,
+    listed,
+    warn,
+)
 from ._errors import InputError
 from ._sites import Sites, geometry_of, ground_sites
 
@@ -88,6 +99,7 @@ def build_weights(
                 f"{name}={value!r} has no meaning for kind={kind!r}. "
                 f"Leave it out, or choose kind={owner!r}."
             )
+    doubts = [] if kind == "group" else same_ground(data)
     if kind == "group":
         matrix, caveats = _same_group(data, group)
     elif kind in ("queen", "rook"):
@@ -98,6 +110,8 @@ def build_weights(
         if len(placed) < 2:
             raise InputError("Fewer than 2 rows have a location. Check the geometry column.")
         caveats = _without("geometry", len(sites) - len(placed))
+        if not doubts and (shared := sites.take(placed).shared()):
+            caveats.append(f"{shared:,} points share a location with another.")
         if kind == "knn":
             rows, columns, more = _nearest(sites.take(placed), DEFAULT_K if k is None else k)
             caveats += more
@@ -111,7 +125,20 @@ def build_weights(
                 )
         matrix = link_matrix(placed[rows], placed[columns], len(sites))
     check_ids(data.index)
-    return SparseWeights(matrix, data.index, tuple(warn(caveat) for caveat in caveats))
+    return SparseWeights(matrix, data.index, tuple(warn(caveat) for caveat in doubts + caveats))
+
+
+def same_ground(data: pd.DataFrame) -> list[str]:
+    """Return caveats on polygons that repeat or cover others. A whole panel is refused."""
+    geometry = geometry_of(data)
+    shapes, names = cut_at_meridian(geometry.to_numpy(), geometry.crs)[0], area_names(data)
+    return repeat_caveats(shapes, names.__getitem__) + overlap_caveats(shapes, names.__getitem__)
+
+
+def area_names(data: pd.DataFrame) -> np.ndarray:
+    """Return what to call each row in a message: its name if there is one, or else its label."""
+    name, columns = data.attrs.get("name_column") or "name", list(getattr(data, "columns", ()))
+    return (data[name] if columns.count(name) == 1 else data.index).to_numpy()
 
 
 def connecting_distance(sites: Sites) -> float:
@@ -142,9 +169,13 @@ def _contiguous(data: pd.DataFrame, *, rook: bool) -> tuple[sparse.csr_array, li
             f"Queen and rook neighbours share a border, but the geometry of {count(flat, 'row')} "
             "is a point or a line. Choose the nearest neighbours (kind='knn') or a distance band."
         )
-    first, second = touching_pairs(shapes, rook=rook)
+    first, second, bridged = contacts(shapes, geometry_of(data).crs, rook=rook)
     matrix = link_matrix(np.r_[first, second], np.r_[second, first], len(shapes))
-    return matrix, _without("geometry", int(absent.sum()))
+    caveats = _without("geometry", int(absent.sum()))
+    if bridged:
+        pairs = count(bridged, "pair")
+        caveats.append(Remark(f"Areas parted by a hairline gap count as neighbours ({pairs})."))
+    return matrix, caveats
 
 
 def _nearest(sites: Sites, k: int) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -152,8 +183,6 @@ def _nearest(sites: Sites, k: int) -> tuple[np.ndarray, np.ndarray, list[str]]:
     _check_links(k * len(sites), f"k={k:,}", "Choose a smaller k.")
     near = sites.nearest(k + 1)
     caveats = []
-    if shared := sites.shared():
-        caveats.append(f"{shared:,} points share a location with another.")
     if tied := int(near.tied.sum()):
         caveats.append(
             f"For {count(tied, 'area')}, the last place among the {k} nearest is tied; "

@@ -1,7 +1,7 @@
 """Where each row is, and distances on the ground whatever the coordinate system."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import geopandas as gpd
@@ -9,6 +9,8 @@ import numpy as np
 import pyproj
 import shapely
 
+from ..space._crs import transformer, true_to_scale
+from ..space._measures import centres
 from ._checks import check_area_count
 from ._errors import InputError
 
@@ -16,7 +18,6 @@ if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
 _EARTH_RADIUS = 6_371_008.8
-_MAX_SCALE_ERROR = 0.01
 _CHUNK_CELLS = 2_000_000
 
 
@@ -144,7 +145,7 @@ def geometry_of(data: gpd.GeoDataFrame | gpd.GeoSeries) -> gpd.GeoSeries:
 def site_points(data: gpd.GeoDataFrame | gpd.GeoSeries) -> tuple[np.ndarray, pyproj.CRS | None]:
     """Return each row's point and its coordinate system.
 
-    The point is the centroid, unless the frame has a second geometry column named ``site``.
+    That is its centre on the ground, unless the frame has a second geometry column ``site``.
     """
     geometry = geometry_of(data)
     if isinstance(data, gpd.GeoDataFrame) and isinstance(data.get("site"), gpd.GeoSeries):
@@ -154,18 +155,7 @@ def site_points(data: gpd.GeoDataFrame | gpd.GeoSeries) -> tuple[np.ndarray, pyp
         bounds = shapely.bounds(shapes)
         bounds[np.isinf(bounds).any(axis=1)] = np.nan
         _check_degrees(bounds)
-        split = (bounds[:, 2] - bounds[:, 0] > 180) & (bounds[:, 0] < -170) & (bounds[:, 2] > 170)
-        shapes = shapes.copy()
-        shapes[split] = shapely.transform(shapes[split], _east_of_greenwich)
-    coordinates, rows = shapely.get_coordinates(shapely.centroid(shapes), return_index=True)
-    points = np.full((len(shapes), 2), np.nan)
-    points[rows] = coordinates
-    points[~np.isfinite(points).all(axis=1)] = np.nan  # a failed to_crs leaves infinities
-    return points, geometry.crs
-
-
-def _east_of_greenwich(points: np.ndarray) -> np.ndarray:
-    return np.column_stack([points[:, 0] % 360, points[:, 1]])
+    return centres(shapes, geometry.crs), geometry.crs
 
 
 def _check_degrees(bounds: np.ndarray) -> None:
@@ -182,7 +172,7 @@ def ground_sites(data: gpd.GeoDataFrame | gpd.GeoSeries) -> Sites:
     points, crs = site_points(data)
     if crs is None:
         return Sites(points)
-    if _true_to_scale(crs, points):
+    if true_to_scale(crs, points):
         return Sites(points * crs.axis_info[0].unit_conversion_factor)
     longitude, latitude = transformer(crs, "EPSG:4326").transform(*points.T)
     earth = transformer("EPSG:4979", "EPSG:4978").transform(longitude, latitude, 0 * points[:, 0])
@@ -195,7 +185,7 @@ def ground_crs(data: gpd.GeoDataFrame | gpd.GeoSeries) -> pyproj.CRS | None:
     points, crs = site_points(data)
     if crs is None:
         return None
-    if _true_to_scale(crs, points):
+    if true_to_scale(crs, points):
         local = crs.geodetic_crs is None
         if local or crs.axis_info[0].unit_conversion_factor == 1:
             return crs
@@ -204,30 +194,3 @@ def ground_crs(data: gpd.GeoDataFrame | gpd.GeoSeries) -> pyproj.CRS | None:
     return pyproj.CRS(
         proj="aeqd", lon_0=round(middle, 4), lat_0=round(np.nanmean(latitude), 4), datum="WGS84"
     )
-
-
-@lru_cache(maxsize=32)
-def transformer(source: pyproj.CRS | str, target: pyproj.CRS | str) -> pyproj.Transformer:
-    """Return a cached transformation that takes and gives x before y."""
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
-
-
-def _true_to_scale(crs: pyproj.CRS, points: np.ndarray) -> bool:
-    if crs.is_geographic:
-        return False
-    points = points[np.isfinite(points).all(axis=1)]
-    if crs.geodetic_crs is None or len(points) == 0:
-        return True
-    probes = points[np.concatenate([points.argmin(axis=0), points.argmax(axis=0)])]
-    step = 100 / crs.axis_info[0].unit_conversion_factor
-    angles = np.repeat(np.arange(4) * np.pi / 4, len(probes))
-    starts = np.tile(probes, (4, 1))
-    ends = starts + step * np.column_stack([np.cos(angles), np.sin(angles)])
-    degrees = transformer(crs, "EPSG:4326").transform
-    lengths = pyproj.Geod(ellps="WGS84").inv(*degrees(*starts.T), *degrees(*ends.T))[2]
-    if not np.isfinite(lengths).all():
-        raise InputError(
-            f"The coordinates lie outside the world of {crs.name}. "
-            "Set the true coordinate system with set_crs(..., allow_override=True)."
-        )
-    return bool(np.abs(lengths / 100 - 1).max() <= _MAX_SCALE_ERROR)

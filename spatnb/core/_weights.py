@@ -24,6 +24,7 @@ from ._errors import InputError
 from ._neighbours import (
     Kind,
     SparseWeights,
+    area_names,
     build_weights,
     check_ids,
     link_matrix,
@@ -96,7 +97,7 @@ def spatial_lag(data: pd.DataFrame, column: Hashable, weights: WeightsOrRule) ->
     matrix = row_standardised(_among(for_rows(weights, data).matrix, keep))
     lag = np.where(np.diff(matrix.indptr) > 0, matrix @ values[keep], np.nan)
     if alone := int(np.isnan(lag).sum()):
-        names = _names(data)[keep][np.isnan(lag)]
+        names = area_names(data)[keep][np.isnan(lag)]
         warn(f"No lag for {count(alone, 'area')} without neighbours: {listed(names, 3)}.")
     return pd.Series(spread(lag, keep), index=data.index, name="lag")
 
@@ -265,16 +266,11 @@ def linked_sample(
     if isolated.any():
         has, is_ = ("has", "is") if isolated.sum() == 1 else ("have", "are")
         fate = f"{is_} left out" if isolates == "drop" else f"{is_} counted in n and the mean"
-        alone, names = int(isolated.sum()), listed(_names(data)[isolated], 3)
+        alone, names = int(isolated.sum()), listed(area_names(data)[isolated], 3)
         message = f"{count(alone, 'area')} {has} no neighbours and {fate}: {names}."
         caveats += (warn_left_out(message, alone, len(data)),)
     matrix, caveats = _among(matched.matrix, keep), matched.caveats + caveats
     return Sample(data.index[keep], values[keep], matrix, keep, isolated, columns, rates, caveats)
-
-
-def _names(data: pd.DataFrame) -> np.ndarray:
-    name = data.attrs.get("name_column") or "name"
-    return (data[name] if list(data.columns).count(name) == 1 else data.index).to_numpy()
 
 
 def _among(matrix: sparse.csr_array, keep: np.ndarray) -> sparse.csr_array:

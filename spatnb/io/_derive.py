@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ..core._checks import count
 from ..core._errors import InputError
+from ..space._measures import ground_areas
 from ._numbers import find_numbers, settle_decimal
 from ._report import Frame, Reading, check_columns, listed, shown
 
@@ -120,10 +121,4 @@ def _square_kilometres(frame: Any) -> np.ndarray:
         raise InputError(
             "A density needs polygons to measure. Use a ratio to a column of areas instead."
         )
-    if shapes.crs is not None:
-        # An equal-area projection of the ellipsoid; a long edge would bend in it, so cut those.
-        span = np.ptp(shapes.total_bounds.reshape(2, 2), axis=0).max()
-        outlines = shapes.segmentize(span / 200).to_crs("EPSG:4326")
-        centre = outlines.iloc[:1].representative_point().x.iloc[0]
-        shapes = outlines.to_crs(f"+proj=cea +lon_0={centre:.0f} +ellps=WGS84")
-    return shapes.area.to_numpy() / 1e6
+    return ground_areas(shapes.to_numpy(), shapes.crs) / 1e6

@@ -10,8 +10,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..core._checks import count
+from ..core._checks import Remark, count, warn
 from ..core._errors import MAX_AREAS, InputError
+from ..space._dissolve import dissolve
+from ..space._measures import centres
+from ..space._meridian import cut_at_meridian
+from ..space._overlaps import overlap_caveats
 from ._report import OptionNeeded, Reading, Report, check_columns, listed, shown
 
 if TYPE_CHECKING:
@@ -25,6 +29,7 @@ _PAIRS = (
     (r"x|easting|east|(point|coord|centroid|utm)_?x|x_?coord\w*", False),
     (r"y|northing|north|(point|coord|centroid|utm)_?y|y_?coord\w*", False),
 )
+_NO_SHAPES = "The file has no points or polygons. Check the export that made it."
 _POINT, _LINES, _POLYGONS = (0, 4), (1, 2, 5), (3, 6)
 
 
@@ -108,17 +113,8 @@ def to_areas(layer: Layer, crs: object, reading: Reading) -> gpd.GeoDataFrame:
     geometry = shapely.force_2d(layer.geometry)
     if not np.isfinite(shapely.get_coordinates(geometry)).all():
         raise InputError("Some shapes have coordinates that are not numbers. Export the map again.")
-    if layer.record is None:
-        geometry = _of_one_kind(_repaired(geometry, frame, reading), reading)
-        absent = shapely.is_missing(geometry) | shapely.is_empty(geometry)
-        if absent.all():
-            raise InputError("The file has no points or polygons. Check the export that made it.")
-        if absent.any():
-            reading.caveats.append(
-                f"{count(int(absent.sum()), 'row')} without a usable shape or location left out: "
-                f"{_features(frame, np.flatnonzero(absent))}."
-            )
-            frame, geometry = frame[~absent].reset_index(drop=True), geometry[~absent]
+    if layer.record is None and (shapely.is_missing(geometry) | shapely.is_empty(geometry)).all():
+        raise InputError(_NO_SHAPES)
     if crs is None and layer.record is not None and layer.crs is None:
         crs = PLANAR
     bounds = shapely.total_bounds(geometry)
@@ -129,6 +125,24 @@ def to_areas(layer: Layer, crs: object, reading: Reading) -> gpd.GeoDataFrame:
             "measures lengths, which makes the map tiny. If they are degrees, set crs to "
             "'EPSG:4326'."
         )
+    if layer.record is None:
+        geometry, cut = cut_at_meridian(geometry, system)
+        if len(cut):
+            reading.caveats.append(
+                f"{count(len(cut), 'polygon')} crossing the 180° meridian cut in two there: "
+                f"{_features(frame, cut)}."
+            )
+        geometry = _of_one_kind(_repaired(geometry, frame, reading), system, reading)
+        absent = shapely.is_missing(geometry) | shapely.is_empty(geometry)
+        if absent.all():
+            raise InputError(_NO_SHAPES)
+        if absent.any():
+            reading.caveats.append(
+                f"{count(int(absent.sum()), 'row')} without a usable shape or location left out: "
+                f"{_features(frame, np.flatnonzero(absent))}."
+            )
+            frame, geometry = frame[~absent].reset_index(drop=True), geometry[~absent]
+        reading.caveats += overlap_caveats(geometry, lambda row: _features(frame, np.array([row])))
     reading.found["crs"] = PLANAR if system is None else _crs_label(system)
     return gpd.GeoDataFrame(frame, geometry=gpd.array.from_shapely(geometry), crs=system)
 
@@ -146,39 +160,21 @@ def as_boundary(shapes: gpd.GeoDataFrame | gpd.GeoSeries, *, crs: object = None)
     Returns
     -------
     geopandas.GeoSeries
-        One polygon or multipolygon. The slivers that open between neighbours whose borders do
-        not quite meet are filled; the holes of any one polygon, and larger gaps, are kept.
+        One polygon or multipolygon. The gaps and slivers between neighbours whose borders do
+        not quite meet are closed; the holes of any one polygon, and larger gaps, are kept.
     """
     import geopandas as gpd
 
     series = shapes.geometry
     if crs is not None:
         series = series.set_crs(crs) if series.crs is None else series.to_crs(crs)
-    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(series.to_numpy())))
-    parts = parts[shapely.get_type_id(parts) == 3]
-    if not len(parts):
+    outline, mended = dissolve(series.to_numpy(), series.crs)
+    if outline.is_empty:
         raise InputError(
             "A boundary needs polygons, and these data are points. Upload one, or draw it."
         )
-    outline = shapely.union_all(parts)
-    if len(series) > 1:
-        sliver = 1e-3 * np.median(shapely.area(series.to_numpy()))
-        own = {
-            shapely.Polygon(ring).normalize().wkb
-            for part in parts[shapely.get_num_interior_rings(parts) > 0]
-            for ring in part.interiors
-        }
-
-        def kept(ring: shapely.LinearRing) -> bool:
-            hole = shapely.Polygon(ring)
-            return bool(hole.area > sliver or hole.normalize().wkb in own)
-
-        outline = shapely.union_all(
-            [
-                shapely.Polygon(part.exterior, list(filter(kept, part.interiors)))
-                for part in shapely.get_parts(outline)
-            ]
-        )
+    if mended:
+        warn(Remark(f"Gaps and slivers between the areas were closed ({mended:,})."))
     return gpd.GeoSeries([outline], crs=series.crs)
 
 
@@ -217,14 +213,15 @@ def _repaired(geometry: np.ndarray, frame: pd.DataFrame, report: Report) -> np.n
     return geometry
 
 
-def _of_one_kind(geometry: np.ndarray, report: Report) -> np.ndarray:
+def _of_one_kind(geometry: np.ndarray, crs: pyproj.CRS | None, report: Report) -> np.ndarray:
     kinds = shapely.get_type_id(geometry)
     if np.isin(kinds, _POLYGONS).any():
         return _only(np.isin(kinds, _POLYGONS), geometry)
     if np.isin(kinds, _POINT).any():
         if (shapely.get_num_geometries(geometry[kinds == 4]) > 1).any():
             report.notes.append("Features of several points were placed at their centre.")
-        geometry[kinds == 4] = shapely.centroid(geometry[kinds == 4])
+        several = (kinds == 4) & ~shapely.is_empty(geometry)
+        geometry[several] = shapely.points(centres(geometry[several], crs))
         return _only(np.isin(kinds, _POINT), geometry)
     lines = np.isin(kinds, _LINES)
     if lines.any():

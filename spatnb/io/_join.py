@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core._checks import count
 from ..core._errors import MAX_FLOW_REGIONS, InputError
+from ..space._measures import centres
 from ._dates import as_period
 from ._geometry import check_area_count
 from ._keys import check_ids, crossed_names, match_keys
@@ -61,7 +62,9 @@ def index_areas(
         moved = np.isin(codes, codes[~shapely.equals_exact(shapes, merged[codes])])
         for code, parts in pd.Series(shapes[moved]).groupby(codes[moved]):
             union = shapely.union_all(parts.to_numpy())
-            merged[code] = union if union.area else union.centroid
+            merged[code] = (
+                union if union.area else shapely.Point(centres(np.array([union]), areas.crs))
+            )
         report.notes.append(f"{count(len(areas), 'row')} describe {count(len(first), 'area')}.")
         if moved.any():
             report.caveats.append(

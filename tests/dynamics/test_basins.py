@@ -184,7 +184,7 @@ def test_moves_that_mislead_get_a_caveat(field, moves):
 
 
 def test_resampling_single_areas_is_doubted_only_when_neighbours_share_their_shocks():
-    grid, rng = simulate_patterns(seed=0), np.random.default_rng(0)
+    grid, rng = simulate_patterns(seed=0), np.random.default_rng(1)  # a stream of its own
     weights, districts = (
         spatial_weights(grid),
         grid.centroid.x // 3 * 10 + grid.centroid.y // 3,

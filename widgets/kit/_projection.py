@@ -9,11 +9,12 @@ import numpy as np
 import pyproj
 
 from spatnb.core._errors import InputError
-from spatnb.core._sites import transformer
+from spatnb.space._crs import DEGREES, on_earth, transformer, widest_gap, world_width
 
 from ._layers import Frame
 
 _MAX_LATITUDE = 85.05
+_OCEAN = 90  # degrees; a map of the whole world has no gap as wide, and keeps its usual look
 _PLANAR_SPAN = 2.0**-10
 
 
@@ -43,32 +44,40 @@ def fitted(bounds: Any, width: float, height: float, top: float = 0) -> Frame:
 
 
 class Projection:
-    """Places data on the map. Data without a coordinate system keep their own shape."""
+    """Places data on the map. Data without a coordinate system keep their own shape.
 
-    def __init__(self, crs: pyproj.CRS | None, points: np.ndarray) -> None:
-        self.crs = crs if crs is not None and crs.geodetic_crs is not None else None
-        points = points[np.isfinite(points).all(axis=1)]
+    ``boxes`` are the bounds of the data's single polygons or points. The world is cut at 180°,
+    unless that would part data that have a wide empty stretch elsewhere.
+    """
+
+    def __init__(self, crs: pyproj.CRS | None, boxes: np.ndarray) -> None:
+        self.crs = crs if on_earth(crs) else None
+        points = boxes[np.isfinite(boxes).all(axis=1)].reshape(-1, 2)
         if not len(points):
             raise InputError("No row has a geometry to draw. Check the file that made the data.")
         low, high = points.min(axis=0), points.max(axis=0)
         self._middle, self._scale = (low + high) / 2, _PLANAR_SPAN / ((high - low).max() or 1)
-        self._west = -180.0
+        self._west, self._east = -180.0, np.inf
         if self.crs is not None:
-            sample = points[:: len(points) // 2000 + 1]
-            longitude = transformer(self.crs, "EPSG:4326").transform(*sample.T)[0]
-            if np.ptp(longitude % 360) < min(np.ptp(longitude) - 1, 200):  # across the date line
-                self._west = 0.0
+            west, east = transformer(self.crs, DEGREES).transform(*points.T)[0].reshape(-1, 2).T
+            if (width := world_width(self.crs)) is not None:
+                span = (points[1::2, 0] - points[::2, 0]) * 360 / width
+            else:  # a box may be slanted, or straddle the date line
+                span = (np.where(np.isfinite(west + east), east - west, np.nan) + 180) % 360 - 180
+            if (known := np.isfinite(west + span)).any():
+                middle, gap = widest_gap(*np.sort([west, west + span], axis=0)[:, known])
+                if gap > _OCEAN and 180 - abs(middle) > gap / 2:
+                    self._west, self._east = middle, middle + 360
 
     def to_map(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         if self.crs is None:
             x, y = x - self._middle[0], y - self._middle[1]
             return 0.5 + x * self._scale, 0.5 + y * self._scale
-        longitude, latitude = transformer(self.crs, "EPSG:4326").transform(x, y)
+        longitude, latitude = transformer(self.crs, DEGREES).transform(x, y)
         longitude = np.where(np.isfinite(longitude), longitude, np.nan)
-        return mercator(
-            np.where(longitude < self._west - 1e-6, longitude + 360, longitude), latitude
-        )
+        turned = longitude + 360 * (longitude < self._west - 1e-6)
+        return mercator(turned - 360 * (turned > self._east), latitude)
 
     def to_data(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
@@ -77,4 +86,4 @@ class Projection:
                 y - 0.5
             ) / self._scale + self._middle[1]
         longitude, latitude = degrees(x, y)
-        return transformer("EPSG:4326", self.crs).transform((longitude + 180) % 360 - 180, latitude)
+        return transformer(DEGREES, self.crs).transform((longitude + 180) % 360 - 180, latitude)

@@ -7,7 +7,9 @@ import numpy as np
 import shapely
 from PIL import Image, ImageDraw
 
-from spatnb.core._sites import geometry_of, site_points, transformer
+from spatnb.core._sites import geometry_of, site_points
+from spatnb.space._crs import transformer
+from spatnb.space._meridian import cut_at_meridian
 
 from ._layers import Frame
 from ._projection import Projection
@@ -25,10 +27,10 @@ class Shapes:
         points, points_crs = site_points(data)
         if geometry.crs is not None and points_crs is not None and points_crs != geometry.crs:
             points = np.column_stack(transformer(points_crs, geometry.crs).transform(*points.T))
-        self.projection = Projection(geometry.crs, geometry.bounds.to_numpy().reshape(-1, 2))
+        self._geometry = shapes = cut_at_meridian(geometry.to_numpy(), geometry.crs)[0]
+        self.projection = Projection(geometry.crs, shapely.bounds(shapely.get_parts(shapes)))
         self.data_sites = points
         self.sites = np.column_stack(self.projection.to_map(*points.T))
-        self._geometry = shapes = geometry.to_numpy()
         self.simplified = shapely.get_num_coordinates(shapes).sum() > _MAX_VERTICES
         if self.simplified:
             span = np.ptp(geometry.total_bounds.reshape(2, 2), axis=0).max()

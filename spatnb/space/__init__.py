@@ -1,0 +1,1 @@
+"""Geometry on the ground, whatever the coordinate system and wherever on the globe. Internal."""
