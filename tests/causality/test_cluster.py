@@ -56,7 +56,9 @@ def causality():
     check = spatnb.spatial_causality(PAIR, "x", "y", resamples=39, seed=1).check_map(
         replications=20, seed=2
     )
-    answers = check.verdicts.cat.codes, check.directions.cat.codes
+    few = {"replications": 20, "resamples": 1, "seed": 1}  # on so few areas the directions vary
+    rates = monte_carlo(areas=PAIR[:100], directions=True, **few)
+    answers = check.verdicts.cat.codes, rates.directions.cat.codes
     return result.null, result.preliminary(seed=3), *answers, check.likeness
 
 
