@@ -127,5 +127,5 @@ def persistence_lab(
         f"hill. On the same maps the default spends {ours['edf']:.0f} on the surface, and holds "
         f"the truth {ours['surface']:.0%} and {ours['trends']:.0%} of the time. Its error is "
         f"{ours['rmse'] / paper['rmse']:.2f} times the paper's. Each dot is one simulation; the "
-        "trends of one simulation tend to miss together, so their dots scatter."
+        "trends of one simulation tend to miss together, so a few simulations are a rough guide."
     )
