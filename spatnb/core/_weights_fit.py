@@ -45,11 +45,16 @@ def _located(data: pd.DataFrame) -> bool:
     return isinstance(data, gpd.GeoDataFrame) and data.active_geometry_name in data.columns
 
 
-def _moved(then: pd.DataFrame, data: gpd.GeoDataFrame) -> tuple[str, ...]:
-    old, new = then.reindex(data.index).to_numpy(), np.asarray(bounding_boxes(data))
+def moved_rows(then: pd.DataFrame, now: pd.DataFrame) -> np.ndarray:
+    """Return which of the present boxes lie apart from the earlier box of the same label."""
+    old, new = then.reindex(now.index).to_numpy(), now.to_numpy()
     slack = 1e-8 * np.abs(old)  # more than a round trip through a file or a projection moves them
     apart = np.maximum(old[:, :2] - new[:, 2:], new[:, :2] - old[:, 2:])
-    if not (moved := (apart > slack[:, :2]).any(axis=1)).any():
+    return (apart > slack[:, :2]).any(axis=1)
+
+
+def _moved(then: pd.DataFrame, data: gpd.GeoDataFrame) -> tuple[str, ...]:
+    if not (moved := moved_rows(then, bounding_boxes(data))).any():
         return ()
     return (
         warn(

@@ -88,8 +88,9 @@ def moran_curve(
     bandwidth = (
         _default_bandwidth(y) if bandwidth is None else check_positive("bandwidth", bandwidth)
     )
-    quantile = special.ndtri((1 + check_level("confidence", confidence)) / 2)
     codes = None if groups is None else _codes(per_area(groups, index, "groups")[keep])
+    tail = (1 + check_level("confidence", confidence)) / 2
+    quantile = special.ndtri(tail) if codes is None else special.stdtrit(max(codes.max(), 1), tail)
 
     centres, sizes, means = _bin(y, wy)
     smoother = _smoother(centres, sizes, bandwidth)

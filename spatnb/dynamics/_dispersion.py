@@ -11,6 +11,7 @@ from scipy import special
 from ..core._checks import check_choice, count, numeric_column, warn
 from ..core._errors import InputError
 from ..core._results import Result
+from ._bands import Dependence
 from ._neighbours import Groups, Neighbours, neighbours
 from ._options import check_level
 
@@ -66,8 +67,9 @@ def dispersion(
         The groups for the split of variance, or ``{date: groups}``. Where `weights` are groups,
         they are the default.
     bands : {"dependent", "independent"}
-        ``"dependent"`` lets each area covary with its neighbours, which for groups is the
-        cluster-robust error. ``"independent"`` gives the narrower least-squares bands.
+        ``"dependent"`` allows for areas that resemble each other: the error is cluster-robust for
+        groups, and else comes from the map's broadest patterns. ``"independent"`` gives the
+        narrower least-squares bands.
     confidence : float
         The level of the bands.
 
@@ -76,7 +78,7 @@ def dispersion(
     Dispersion
     """
     check_choice("bands", bands, ("dependent", "independent"))
-    quantile = special.ndtri((1 + check_level("confidence", confidence)) / 2)
+    confidence = check_level("confidence", confidence)
     if not isinstance(columns, Mapping):
         names: Any = columns if pd.api.types.is_list_like(columns) else [columns]
         columns = {name: name for name in names}
@@ -93,8 +95,12 @@ def dispersion(
     for date, value in values.items():
         chosen = _at(weights, date, "weights")
         if id(chosen) not in built:
-            built[id(chosen)] = neighbours(data, chosen).among(keep)
-        near, y = built[id(chosen)], value[keep]
+            near = neighbours(data, chosen).among(keep)
+            built[id(chosen)] = (
+                near,
+                Dependence.of(near) if bands == "dependent" and keep.any() else None,
+            )
+        (near, dependence), y = built[id(chosen)], value[keep]
         linked = ~np.isnan(near.lag(y))
         if linked.sum() < 3 or np.ptp(y[linked]) == 0:
             raise InputError(
@@ -110,11 +116,16 @@ def dispersion(
             if unplaced := int((split.codes < 0).sum()):
                 lost = count(unplaced, "area")
                 caveats.append(warn(f"The split for {date} leaves out {lost} without a group."))
-        rows[date] = _describe(y, near, linked, bands == "dependent", quantile) | _split(y, split)
+        rows[date] = _describe(y, near, linked, dependence, confidence) | _split(y, split)
+        if dependence is not None and dependence.few_groups:
+            caveats.append(
+                f"With only {count(dependence.few_groups, 'group')} the band of Moran's I tends "
+                "to be too narrow. Use smaller groups."
+            )
         if y.min() < 0:
             caveats.append(f"Values for {date} are negative in places: its cv is hard to read.")
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("date")
-    return Dispersion(table, caveats=tuple(caveats))
+    return Dispersion(table, caveats=tuple(dict.fromkeys(caveats)))
 
 
 def _at(option: Any, date: Any, name: str) -> Any:
@@ -126,24 +137,25 @@ def _at(option: Any, date: Any, name: str) -> Any:
 
 
 def _describe(
-    y: np.ndarray, near: Neighbours, linked: np.ndarray, dependent: bool, quantile: float
+    y: np.ndarray,
+    near: Neighbours,
+    linked: np.ndarray,
+    dependence: Dependence | None,
+    confidence: float,
 ) -> dict[str, float]:
-    def margin(terms: np.ndarray) -> float:
-        """Half the band of a sum of terms, each of which may covary with its neighbours'."""
-        shared = max(terms @ near.total(terms), 0) if dependent else 0
-        return float(quantile * np.sqrt(terms @ terms + shared))
-
     mean = y.mean()
     centred = np.where(linked, y - y[linked].mean(), 0)
     lag = np.where(linked, near.lag(centred), 0)
     squares = centred @ centred
     moran = centred @ lag / squares
     residuals = np.where(linked, lag - lag[linked].mean() - moran * centred, 0)
-    if dependent:
-        moran_margin = margin(centred * residuals / squares)
+    if dependence is not None:
+        moran_margin = dependence.margin(centred * residuals / squares, confidence)
+        mean_margin = dependence.margin((y - mean) / len(y), confidence)
     else:
+        quantile = special.ndtri((1 + confidence) / 2)
+        mean_margin = quantile * y.std(ddof=1) / np.sqrt(len(y))
         moran_margin = quantile * np.sqrt(residuals @ residuals / (linked.sum() - 2) / squares)
-    mean_margin = margin((y - mean) / np.sqrt(len(y) * (len(y) - 1)))
     return {
         "n": len(y),
         "mean": mean,

@@ -27,7 +27,7 @@ from ._options import (
 )
 from ._transitions import AXES, Transitions, match, positions
 
-Method = Literal["auto", "euler", "table"]
+Method = Literal["steps", "auto", "euler", "table"]
 
 _EULER_PERIODS = 10
 _MIN_SHARE = 0.01
@@ -102,7 +102,7 @@ class VectorField(Result):
             self.alpha if alpha is None else check_alpha(alpha),
         )
 
-    def forecast(self, points: Any, periods: float, *, method: Method = "auto") -> pd.DataFrame:
+    def forecast(self, points: Any, periods: float, *, method: Method = "steps") -> pd.DataFrame:
         """Follow the arrows from given points (appendix A.3).
 
         Each point moves alone: its lag is not recomputed from its neighbours' forecasts.
@@ -113,10 +113,11 @@ class VectorField(Result):
             A frame with ``y`` and ``wy``, such as `end`, or pairs of numbers.
         periods : float
             The horizon. It may be a fraction.
-        method : {"auto", "euler", "table"}
-            ``"euler"`` is the authors' scheme. ``"table"`` solves the equation once from a fine
-            grid of starts and then interpolates, which is far quicker over long horizons.
-            ``"auto"`` takes the first up to 10 periods and the second beyond.
+        method : {"steps", "euler", "table", "auto"}
+            ``"steps"`` adds the fitted move once a period. ``"euler"``, the authors' scheme, reads
+            that move as a velocity, and so falls short where the arrows shorten on the way.
+            ``"table"`` solves their equation once from a fine grid of starts and interpolates.
+            ``"auto"`` is ``"euler"`` up to 10 periods and ``"table"`` beyond.
 
         Returns
         -------
@@ -125,14 +126,14 @@ class VectorField(Result):
             fade to zero there, so the position is no forecast. A point off the grid stays put.
         """
         index, origin = positions(points, "points")
-        table = self._uses_table(periods, method)
+        scheme = _scheme(periods, method)
         grid, known = self._flow.grid, ~np.isnan(origin).any(axis=1)
         if not known.all() and not self._are_left_out(index[~known]):
             warn(f"No forecast for {count(int((~known).sum()), 'point')} without a position.")
         inside = ((origin >= grid.low) & (origin <= grid.high)).all(axis=1)
         cells = grid.to_cells(origin[inside]).clip(0, grid.size - 1)
         outside = self._flow.outside(cells)
-        for cells in self._flow.walk(cells, periods, table=table):  # noqa: B020
+        for cells in self._flow.walk(cells, periods, scheme):  # noqa: B020
             outside |= self._flow.outside(cells)
         origin[~known], left = np.nan, known.copy()
         left[inside] = outside
@@ -141,7 +142,7 @@ class VectorField(Result):
         return pd.DataFrame(origin, index=index, columns=AXES).assign(left_data=left)
 
     def trajectory(
-        self, point: Any, periods: float | None = None, *, method: Method = "auto"
+        self, point: Any, periods: float | None = None, *, method: Method = "steps"
     ) -> pd.DataFrame:
         """Return the path from one point: ``y, wy, left_data``, indexed by the period.
 
@@ -152,13 +153,14 @@ class VectorField(Result):
             periods = min(MOST_STRIDES * self._flow.stride, MOST_PERIODS)
         index, origin = positions(point, "point")
         check_between("number of points", len(index), 1, 1)
-        table = self._uses_table(periods, method)
+        scheme = _scheme(periods, method)
         flow, grid = self._flow, self._flow.grid
         times, path, left = np.zeros(1), origin, np.array([not np.isnan(origin).any()])
         if ((origin >= grid.low) & (origin <= grid.high)).all():
             first = grid.to_cells(origin).clip(0, grid.size - 1)
-            cells = np.hstack([first, *flow.walk(first, periods, table=table)])
-            times = np.minimum(np.arange(cells.shape[1]) * (flow.stride if table else 1.0), periods)
+            cells = np.hstack([first, *flow.walk(first, periods, scheme)])
+            stride = flow.stride if scheme == "table" else 1.0
+            times = np.minimum(np.arange(cells.shape[1]) * stride, periods)
             path, left = grid.from_cells(cells), np.logical_or.accumulate(flow.outside(cells))
         frame = pd.DataFrame(path, index=pd.Index(times * 1.0, name="period"), columns=AXES)
         return frame.assign(left_data=left)
@@ -236,11 +238,6 @@ class VectorField(Result):
         """
         return resample(self, replicates, groups, seed, progress)
 
-    def _uses_table(self, periods: float, method: str) -> bool:
-        check_choice("method", method, ("auto", "euler", "table"))
-        long = check_periods(periods) > _EULER_PERIODS
-        return method == "table" or (method == "auto" and long)
-
     def _are_left_out(self, labels: pd.Index) -> bool:
         """Whether the field's own caveat already counts these areas."""
         return bool(labels.isin(self._sample.index.delete(self._sample.rows)).all())
@@ -279,6 +276,12 @@ class VectorField(Result):
         return Basins(table, areas, rule, caveats=(*self.caveats, *doubts))
 
 
+def _scheme(periods: float, method: Method) -> str:
+    check_choice("method", method, ("steps", "euler", "table", "auto"))
+    long = check_periods(periods) > _EULER_PERIODS
+    return method if method != "auto" else "table" if long else "euler"
+
+
 def vector_field(
     start: pd.DataFrame,
     end: pd.DataFrame,
@@ -297,6 +300,7 @@ def vector_field(
     ----------
     start, end : pandas.DataFrame
         The two dates, from `moran_space`, matched by index. Their neighbours may differ.
+        The lags are taken again over the areas that have a value at both dates.
     bandwidth : float, optional
         The kernel's radius h, in standard deviations. None chooses it by five-fold
         cross-validation. The paper reports 0.21, which its code applies as the square root, 0.458.

@@ -102,16 +102,17 @@ class Flow:
         refine, moves = self._table
         return (cells + moves(cells * refine)).clip(0.0, self._last)
 
-    def walk(self, cells: np.ndarray, periods: float, *, table: bool) -> Iterator[np.ndarray]:
+    def walk(self, cells: np.ndarray, periods: float, scheme: str) -> Iterator[np.ndarray]:
         """Yield the positions after each period, or each stride of the table, to the horizon."""
+        table, steps = scheme == "table", 1 if scheme == "steps" else None
         whole, rest = divmod(periods, self.stride if table else 1)
         for done in range(int(whole)):
-            before, cells = cells, self.leap(cells) if table else self.euler(cells, 1)
+            before, cells = cells, self.leap(cells) if table else self.euler(cells, 1, steps)
             yield cells
             if done % 16 == 15 and np.abs(cells - before).max(initial=0) < 1e-12:
                 return
         if rest > 1e-9:
-            yield self.euler(cells, rest)
+            yield self.euler(cells, rest, steps)
 
     def settle(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Follow points until they rest. Return where they end, and which are still moving."""

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from ..core._calendar import time_order
 from ..core._checks import column, count, listed
 from ..core._errors import InputError
 
@@ -33,7 +34,7 @@ def widen_panel(
     """
     columns = list(dict.fromkeys(columns if pd.api.types.is_list_like(columns) else [columns]))
     areas, ids = pd.factorize(column(data, entity))
-    periods, dates = pd.factorize(column(data, time), sort=True)
+    periods, dates = pd.factorize(column(data, time))
     if lost := int(((areas < 0) | (periods < 0)).sum()):
         raise InputError(
             f"{entity!r} or {time!r} is missing in {count(lost, 'row')}. Fill or remove those rows."
@@ -43,6 +44,8 @@ def widen_panel(
             f"Column {time!r} holds {count(len(dates), 'date')}, and from 2 to {_MOST_DATES} are "
             "needed. Choose the column that says when each value was observed."
         )
+    order = time_order(dates)
+    periods, dates = np.argsort(order)[periods], dates[order]
     if (repeated := data.duplicated([entity, time]).to_numpy()).any():
         pairs = zip(ids[areas[repeated]], dates[periods[repeated]], strict=True)
         raise InputError(

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._checks import complete_rows, count, listed, numeric_column, spread, warn
+from ..core._checks import complete_rows, count, listed, numeric_column, warn
 from ..core._errors import InputError
+from ..core._weights_fit import bounding_boxes
 from ._neighbours import Groups, neighbours
+from ._origin import Origin
 
 
 def moran_space(
@@ -53,8 +55,9 @@ def moran_space(
             )
         y[keep] = np.log(y[keep])
     y[~keep] = np.nan
-    near = neighbours(data, weights).among(keep)
-    wy = spread(near.lag(y[keep]), keep)
+    near = neighbours(data, weights)
+    origin = Origin(data.index, near, bounding_boxes(data), keep)
+    wy = origin.lag(y)
 
     alone = keep & np.isnan(wy)
     if alone.sum() == keep.sum():
@@ -63,7 +66,7 @@ def moran_space(
         )
     reasons = {"without neighbours": alone}
     if isinstance(near, Groups):
-        unplaced = spread(near.codes, keep) < 0
+        unplaced = keep & (near.codes < 0)
         reasons = {"in a group of one": alone & ~unplaced, "without a group": unplaced}
     else:
         caveats += near.caveats
@@ -74,4 +77,4 @@ def moran_space(
     ]
     space = pd.DataFrame({"y": y, "wy": wy}, index=data.index)
     space.attrs["caveats"] = tuple(caveats)
-    return space
+    return origin.attach(space)

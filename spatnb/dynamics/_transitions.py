@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_area_count, count, listed, numeric_column, warn_left_out
+from ..core._checks import check_area_count, count, listed, numeric_column, warn, warn_left_out
 from ..core._errors import InputError
 from ._kernel import Cloud, compact_order
+from ._origin import check_places, on_common_areas
 
 AXES = ["y", "wy"]
 MIN_AREAS = 10
@@ -104,7 +105,7 @@ def positions(points: Any, name: str) -> tuple[pd.Index, np.ndarray]:
 
 def match(start: Any, end: Any) -> Transitions:
     """Pair the two dates by label, and count the areas that cannot be used."""
-    (index, first), (end_index, second) = positions(start, "start"), positions(end, "end")
+    index, end_index = positions(start, "start")[0], positions(end, "end")[0]
     check_unique(index, "start")
     check_unique(end_index, "end")
     if index.nlevels != end_index.nlevels:
@@ -112,6 +113,8 @@ def match(start: Any, end: Any) -> Transitions:
             f"The index has {count(index.nlevels, 'level')} in start and {end_index.nlevels} in "
             "end. Index both dates by the same ids."
         )
+    caveats, aligned = check_places(start, end), on_common_areas(start, end)
+    first, second = (positions(space, "")[1] for space in aligned or (start, end))
     if not index.equals(end_index):
         everyone = index.append(end_index[~end_index.isin(index)])
         first = pd.DataFrame(first, index=index).reindex(everyone).to_numpy()
@@ -138,7 +141,15 @@ def match(start: Any, end: Any) -> Transitions:
     left_out = len(keep) - int(keep.sum())
     verb = "is" if left_out == 1 else "are"
     message = f"{count(left_out, 'area')} {verb} left out: {causes}."
-    caveats = (warn_left_out(message, left_out, len(keep)),) if left_out else ()
+    caveats += (warn_left_out(message, left_out, len(keep)),) if left_out else ()
+    if aligned is None and 20 * (has_first != has_second).sum() > len(keep):
+        caveats += (
+            warn(
+                "The areas present at one date only may count in their neighbours' lags, which "
+                "then move though no value does. Pass both frames just as moran_space returns "
+                "them, and the lags are taken over the areas present at both dates."
+            ),
+        )
 
     rows = np.flatnonzero(keep)
     rows = rows[compact_order(first[rows])]

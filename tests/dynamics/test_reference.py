@@ -51,14 +51,16 @@ def test_field_pilot_factors_and_one_period(authors, name):
     close(field.to_frame(), authors.field[columns])
     close(field.pilot, authors.points["pilot"])
     close(field.factors, authors.points[f"lambda_{name}"])
-    predicted = field.forecast(authors.start, 1)[["y", "wy"]]
+    predicted = field.forecast(authors.start, 1, method="euler")[["y", "wy"]]
     close(predicted, authors.points[[f"pred_y_{name}", f"pred_wy_{name}"]])
 
 
 def test_199_periods(authors):
     field, theirs = fit(authors, "b"), authors.points[["end_y_b", "end_wy_b"]].to_numpy()
     close(field.forecast(authors.end, 199, method="euler")[["y", "wy"]], theirs)
-    gaps = np.hypot(*(field.forecast(authors.end, 199)[["y", "wy"]].to_numpy() - theirs).T)
+    gaps = np.hypot(
+        *(field.forecast(authors.end, 199, method="auto")[["y", "wy"]].to_numpy() - theirs).T
+    )
     assert np.quantile(gaps, 0.99) < 0.05  # A fifth of a cell.
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from spatnb.core._checks import column
 from spatnb.core._errors import InputError
 from spatnb.dynamics import MoranCurve, VectorField, moran_curve, moran_space, vector_field
+from spatnb.dynamics._origin import on_common_areas
 
 from ..kit import WeightsRule, call_code
 
@@ -45,7 +46,7 @@ class Dates:
     def spaces(self) -> list[pd.DataFrame]:
         if len(set(self.columns)) == len(set(self.groups)) == 1:
             raise InputError("Both dates are the same column, so nothing moves. Choose another.")
-        return [
+        spaces = [
             moran_space(
                 self.rule.data,
                 name,
@@ -54,6 +55,7 @@ class Dates:
             )
             for name, group in zip(self.columns, self.groups, strict=True)
         ]
+        return list(on_common_areas(*spaces) or spaces)
 
     @cached_property
     def curves(self) -> list[MoranCurve]:
