@@ -16,6 +16,7 @@ from ._address import Address, linked_rows, rows_text
 from ._controls import Controlled, SliderKeys
 from ._data_menu import DataMenu
 from ._html import bar, reading_html, set_visible, styled, stylesheet
+from ._requests import Requests
 from ._selection import Selection
 from ._sources import AreaSearch, Dataset, Source
 from ._toolbar import Drawers, code_html, download_panel, page_body, panes, slug
@@ -50,7 +51,8 @@ class Explorer(Controlled):
         self._source: Source | None = None
         self._fallback: tuple[Source, dict[str, Any]] | None = None
         self._result: Any = None
-        self._result_settings: dict[str, Any] = {}
+        self._requests = Requests()
+        self._answering = self._requests.shown
         self._stale = self._shown = False
         self._snippets: dict[str, str] = {}
         self._headline = styled(ipywidgets.HTML(), "spatnb-headline")
@@ -186,16 +188,22 @@ class Explorer(Controlled):
         follow: bool = False,
     ) -> None:
         """Compute the main result in the background; ``done`` calls ``_publish`` and draws."""
-        self._stale = True
-        self._worker.submit(work, done, label=label, follow=follow)
+        self._stale, request = True, self._requests.ask(self.settings)
+
+        def answer(outcome: Any) -> None:
+            self._answering = request
+            done(outcome)
+
+        self._worker.submit(work, answer, label=label, follow=follow)
 
     def _publish(self, result: Any, code: str) -> None:
         """Make a result the one on screen, with the code that defines it as ``result``."""
         if self._fallback is not None:
             self._drawers.buttons["Your data"].value = False
-        self._result, self._result_settings = result, self.settings
+        self._result, self._requests.shown = result, self._answering
         self._fallback, self._stale = None, False
         self._set_code("result", code)
+        self._write_address()
 
     def _set_code(self, part: str, code: str | None) -> None:
         """Add, replace or (with None) remove a further part of "Show code"."""
@@ -265,8 +273,13 @@ class Explorer(Controlled):
         self._banner.show(f"{message} {self._banner.text}".strip())
 
     def _changed(self, changed: set[str]) -> None:
-        super()._changed(changed)
-        self._write_address()
+        def update() -> None:
+            with self._requests.changing(changed):
+                self._update(changed)
+
+        with PAGE_LOCK:
+            self._banner.guard(update)()
+            self._write_address()
 
     def _choose(self, key: str, query: Mapping[str, str] | None = None) -> None:
         entry = next(entry for entry in self._datasets if entry.key == key)
@@ -326,7 +339,7 @@ class Explorer(Controlled):
         if self._source is None or self._source.key is None:
             self._address.write(None)
             return
-        state = {"data": self._source.key, **self.settings}
+        state = {"data": self._source.key, **self._good_settings()}
         if self._tabs.selected_index is not None:
             state["tab"] = slug(self._tabs.titles[self._tabs.selected_index])
         if len(self._selected):
@@ -370,8 +383,8 @@ class Explorer(Controlled):
         )
 
     def _good_settings(self) -> dict[str, Any]:
-        """Return the settings of the result on screen, which a failed change has not touched."""
-        return self._result_settings if self._stale else self.settings
+        """Return the settings of the result on screen, not those of a newer or failed request."""
+        return self.settings if self._result is None else self._requests.on_screen(self.settings)
 
     def _checked_table(self) -> pd.DataFrame:
         if self._result is None:
