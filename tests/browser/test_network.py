@@ -80,6 +80,24 @@ def test_controls_and_results_agree_after_each_kind_of_loss(visit):
     expect_windows_of(page, 100)
 
 
+def test_states_that_come_as_the_wait_for_them_ends(servers, new_page):
+    page = new_page()
+    page.add_init_script("""{
+        const later = window.setTimeout;
+        const wake = (call) => (jupyterapp.widgetManager.restoredStatus ? later(call, 2000)
+            : later(wake, 50, call));
+        window.setTimeout = (call, delay, ...rest) => {
+            if (delay !== 100 || !new Error().stack.includes("get_model"))
+                return later(call, delay, ...rest);
+            window.overslept = true;
+            return later(wake, 50, call);
+        };
+    }""")
+    _browser.visit(page, servers().url + PAGE)
+    assert page.evaluate("window.overslept")
+    expect(actions.sentence(page)).to_be_visible()
+
+
 def test_a_stall_a_long_break_and_a_stopped_server(visit):
     page, network = visit
     notice = page.locator("#site-lost")

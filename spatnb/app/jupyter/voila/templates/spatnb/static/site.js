@@ -175,11 +175,25 @@
     else document.body.dataset.state = "ready";
   }
 
-  (function whenStarted() {
-    if (!window.jupyterapp) return setTimeout(whenStarted, 50);
-    watchKernel(window.jupyterapp.widgetManager?.kernel);
-    whenDrawn();
-  })();
+  // The manager waits two seconds for a model and misses one that comes in the last moment, which
+  // leaves "model not found" in place of the page.
+  function lookTwice(widgets) {
+    const get = widgets.get_model.bind(widgets);
+    widgets.get_model = (id) =>
+      get(id).catch((error) => (widgets.has_model(id) ? get(id) : Promise.reject(error)));
+  }
+
+  // Voila sets this once it has started, just before the first output asks for its model.
+  let application;
+  Object.defineProperty(window, "jupyterapp", {
+    get: () => application,
+    set(started) {
+      application = started;
+      if (manager()) lookTwice(manager());
+      watchKernel(manager()?.kernel);
+      whenDrawn();
+    },
+  });
 
   // Voila ends the kernel on "beforeunload", which phones skip, and only once the page is drawn.
   addEventListener("beforeunload", () => {
