@@ -123,6 +123,11 @@ def fit_matern(coordinates: np.ndarray, values: np.ndarray) -> Field:
     loss, means = _restricted(errors, grid.ones, grid.deviations, shares, len(values))
     best = int(loss.argmin())
     scale, nugget, smoothness = grid.parameters[best]
+    if best and 0 < (best - 1) // len(_NUGGETS) % _RANGES < _RANGES - 1:
+        # The range is refined by a parabola through its neighbours on the grid.
+        below, above = loss[[best - len(_NUGGETS), best + len(_NUGGETS)]] - loss[best]
+        step = grid.parameters[best + len(_NUGGETS)][0] / scale
+        scale *= step ** float((below - above) / max(2 * (below + above), 1e-300))
     return _field(layout, scale, nugget, centre + means[best], smoothness)
 
 

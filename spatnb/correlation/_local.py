@@ -22,6 +22,7 @@ from ._windows import Windows, make_windows
 
 DF_RULES = ("variogram", "kish", "count", "simulated")
 _PERMUTATIONS = 500
+_PERFECT = 0.999
 _TEST_COLUMNS = ("t", "p", "p_bonferroni", "p_fdr", "n_effective")
 _P_COLUMNS = {"none": "p", "bonferroni": "p_bonferroni", "fdr": "p_fdr"}
 
@@ -295,13 +296,13 @@ def _test_caveats(
             "Both variables are spatially autocorrelated, so these p-values are too small: "
             f"unrelated smooth maps also show significant patches. {remedy}"
         )
-    if both_tied(values):
+    if (perfect := int((np.abs(r) > _PERFECT).sum())) and both_tied(values):
         yield (
-            "In each variable a third or more of the areas share one value, so small windows can "
-            "match by chance and the smallest p-values are too small. Trust only the patches that "
-            "remain at wider bandwidths."
+            f"The variables match perfectly in {count(perfect, 'window')}. Both have many equal "
+            "values, so that can happen by chance, and the p-values "
+            "there are too small. Widen the bandwidth."
         )
-    elif df != "variogram" and both_skewed(values):
+    if df != "variogram" and both_skewed(values):
         yield (
             "Both variables are strongly skewed, so a few areas can decide a coefficient and the "
             f"smallest p-values are too small. {remedy}"

@@ -7,6 +7,7 @@ kind of model, so that their noise stays paired site by site.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -56,7 +57,7 @@ class _Candidate(NamedTuple):
 
 def best_models(
     sites: Sites, columns: np.ndarray, shapes: np.ndarray | None
-) -> list[Field] | list[Autoregression]:
+) -> Sequence[Field | Autoregression]:
     """Return the models of the highest joint likelihood. ``shapes`` are the sites' geometries."""
     fields = [fit_matern(sites.coordinates, values) for values in columns]
     loss = sum(

@@ -37,8 +37,9 @@ def test_slider_click_lasso_and_tabs_on_georgia(open_page):
     expect(sentence).to_have_text(local(50).summary())
     colours = drawn(actions.picture(sheet))
 
+    expect(page.locator(".spatnb-headline .spatnb-caveats")).to_have_count(0)
     actions.type_value(page, "bandwidth", 51)
-    expect(actions.sentence(page)).to_contain_text("windows of 51 areas")
+    expect(sentence).to_have_text(local(51).summary())
     actions.slide(page, "bandwidth", 0.35)
     k = int(actions.control(page, "bandwidth").locator(".widget-readout").inner_text())
     assert 10 < k < 20
@@ -81,6 +82,19 @@ def test_slider_click_lasso_and_tabs_on_georgia(open_page):
 
     expect(actions.errors(page)).to_have_count(0)
     assert sideways_overflow(page) <= 0
+
+
+@pytest.mark.slow
+def test_the_slider_repaints_italy_before_it_tests(open_page):
+    page = open_page("explore_correlation", query="data=italy")
+    sentence, picture = actions.sentence(page), actions.picture(actions.area_map(page))
+    expect(sentence).to_contain_text("of 7,760 areas")
+    colours = drawn(picture)
+    actions.type_value(page, "bandwidth", 1500)  # its tests take a second or more
+    expect(sentence).to_contain_text(re.compile("1,500 areas.*Testing"))
+    expect(picture).not_to_have_attribute("src", colours)
+    expect(sentence).to_contain_text(re.compile("1,500 areas.*of 7,760 areas"))
+    expect(actions.errors(page)).to_have_count(0)
 
 
 @pytest.mark.slow

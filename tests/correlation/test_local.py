@@ -148,11 +148,12 @@ def test_two_skewed_columns_get_a_caveat_under_the_rules_that_they_mislead():
     assert local_correlation(both, "u", "v").caveats == ()
 
 
-def test_two_columns_of_few_values_get_a_caveat():
-    one = grid(17).assign(u=lambda data: data["u"] > 0)
-    assert local_correlation(one, "u", "v").caveats == ()
-    both = one.assign(v=one["v"].clip(lower=0))
-    assert "share one value" in local_correlation(both, "u", "v").caveats[0]
+@pytest.mark.filterwarnings("ignore:.* does not vary")
+def test_rare_events_get_a_caveat_only_where_they_match_perfectly():
+    data = grid(17).assign(u=lambda data: data["u"] > 1, v=lambda data: data["v"] > 1)
+    assert local_correlation(data, "u", "v").caveats == ()
+    small = local_correlation(data, "u", "v", bandwidth=10)
+    assert f"match perfectly in {(small.r > 0.999).sum()} windows" in small.caveats[-1]
 
 
 def test_summaries_give_labels_and_units():
