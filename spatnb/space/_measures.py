@@ -94,9 +94,9 @@ def _spherical_centres(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     np.add.at(total, rows, _directions(points, crs))
     points, ring, owner, _ = _outlines(shapes, crs)
     up = _directions(points, crs)
-    np.add.at(
-        of_area, owner[ring[1:]], np.cross(up[:-1], up[1:]) * (ring[1:] == ring[:-1])[:, None]
-    )
+    normals = np.cross(up[:-1], np.diff(up, axis=0)) * (ring[1:] == ring[:-1])[:, None]
+    arcs = np.arcsin(np.linalg.norm(normals, axis=1))
+    np.add.at(of_area, owner[ring[1:]], normals / np.sinc(arcs / np.pi)[:, None])
     total = np.where(shapely.area(shapes)[:, None] > 0, of_area * _handedness(crs, points), total)
     x, y, z = total.T
     degrees = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])

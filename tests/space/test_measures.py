@@ -33,7 +33,13 @@ def test_areas_and_centres_are_the_same_wherever_and_however_drawn(shape, crs):
         shapes = data.geometry.to_numpy()
         assert ground_areas(shapes, data.crs)[0] == pytest.approx(geodesic_area(shape), rel=1e-4)
         found = frame(shapely.points(centres(shapes, data.crs)), crs).to_crs(4326).geometry[0]
-        assert EARTH.inv(found.x, found.y, wanted[0] + shift, wanted[1])[2] < 6000
+        assert EARTH.inv(found.x, found.y, wanted[0] + shift, wanted[1])[2] < 5500
+
+
+def test_small_areas_on_the_meridian_keep_their_centres():
+    shapes = placed(cells(0), 2, (179, 45))
+    found = centres(wrapped(shapes), pyproj.CRS(4326)) % 360
+    np.testing.assert_allclose(found, shapely.get_coordinates(shapely.centroid(shapes)), atol=1e-9)
 
 
 def test_a_polar_cap_in_three_drawings():
