@@ -1,7 +1,7 @@
 """Make pydynpd's system GMM estimates for panel.csv; plm's system estimator is another one.
 
 pydynpd follows xtabond2, and needs older libraries:
-``uv run --no-project --with pydynpd==0.2.2 --with 'numpy<2' --with 'pandas<2.3' make_system_gmm.py``
+``pip install pydynpd==0.2.2 'numpy<2' 'pandas<2.3'``, in an environment of its own.
 """
 
 import json
