@@ -1,4 +1,4 @@
-"""How many independent areas a window is worth, by a formula (after Dutilleul 1993).
+"""How many independent areas a window is worth, by Dutilleul's formula.
 
 The coefficient of m independent pairs has a variance of 1 / (m - 1). Between unrelated maps with
 variogram matrices X and Y, in a window whose weights w sum to 1, it is about
