@@ -1,4 +1,4 @@
-"""GAL and GWT weights files, as GeoDa, spdep and PySAL write them.
+"""GAL, GWT and KWT weights files, as GeoDa, spdep and PySAL write them.
 
 libpysal's readers take ids for integers or text as they come, and accept a file that stops halfway.
 """
@@ -24,7 +24,7 @@ from ._weights_fit import misfit
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-FORMATS = (".gal", ".gwt")
+FORMATS = (".gal", ".gwt", ".kwt")
 _Lines = Iterator[tuple[int, list[str]]]
 
 
@@ -33,22 +33,23 @@ def read_weights(
     data: pd.DataFrame | None = None,
     *,
     key: Hashable | None = None,
-    binary: bool = True,
+    binary: bool | None = None,
 ) -> Graph:
-    """Read neighbours from a GAL or GWT file.
+    """Read neighbours from a GAL, GWT or KWT file.
 
     Parameters
     ----------
     path : str or path
-        A file ending in ``.gal`` or ``.gwt``.
+        A file ending in ``.gal``, ``.gwt`` or ``.kwt``.
     data : pandas.DataFrame, optional
         The areas. The file's ids are matched to ``key``, else to the column that its first line
         names, else to the index. Failing those, ids 1 to n are read as row numbers, with a warning.
     key : str, optional
         The column of ``data`` that holds the file's ids.
-    binary : bool
+    binary : bool, optional
         Give every link of a GWT file the weight 1, as GeoDa does, whose third column holds
-        distances. False takes that column as the weights.
+        distances. False takes that column as the weights, which is the default for the kernel
+        weights of a KWT file.
 
     Returns
     -------
@@ -139,7 +140,7 @@ def parse_weights(
     data: pd.DataFrame | None = None,
     *,
     key: Hashable | None = None,
-    binary: bool = True,
+    binary: bool | None = None,
 ) -> SparseWeights:
     """Return the weights in a file's content; see ``read_weights``."""
     gal = _format(name) == ".gal"
@@ -163,7 +164,7 @@ def parse_weights(
     if own := int((rows == columns).sum()):
         caveats.append(f"Links from an area to itself are ignored ({own:,}).")
     values = np.ones(len(rows)) if gal else np.array(links.values)
-    if binary:
+    if binary or (binary is None and _format(name) != ".kwt"):
         if len(np.unique(values[rows != columns])) > 1:
             caveats.append(
                 f"Every link in {name} has weight 1: its third column is taken for distances, as "
@@ -194,7 +195,9 @@ def parse_weights(
 def _format(name: str) -> str:
     suffix = Path(name).suffix.lower()
     if suffix not in FORMATS:
-        raise InputError(f"{name} is not a weights file. Choose one that ends in .gal or .gwt.")
+        raise InputError(
+            f"{name} is not a weights file. Choose one that ends in .gal, .gwt or .kwt."
+        )
     return suffix
 
 
@@ -208,11 +211,11 @@ def _decoded(content: bytes) -> str:
 
 
 def _read_header(links: _Links, lines: _Lines) -> None:
-    """Read "n", or GeoDa's "0 n layer key", whose layer name may hold spaces."""
+    """Read "n", or GeoDa's "0 n layer key", which may start with 1 and have spaces in the layer."""
     number, words = next(lines, (1, []))
     if not words:
         raise links.fault("the file is empty")
-    size = words[1] if len(words) > 1 and words[0] == "0" else " ".join(words)
+    size = words[1] if len(words) > 1 and words[0] in ("0", "1") else " ".join(words)
     if not size.isdecimal() or len(size) > 12 or int(size) == 0:
         raise links.fault("the file must open with the number of areas, or '0 n name id'", number)
     if int(size) > MAX_AREAS:

@@ -4,6 +4,7 @@ from ._export import export_csv as export_csv
 from ._export import export_geopackage as export_geopackage
 from ._export import write_results as write_results
 from ._geometry import as_boundary as as_boundary
+from ._ids import combine_ids as combine_ids
 from ._join import index_areas as index_areas
 from ._join import join_flows as join_flows
 from ._join import join_table as join_table
@@ -12,3 +13,4 @@ from ._read import read_areas as read_areas
 from ._read import read_table as read_table
 from ._reshape import matrix_to_long as matrix_to_long
 from ._reshape import wide_to_long as wide_to_long
+from ._select import select_rows as select_rows

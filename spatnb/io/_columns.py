@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 
 from ..core._calendar import DATE, AmbiguousDates, parse_dates
 from ..core._checks import count
+from ._censored import BOUND
 from ._grid import Table
 from ._numbers import (
     MISSING_MARKS,
@@ -28,6 +30,7 @@ from ._numbers import (
 from ._report import Reading, listed, shown
 
 _GUARDED = r'^="(\d[\w.-]*)"$'  # how a code is written so that Excel keeps its zeros
+_SIGNED = re.compile(r"(\b|_)net|balance|saldo|change|diff|growth|temp|lag\b", re.IGNORECASE)
 
 
 def typed_frame(table: Table, reading: Reading) -> pd.DataFrame:
@@ -76,6 +79,23 @@ def _for_each(work: Callable[[str], Any], names: list[str], rows: int) -> dict[s
         return dict(zip(names, pool.map(work, names), strict=True))
 
 
+def apply_censored(frame: pd.DataFrame, reading: Reading) -> None:
+    """Treat the top and bottom codes of a format that had to store their columns as text."""
+    lines = np.arange(1, len(frame) + 1)
+    for name, column in frame.items():
+        if name in reading.text or pd.api.types.infer_dtype(column) != "string":
+            continue
+        try:
+            cells = pa.chunked_array(pa.array(column, pa.string(), from_pandas=True))
+        except UnicodeError:
+            continue
+        if pc.any(pc.match_substring_regex(cells, rf"\d-$|{BOUND}")).as_py():
+            numbers = find_numbers(str(name), cells, lines, reading)
+            if numbers and name in reading.found.get("bounded", ()):
+                decimal = settle_decimal({str(name): numbers}, lines, reading)
+                frame[name] = numbers.values(decimal).to_numpy()
+
+
 def apply_missing(frame: pd.DataFrame, reading: Reading) -> None:
     """Blank the numbers that the user named as missing, and point out likely others."""
     given = pd.to_numeric(pd.Series(list(reading.missing), dtype=object), errors="coerce").dropna()
@@ -90,7 +110,10 @@ def apply_missing(frame: pd.DataFrame, reading: Reading) -> None:
         values = column.to_numpy() if native else column.to_numpy(float, na_value=np.nan)
         lowest = np.fmin.reduce(values)
         marker = lowest in SENTINELS or -np.inf < lowest < -1e38  # a raster's "no data"
-        if marker and not (values[values > lowest] < lowest / 2).any():
+        floor = lowest / 2
+        if lowest in (-1, -9) and not _SIGNED.search(str(name)):  # among counts or amounts alone
+            marker, floor = np.fmax.reduce(values) > 5 - lowest, 0
+        if marker and not (values[values > lowest] < floor).any():
             suspects[repr(float(lowest)).removesuffix(".0")].append(name)
     for value, names in suspects.items():
         reading.caveats.append(

@@ -22,11 +22,24 @@ from ._grid import Grid, Table, grid_from_rows
 from ._layout import RaggedRow, find_table
 from ._memory import PER_CELL, check_memory
 from ._report import MAX_COLUMNS, OptionNeeded, Reading, check_size, shown
+from ._rows import is_number, is_remark
 
 # In order of preference when two fit equally: a comma is the likeliest to occur inside a value.
 DELIMITERS = ("\t", ";", "|", ",")
 _MAX_LINE = 2**22
+_MOST_STRAYS = 6  # each costs one more pass over the file
 _PADDED_DECIMAL = re.compile(rb"(?<=,) +(-?[\d.]+,\d+) +(?=[,\r\n])")
+
+
+class _StrayQuote(InputError):
+    """A quotation mark is not closed where its cell ends."""
+
+    def __init__(self, line: int) -> None:
+        super().__init__(
+            f'Line {line + 1:,} has a quotation mark (") that is not closed where its cell ends, '
+            'so the cells cannot be told apart. Remove it, or write it twice ("") inside quotes.'
+        )
+        self.line = line
 
 
 def read_delimited(content: bytes, reading: Reading, *, nested: bool = False) -> Table:
@@ -46,7 +59,10 @@ def read_delimited(content: bytes, reading: Reading, *, nested: bool = False) ->
             f"delimiter={shown(delimiter)} must be one character, such as ',' or ';'.", "delimiter"
         )
     reading.found["delimiter"] = delimiter
-    grid = _grid(content, delimiter)
+    try:
+        grid = _grid(content, delimiter)
+    except _StrayQuote as stray:
+        return _around_stray_quotes(content, delimiter, reading, stray)
     if not nested and reading.delimiter is None and (text := lines_in_one_column(grid)):
         return read_delimited(text, reading, nested=True)
     if delimiter != ",":  # there, an extra cell is more likely half of a number
@@ -63,6 +79,31 @@ def read_delimited(content: bytes, reading: Reading, *, nested: bool = False) ->
         "where they end, and they were read whole."
     )
     return table
+
+
+def _around_stray_quotes(
+    content: bytes, delimiter: str, reading: Reading, stray: _StrayQuote
+) -> Table:
+    """Read a file whose stray quotes are all in titles and notes; refuse any other."""
+    lines, notes = content.splitlines(), []
+    for _ in range(_MOST_STRAYS):
+        note = lines[stray.line].decode(errors="replace").replace('"', "").strip()
+        cells = [cell.strip() for cell in note.split(delimiter)]
+        if any(map(is_number, cells[1:])) and not is_remark(cells):
+            raise stray
+        lines[stray.line] = f'"{note}"'.encode()
+        notes.append((note, stray))
+        try:
+            grid = _grid(b"\n".join(lines), delimiter)
+        except _StrayQuote as another:
+            stray = another
+            continue
+        table = find_table(grid, reading)
+        for note, refusal in notes:
+            if note in table.names or pc.index(table.columns[0], note).as_py() >= 0:
+                raise refusal
+        return _with_dimensions(table)
+    raise stray
 
 
 def lines_in_one_column(grid: Grid) -> bytes | None:
@@ -249,7 +290,4 @@ def _ragged_grid(content: bytes, delimiter: str) -> Grid:
     try:
         return grid_from_rows(rows(), ragged=True)
     except csv.Error as error:
-        raise InputError(
-            f'Line {last + 1:,} has a quotation mark (") that is not closed where its cell ends, '
-            'so the cells cannot be told apart. Remove it, or write it twice ("") inside quotes.'
-        ) from error
+        raise _StrayQuote(last) from error

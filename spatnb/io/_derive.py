@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..core._checks import count
 from ..core._errors import InputError
 from ..space._measures import ground_areas
+from ._censored import check_censored
 from ._numbers import find_numbers, settle_decimal
 from ._report import Frame, Reading, check_columns, listed, shown
 
@@ -35,6 +36,7 @@ def derive(
     other: str | None = None,
     *,
     name: str | None = None,
+    censored: Literal["bound", "missing"] | None = None,
 ) -> Frame:
     """Return a copy of `frame` with one more column.
 
@@ -49,6 +51,8 @@ def derive(
         Column names; `other` is for the first three operations.
     name : str, optional
         Name of the new column; by default it describes the operation.
+    censored : {"bound", "missing"}, optional
+        For "number": what becomes of cells such as ``250,000+``, as in `spatnb.read_table`.
 
     Returns
     -------
@@ -65,7 +69,8 @@ def derive(
     name = pattern.format(column, other) if name is None else name
     if name in frame:
         raise InputError(f"There is already a column {shown(name)}. Choose another name.")
-    reading = Reading()
+    check_censored(censored)
+    reading = Reading(censored=censored)
     known = frame[column].notna().to_numpy()
     if operation == "number":
         values = _from_text(frame[column], reading)
@@ -105,6 +110,8 @@ def _from_text(column: pd.Series, reading: Reading) -> np.ndarray:
     text = column.astype(object).map(str, na_action="ignore")
     cells = pa.chunked_array([pa.array(text.astype(object), pa.string(), from_pandas=True)])
     numbers = find_numbers(name, cells, lines, reading, force=True)
+    if numbers is None and "bounded" in reading.found:
+        raise InputError(reading.caveats[-1])
     if numbers is None:
         odd = text[text.notna() & pd.to_numeric(text, errors="coerce").isna()].unique()
         raise InputError(

@@ -1,4 +1,4 @@
-"""Cutting a sheet of an Excel workbook into a grid of cells."""
+"""Cutting a sheet of an Excel or OpenDocument workbook into a grid of cells."""
 
 from __future__ import annotations
 
@@ -11,21 +11,18 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import pyarrow.compute as pc
-
 from ..core._errors import MAX_UNPACKED_BYTES, InputError
 from ._delimited import lines_in_one_column, read_delimited
-from ._grid import Table, grid_from_rows
+from ._grid import MAX_WORKBOOK_CELLS, STORED, Table, grid_from_rows, mark_stored, too_many_cells
 from ._layout import find_table
 from ._report import Reading, shown, too_big
 from ._sources import File, damaged, open_archive
+from ._xml import ods_sheets
 
-MAX_WORKBOOK_CELLS = 5_000_000
 # The parts other than sheets and strings are parsed into trees many times their size.
 _MAX_PART_BYTES = 20 * 2**20
 _MAX_ROWS = 2**20
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
-_STORED = "\x00"  # marks a cell stored as a number; XML cannot hold this character
 
 Sheets = dict[str, Callable[[], Iterable[list[str]]]]
 Merged = Callable[[str], list[tuple[int, int, int]]]  # a sheet's cells merged downwards; see Grid
@@ -36,7 +33,8 @@ def read_workbook(file: File, reading: Reading) -> Table:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # styles and extensions it skips
-            sheets, merged = _xlsx_sheets(file) if file.kind == "xlsx" else _xls_sheets(file)
+            opener = {"xlsx": _xlsx_sheets, "xls": _xls_sheets, "ods": ods_sheets}[file.kind]
+            sheets, merged = opener(file)
             default = _likeliest(sheets) if reading.sheet is None else None
             name = reading.choose("sheet", list(sheets), default)
             grid = grid_from_rows(_limited(sheets[name]()))
@@ -44,19 +42,11 @@ def read_workbook(file: File, reading: Reading) -> Table:
     except InputError:
         raise
     except Exception as error:  # the parsers raise whatever a damaged file leads them to
-        raise damaged(file.name, "an Excel workbook without a password") from error
-    grid.exact = [pc.starts_with(c, _STORED).fill_null(False).to_numpy() for c in grid.columns]
-    grid.columns = [pc.utf8_ltrim(column, _STORED) for column in grid.columns]
+        raise damaged(file.name, "a workbook without a password") from error
+    mark_stored(grid)
     if (text := lines_in_one_column(grid)) is not None:
         return read_delimited(text, reading, nested=True)
     return find_table(grid, reading)
-
-
-def _too_many_cells() -> InputError:
-    return InputError(
-        f"The workbook has more than the limit of {MAX_WORKBOOK_CELLS:,} cells. Save the sheet "
-        "that you need as CSV."
-    )
 
 
 def _limited(rows: Iterable[list[str]]) -> Iterator[list[str]]:
@@ -65,7 +55,7 @@ def _limited(rows: Iterable[list[str]]) -> Iterator[list[str]]:
         cells += len(row)
         letters += sum(map(len, row))  # one long shared string can fill any number of cells
         if cells > MAX_WORKBOOK_CELLS or number > _MAX_ROWS:
-            raise _too_many_cells()
+            raise too_many_cells()
         if letters > MAX_UNPACKED_BYTES // 2:
             raise too_big("The sheet")
         while row and not row[-1]:
@@ -81,7 +71,7 @@ def _likeliest(sheets: Sheets) -> str | None:
     for name, rows in itertools.islice(sheets.items(), 20):
         head = list(itertools.islice(_limited(rows()), 40))
         filled = [row for row in head if sum(map(bool, row)) > 1]
-        numbers = sum(any(cell.startswith(_STORED) for cell in row) for row in filled)
+        numbers = sum(any(cell.startswith(STORED) for cell in row) for row in filled)
         if numbers > max(1, len(filled) / 2):
             return name
         scores[name] = (len(filled), any(head))
@@ -103,7 +93,7 @@ def _check_parts(file: File, archive: zipfile.ZipFile) -> None:
             while block := stream.read(2**20):
                 elements += block.count(b"<") if streamed else 0
                 if elements > 5 * MAX_WORKBOOK_CELLS:
-                    raise _too_many_cells()
+                    raise too_many_cells()
 
 
 def _xlsx_sheets(file: File) -> tuple[Sheets, Merged]:
@@ -177,10 +167,10 @@ def _text(value: object, layout: str | None) -> str:
         return str(value).upper()
     if isinstance(value, int | float):
         if not (float(value).is_integer() and abs(value) < 2**63):
-            return _STORED + repr(float(value))
+            return STORED + repr(float(value))
         if layout and len(layout) > 1 and not layout.strip("0"):
             return f"{int(value):0{min(len(layout), 40)}d}"  # a code, shown with its zeros
-        return _STORED + str(int(value))
+        return STORED + str(int(value))
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
-    return str(value).lstrip(_STORED)
+    return str(value).lstrip(STORED)

@@ -1,4 +1,4 @@
-"""Reading shapefiles and GeoPackages.
+"""Reading shapefiles, GeoPackages and FlatGeobuf.
 
 GDAL opens hundreds of formats, some of which point at other files and addresses. It is only
 shown copies under fixed names in a folder of their own, after their content has been checked.
@@ -29,6 +29,7 @@ from ._sources import File, damaged, sniff
 
 # dBase language bytes that name one code page; the common 0x57 only means "the writer's".
 _LANGUAGES = {0xC8: "cp1250", 0xC9: "cp1251", 0xCA: "cp1254", 0xCB: "cp1253", 0x13: "cp932"}
+_NAMES = {"ods": "an OpenDocument sheet", "kml": "KML", "flatgeobuf": "a FlatGeobuf file"}
 
 
 def read_shapefile(file: File, reading: Reading, *, spatial: bool) -> Layer:
@@ -65,7 +66,7 @@ def read_shapefile(file: File, reading: Reading, *, spatial: bool) -> Layer:
             Path(folder, f"data.{suffix}").write_bytes(content)
         # Latin-1 maps bytes to characters one to one, so Python can do the real decoding.
         path = Path(folder, "data.shp" if spatial else "data.dbf")
-        layer = _read(file, path, spatial, encoding="ISO-8859-1")
+        layer = read_copy(file, path, spatial, encoding="ISO-8859-1")
     if encoding is not None:
         layer.frame = _decoded(layer.frame, encoding)
     prj = file.sidecars.get(".prj", b"").removeprefix(codecs.BOM_UTF8)
@@ -86,7 +87,7 @@ def read_geopackage(file: File, reading: Reading, *, spatial: bool) -> Layer:
                 name, key = _checked_layer(database, file, reading, spatial)
         except (sqlite3.Error, UnicodeError) as error:
             raise damaged(file.name, "a GeoPackage") from error
-        layer = _read(file, path, spatial, layer=name, return_fids=True)
+        layer = read_copy(file, path, spatial, layer=name, return_fids=True)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)
@@ -102,7 +103,32 @@ def read_geopackage(file: File, reading: Reading, *, spatial: bool) -> Layer:
     return layer
 
 
-def _read(file: File, path: Path, spatial: bool, **options: Any) -> Layer:
+def read_flatgeobuf(file: File, reading: Reading, *, spatial: bool) -> Layer:
+    """Return the one layer of a FlatGeobuf file."""
+    import pyogrio
+    import pyogrio.errors
+
+    # A true header's length has a zero byte, at which GDAL's search for other formats stops.
+    if int.from_bytes(file.content[8:12], "little") > min(len(file.content), 10 * 2**20):
+        raise damaged(file.name, "a FlatGeobuf file")
+    with tempfile.TemporaryDirectory(prefix="spatnb-") as folder:
+        path = Path(folder, "data.fgb")
+        path.write_bytes(file.content)
+        try:
+            info = pyogrio.read_info(path, force_feature_count=True)
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError) as error:
+            raise damaged(file.name, "a FlatGeobuf file") from error
+        if spatial:
+            check_area_count(info["features"])
+        check_size(info["features"], len(info["fields"]))
+        layer = read_copy(file, path, spatial)
+    if len(info["fields"]) and len(layer.frame) != info["features"]:
+        raise damaged(file.name, "a FlatGeobuf file")
+    return layer
+
+
+def read_copy(file: File, path: Path, spatial: bool, **options: Any) -> Layer:
+    """Have GDAL read the checked copy of a file."""
     import pyogrio.errors
     import pyogrio.raw
 
@@ -120,7 +146,7 @@ def _read(file: File, path: Path, spatial: bool, **options: Any) -> Layer:
         NotImplementedError,
         ValueError,
     ) as error:
-        raise damaged(file.name, f"a {file.kind}") from error
+        raise damaged(file.name, _NAMES.get(file.kind, f"a {file.kind}")) from error
     rows = len(geometry) if geometry is not None else len(fields[0]) if len(fields) else 0
     frame = pd.DataFrame(
         dict(zip(meta["fields"], fields, strict=True)),

@@ -1,4 +1,4 @@
-"""Reading GeoJSON. It is parsed here and not by GDAL, which would follow a linked CRS."""
+"""Reading GeoJSON and JSON tables. GDAL is not used, since it would follow a linked CRS."""
 
 from __future__ import annotations
 
@@ -14,16 +14,43 @@ from ..core._checks import count
 from ..core._errors import MAX_AREAS, InputError
 from ._encoding import to_utf8
 from ._geometry import Layer, check_area_count
+from ._grid import STORED, Table, grid_from_rows, mark_stored
+from ._layout import distinct_names
 from ._numbers import MISSING_MARKS
 from ._report import Reading, check_size, free_name, shown
-from ._sources import File
+from ._sources import File, damaged
 
 _MAX_CONTAINERS = 8_000_000  # lists and objects, of about 100 bytes each once parsed
 _MAX_VALUES = 20_000_000
 
 
-def read_geojson(file: File, reading: Reading) -> Layer:
-    """Return the features of a GeoJSON file."""
+def read_json_table(file: File, reading: Reading) -> Table:
+    """Return the cells of a list of rows, the names first, or of a list of records."""
+    rows = _parsed(file, reading, None)
+    if rows and all(isinstance(row, dict) and row.get("type") != "Feature" for row in rows):
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        check_size(len(rows), len(names))
+        rows = [names, *([row.get(name) for name in names] for row in rows)]
+    if not rows or not all(
+        isinstance(row, list)
+        and len(row) == len(rows[0]) > 0
+        and not any(isinstance(cell, list | dict) for cell in row)
+        for row in rows
+    ):
+        raise _other_json(file.name, "JSON")
+    grid = grid_from_rows([_cell(cell) for cell in row] for row in rows[1:])
+    mark_stored(grid)
+    names = distinct_names([_cell(name).lstrip(STORED) for name in rows[0]], reading)
+    return Table(names[: len(grid.columns)], grid.columns, np.arange(1, len(rows)) + 1, grid.exact)
+
+
+def _cell(value: Any) -> str:
+    if type(value) in (int, float):
+        return STORED + repr(value)
+    return "" if value is None else str(value).lstrip(STORED).encode(errors="replace").decode()
+
+
+def _parsed(file: File, reading: Reading, builder: _Builder | None) -> Any:
     content = to_utf8(file.content, reading)
     containers = content.count(b"[") + content.count(b"{")
     if containers > _MAX_CONTAINERS or content.count(b",") > _MAX_VALUES:
@@ -31,9 +58,8 @@ def read_geojson(file: File, reading: Reading) -> Layer:
             f"{shown(file.name)} has more than GeoJSON's limit of {_MAX_CONTAINERS:,} corners or "
             f"{_MAX_VALUES:,} values. Simplify the shapes, or save them as a GeoPackage."
         )
-    builder = _Builder()
     try:
-        document = json.loads(content, object_hook=builder, strict=False)
+        return json.loads(content, object_hook=builder, strict=False)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{shown(file.name)} is not valid JSON at line {error.lineno:,}, column "
@@ -42,10 +68,18 @@ def read_geojson(file: File, reading: Reading) -> Layer:
     except InputError:
         raise
     except (ValueError, TypeError, IndexError, OverflowError, RecursionError) as error:
+        if builder is None:
+            raise damaged(file.name, "a JSON table") from error
         raise InputError(
             f"Feature {builder.features + 1:,} of {shown(file.name)} has coordinates that make no "
             "shape. Export the file again as GeoJSON."
         ) from error
+
+
+def read_geojson(file: File, reading: Reading) -> Layer:
+    """Return the features of a GeoJSON file."""
+    builder = _Builder()
+    document = _parsed(file, reading, builder)
     features = _features(document, file.name)
     if builder.closed:
         reading.caveats.append(
@@ -85,7 +119,8 @@ class _Builder:
             if self.features > MAX_AREAS:
                 check_area_count(self.features, more=True)
         elif kind == "GeometryCollection" and "geometries" in item:
-            return shapely.GeometryCollection(item["geometries"])
+            parts = [part for part in item["geometries"] if isinstance(part, shapely.Geometry)]
+            return shapely.GeometryCollection(parts)
         elif isinstance(kind, str) and "coordinates" in item:
             self.crs = self.crs or _crs(item)
             shape = self._shape(kind, item["coordinates"])
@@ -134,9 +169,13 @@ def _features(document: Any, name: str) -> list[dict[str, Any]]:
                 raise InputError(f"{shown(name)} has no features. Check the export that made it.")
             return features
     topology = isinstance(document, dict) and document.get("type") == "Topology"
-    raise InputError(
-        f"{shown(name)} is {'TopoJSON' if topology else 'JSON'}, not GeoJSON. Save a map as "
-        "GeoJSON or GeoPackage, and a table as CSV."
+    raise _other_json(name, "TopoJSON" if topology else "JSON")
+
+
+def _other_json(name: str, kind: str) -> InputError:
+    return InputError(
+        f"{shown(name)} is {kind}, not GeoJSON or a plain list of rows. Save a map as GeoJSON or "
+        "GeoPackage, and a table as CSV."
     )
 
 

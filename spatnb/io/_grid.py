@@ -10,7 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..core._errors import InputError
 from ._report import check_size
+
+MAX_WORKBOOK_CELLS = 5_000_000
+STORED = "\x00"  # marks a cell stored as a number; XML cannot hold this character
 
 
 @dataclass
@@ -31,6 +35,19 @@ class Table:
     columns: list[pa.ChunkedArray]
     lines: np.ndarray
     exact: list[np.ndarray] | None = None
+
+
+def too_many_cells() -> InputError:
+    return InputError(
+        f"The workbook has more than the limit of {MAX_WORKBOOK_CELLS:,} cells. Save the sheet "
+        "that you need as CSV."
+    )
+
+
+def mark_stored(grid: Grid) -> None:
+    """Move the marks of stored numbers from the cells to ``grid.exact``."""
+    grid.exact = [pc.starts_with(c, STORED).fill_null(False).to_numpy() for c in grid.columns]
+    grid.columns = [pc.utf8_ltrim(column, STORED) for column in grid.columns]
 
 
 def grid_from_rows(rows: Iterable[Sequence[str]], *, ragged: bool = False) -> Grid:

@@ -101,6 +101,14 @@ def given_header(header: int, lines: np.ndarray) -> int | None:
     return int(found[0])
 
 
+def repeats_keys(head: list[Row], top: int, index: int, numeric: list[int]) -> bool:
+    """Tell whether a row repeats the header's first name, as a merged cell does once it is text."""
+    if index + 1 >= len(head) or not numeric or head[index] == head[top]:
+        return False
+    name = head[top][0]
+    return is_word(name) and head[index][0] == name and head[-1][0] != name
+
+
 def is_under_header(head: list[Row], index: int, numeric: list[int]) -> bool:
     """Tell whether a row goes with the header above it: units, periods, labels or a rule."""
     if index + 1 >= len(head) or not numeric:
@@ -122,6 +130,9 @@ def is_under_header(head: list[Row], index: int, numeric: list[int]) -> bool:
         return named or cells[0] != "1"
     if all(map(_DIMENSION.fullmatch, cells)) or all(re.match(r"#[a-z]", cell) for cell in cells):
         return True
+    # Parts of names that span several columns, as Estimate and MOE are.
+    if units and all(row[i] for i in numeric) and not all(head[index - 1][i] for i in numeric):
+        return len(set(cells)) < len(cells)
     # Labels under coded names: words throughout, where every later row starts with a code.
     coded = [re.search(r"\d", other[key]) is not None for other in head[index : index + 9]]
     worded = units and all(row[i] for i in numeric) and len(set(cells)) == len(cells)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -118,7 +119,8 @@ def join_table(
     key : str
         The table's column, or index, of area ids. They match as text, so 1003 meets "1003".
         Those left over are tried without leading zeros, case, accents and punctuation, with a
-        caveat.
+        caveat; so are the code and the name in "11 Ash". For an id of two columns, see
+        `combine_ids`.
     area_key : str, optional
         The areas' column of ids. Where the index only numbers the rows, it is by default the
         column named like `key`.
@@ -261,9 +263,17 @@ def _matched(
     )
     report.caveats += match.caveats
     if not keep.all():
+        # Keys of the map's own form on both sides: areas were merged, split or renumbered.
+        forms = [
+            {re.sub(r"\d", "0", key) for key in side[:500] if re.search(r"\d", key)}
+            for side in (match.unmatched_keys, match.unmatched_areas)
+        ]
+        redrawn = " The files may use different boundaries, such as those of different years."
         report.caveats.append(
             f"{count(int((~keep).sum()), 'row')} left out, since the map has no "
             f"{listed(match.unmatched_keys)}. Correct these keys if they should match."
+            + redrawn
+            * bool(forms[0] & forms[1])
         )
     if match.unmatched_areas:
         report.caveats.append(
@@ -320,10 +330,10 @@ def _combined(
     problem = f"The table has duplicates: {label} is in rows {listed(numbers)}{others}."
     if kinds := [n for n, cells in case.items() if cells.dtype.kind == "O" and cells.nunique() > 1]:
         problem += f" Those rows differ in {shown(kinds[0])}: {listed(case[kinds[0]].unique())}."
+    remedy = "Keep one group of rows (select_rows)" if kinds else "Remove the extra rows"
     if how == "refuse":
         raise OptionNeeded(
-            f"{problem} Remove the extra rows, or set duplicates to sum them, average them or "
-            "keep the first.",
+            f"{problem} {remedy}, or set duplicates to sum them, average them or keep the first.",
             "duplicates",
         )
     done = {"sum": "summed", "mean": "averaged", "first": "reduced to the first"}[how]

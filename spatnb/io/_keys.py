@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,14 @@ import pandas as pd
 from ..core._checks import count
 from ._numbers import is_code_name
 from ._report import OptionNeeded, listed, shown
+
+Simplify = Callable[[str], str]
+
+_CODE = r"(?P<code>[A-Z]{0,4}\d[\dA-Z.]*)"
+_LABELLED = (  # "11 Ash", "11 - Ash" and "Ash (11)"
+    re.compile(rf"[(\[]?{_CODE}[)\]]?(?: *[-–:_|] *| +)(?P<name>[^\W\d_].*)"),
+    re.compile(rf"(?P<name>[^\W\d_].*?) ?[(\[]{_CODE}[)\]]"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +52,8 @@ def match_keys(area_ids: pd.Index | pd.Series, keys: pd.Index | pd.Series) -> Ke
 
     Keys match as text, so 1003 meets "1003". Those left over are tried without their leading
     zeros, and then without case, accents and punctuation, wherever that names one free area.
+    Keys such as "11 Ash" meet the code or the name, and codes of seven digits meet those that
+    lack the last, a check digit.
 
     Parameters
     ----------
@@ -63,19 +73,12 @@ def match_keys(area_ids: pd.Index | pd.Series, keys: pd.Index | pd.Series) -> Ke
     labels = key_text(pd.Series(distinct)).tolist()
     found = pd.Index(names, dtype=object).get_indexer(pd.Index(labels, dtype=object))
     caveats = []
-    for simplify in (_without_zeros, _without_level, _folded):
-        mended = _match_rest(names, labels, found, simplify)
-        if mended:
+    for ours, theirs, cause in _repairs(names, labels):
+        if mended := _match_rest(names, labels, found, ours, theirs):
             key, name = labels[mended[0]], names[found[mended[0]]]
-            side = "table's" if len(key) < len(name) else "map's"
-            cause = {
-                _without_zeros: f"The {side} codes have lost their leading zeros",
-                _without_level: f"The {side} codes lack the US Census Bureau's prefix",
-                _folded: "Some keys differ from the map's in case, accents or punctuation",
-            }[simplify]
             caveats.append(
-                f"{cause}: {count(len(mended), 'key')} matched all the same, such as "
-                f"{shown(key)} to {shown(name)}."
+                f"{cause or _spelling_of_numbers(key, name)}: {count(len(mended), 'key')} matched "
+                f"all the same, such as {shown(key)} to {shown(name)}."
             )
     positions = np.append(found, -1)[codes]
     rows = np.bincount(positions[positions >= 0], minlength=len(names))
@@ -89,30 +92,75 @@ def match_keys(area_ids: pd.Index | pd.Series, keys: pd.Index | pd.Series) -> Ke
     )
 
 
-def crossed_names(areas: pd.DataFrame, rows: pd.DataFrame, positions: np.ndarray) -> list[str]:
-    """Return a caveat if the joined rows carry the names of other areas than their own.
+def _repairs(names: list[str], labels: list[str]) -> Iterator[tuple[Simplify, Simplify, str]]:
+    """Yield ways to simplify the map's ids and the table's keys, each with what it mends."""
+    yield _without_point, _without_point, ""
+    yield _without_zeros, _without_zeros, ""
+    side = "table's" if any("US" in name for name in names[:50]) else "map's"
+    yield _without_level, _without_level, f"The {side} codes lack the US Census Bureau's prefix"
+    yield _folded, _folded, "Some keys differ from the map's in case, accents or punctuation"
+    ours, theirs = _parts_of(names), _parts_of(labels)
+    for part, cause in theirs.items():
+        if part not in ours:
+            yield str, part, f"The table's {cause}"
+            yield _plain, lambda key, part=part: _plain(part(key)), f"The table's {cause}"
+    for part, cause in ours.items():
+        if part not in theirs:
+            yield lambda key, part=part: _plain(part(key)), _plain, f"The map's {cause}"
 
-    That is how two unrelated numberings show, which match perfectly as ids.
+
+def _spelling_of_numbers(key: str, name: str) -> str:
+    table, areas = (len(code.removesuffix(".0")) for code in (key, name))
+    if table != areas:
+        side = "table's" if table < areas else "map's"
+        return f"The {side} codes have lost their leading zeros"
+    side = "table's" if key.endswith(".0") else "map's"
+    return f"The {side} codes end in .0, as if they were measurements"
+
+
+def _parts_of(keys: Sequence[str]) -> dict[Simplify, str]:
+    """Return the ways to take a shorter id out of keys that mostly hold more than one."""
+    sample = keys[:: len(keys) // 50 + 1]
+    if sum(_code_part(key) != key for key in sample) > len(sample) / 2:
+        return dict.fromkeys((_code_part, _name_part), "keys hold both a code and a name")
+    seven = sum(len(key) == 7 and key.isdecimal() for key in sample) > len(sample) / 2
+    # A digit that tells no two codes apart is a check, not a finer level.
+    if seven and len(set(map(_without_check_digit, keys))) == len(set(keys)):
+        return {_without_check_digit: "codes have a seventh digit, taken as a check digit"}
+    return {}
+
+
+def crossed_names(areas: pd.DataFrame, rows: pd.DataFrame, positions: np.ndarray) -> list[str]:
+    """Return a caveat if joined rows, in the map's order, carry the names of other areas.
+
+    That is how two unrelated numberings show, and codes that a reform has given out anew. Both
+    match perfectly as ids.
     """
 
     def texts(frame: pd.DataFrame) -> list[tuple[object, pd.Series]]:
         return [(n, c) for n, c in frame.items() if pd.api.types.is_string_dtype(c.dtype)][:6]
 
-    step = max(1, len(rows) // 1000)
-    own = positions[::step]
-    theirs = [(name, key_text(column.iloc[::step])) for name, column in texts(rows)]
+    # Each area's first and last row, since a code may change hands within a panel.
+    ends = (np.diff(positions, prepend=-1) != 0) | (np.diff(positions, append=-1) != 0)
+    own, theirs = positions[ends], texts(rows[ends])
     for _, column in texts(areas) if theirs else ():
         names = column.reset_index(drop=True).dropna().astype(str).drop_duplicates(keep=False)
-        lookup = pd.Index(names)
+        lookup, places = pd.Index(names), np.append(names.index, -1)
         for label, cells in theirs if len(names) > len(areas) / 2 else ():
-            named = np.append(names.index, -1)[lookup.get_indexer(cells)]
+            if not (lookup.get_indexer(cells.iloc[:: len(own) // 200 + 1].astype(str)) >= 0).any():
+                continue
+            named = places[lookup.get_indexer(cells.astype(str))]
             crossed = np.flatnonzero((named >= 0) & (named != own))
-            if len(crossed) > max(1, len(own) / 4):
-                row = crossed[0]
+            many = len(crossed) > max(1, len(own) / 4)
+            if many or (len(crossed) and (named == own).mean() > 0.5):
+                row, others = crossed[0], cells.iloc[crossed[1:]].unique()
+                others = others[others != cells.iloc[row]]
+                likewise = f", and likewise {listed(others)}" if len(others) else ""
                 return [
                     f"The ids may not mean the same areas in both files: the row with "
                     f"{shown(cells.iloc[row])} in {shown(label)} was joined to the map's "
-                    f"{shown(column.iloc[own[row]])}, and so for many others. If so, join by name."
+                    f"{shown(column.iloc[own[row]])}{likewise}. The files may use the codes of "
+                    "different years. If so, take a map of the table's year, or join by name."
                 ]
     return []
 
@@ -150,36 +198,47 @@ def check_ids(ids: pd.Series) -> None:
 
 def suggest_id(frame: pd.DataFrame) -> str | None:
     """Return the column that best identifies the rows, if any does."""
-    unique = [n for n in _key_columns(frame) if frame[n].is_unique and not frame[n].hasnans]
+    unique = [n for n in key_columns(frame) if frame[n].is_unique and not frame[n].hasnans]
     coded = [name for name in unique if is_code_name(name)]
     return next(iter(coded + [name for name in unique if frame[name].dtype.kind == "O"]), None)
 
 
 def suggest_keys(areas: pd.DataFrame, table: pd.DataFrame) -> list[tuple[str, str]]:
     """Return the pairs of a map's and a table's columns that share values, best first."""
+    return [(left, right) for left, right, _ in ranked_keys(areas, table)]
 
-    def values(frame: pd.DataFrame, name: str, most: int) -> set[str]:
-        distinct = pd.Series(frame[name].dropna().unique()[:most])
-        return {_without_zeros(_folded(_without_level(key))) for key in key_text(distinct)}
 
-    keys = {name: values(table, name, 2000) for name in _key_columns(table)}
-    ranked: list[tuple[float, int, bool, int, str, str]] = []
-    for left in _key_columns(areas):
-        ids = values(areas, left, len(areas))
+def ranked_keys(areas: pd.DataFrame, table: pd.DataFrame) -> list[tuple[str, str, int]]:
+    """Return what `suggest_keys` does, with the number of values that each pair shares."""
+
+    def forms(frame: pd.DataFrame, name: str, most: int) -> list[set[str]]:
+        """Return a column's values, then their parts."""
+        texts = key_text(pd.Series(frame[name].dropna().unique()[:most])).tolist()
+        parts = _parts_of(texts)
+        return [set(map(_plain, texts)), *({_plain(part(t)) for t in texts} for part in parts)]
+
+    keys = {name: forms(table, name, 2000) for name in key_columns(table)}
+    ranked: list[tuple[float, int, bool, int, str, str, int]] = []
+    for left in key_columns(areas):
+        ids, *id_parts = forms(areas, left, len(areas))
         distinct = len(ids) / len(areas) * (1 if areas[left].is_unique else 0.7)
-        for right, found in keys.items():
-            if shared := len(ids & found):
+        for right, (found, *parts) in keys.items():
+            whole = len(ids & found)
+            partial = [len(ids & part) for part in parts] + [len(part & found) for part in id_parts]
+            if shared := max([whole, *partial]):
                 # Counts and row numbers overlap by chance, so a name or a type must vouch for them.
                 vouched = sum(
                     is_code_name(name) or frame[name].dtype.kind == "O"
                     for frame, name in ((areas, left), (table, right))
                 ) + (left.lower() == right.lower())
                 score = shared * (shared / len(found)) * distinct * (1 + min(vouched, 2))
-                ranked.append((-score, -vouched, not is_code_name(left), len(ranked), left, right))
-    return [(left, right) for *_, left, right in sorted(ranked)]
+                score *= 1 if shared == whole else 0.99
+                order = (-score, -vouched, not is_code_name(left), len(ranked))
+                ranked.append((*order, left, right, shared))
+    return [entry[-3:] for entry in sorted(ranked)]
 
 
-def _key_columns(frame: pd.DataFrame) -> list[str]:
+def key_columns(frame: pd.DataFrame) -> list[str]:
     def suits(column: pd.Series) -> bool:
         if column.dtype.kind == "f":
             return bool((column.iloc[:1000].dropna() % 1 == 0).all())
@@ -188,6 +247,30 @@ def _key_columns(frame: pd.DataFrame) -> list[str]:
     names = [str(name) for name, column in frame.items() if suits(column)]
     names.sort(key=lambda name: not (is_code_name(name) or frame[name].dtype.kind == "O"))
     return names[:25]
+
+
+def _plain(key: str) -> str:
+    return _without_zeros(_folded(_without_level(key)))
+
+
+def _labelled(key: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.fullmatch(key[:200]) for pattern in _LABELLED)), None)
+
+
+def _code_part(key: str) -> str:
+    return match["code"].rstrip(".") if (match := _labelled(key)) else key
+
+
+def _name_part(key: str) -> str:
+    return match["name"] if (match := _labelled(key)) else key
+
+
+def _without_check_digit(key: str) -> str:
+    return key[:6] if len(key) == 7 and key.isdecimal() else key  # as in Brazil
+
+
+def _without_point(key: str) -> str:
+    return key.removesuffix(".0") if key[:-2].isdecimal() else key
 
 
 def _without_zeros(key: str) -> str:
@@ -207,15 +290,15 @@ def _folded(key: str) -> str:
 
 
 def _match_rest(
-    names: list[str], labels: list[str], found: np.ndarray, simplify: Callable[[str], str]
+    names: list[str], labels: list[str], found: np.ndarray, ours: Simplify, theirs: Simplify
 ) -> list[int]:
     """Match, in `found`, the keys whose simple form names one free area; return those keys."""
     waiting = np.flatnonzero(found < 0)
     if not len(waiting):
         return []
-    forms = [simplify(name) for name in names]
+    forms = [ours(name) for name in names]
     counts, taken = Counter(forms), set(found.tolist())
     free = {form: i for i, form in enumerate(forms) if counts[form] == 1 and i not in taken}
     for key in waiting:
-        found[key] = free.get(simplify(labels[key]), -1)
+        found[key] = free.get(theirs(labels[key]), -1)
     return [int(key) for key in waiting if found[key] >= 0]

@@ -12,17 +12,26 @@ import pyarrow.compute as pc
 from ..core._checks import count
 from ..core._errors import InputError
 from ._grid import Grid, Table
-from ._header import column_names, find_header, first_data_row, given_header, is_under_header
+from ._header import (
+    column_names,
+    find_header,
+    first_data_row,
+    given_header,
+    is_under_header,
+    repeats_keys,
+)
 from ._report import OptionNeeded, Reading, free_name, listed, shown
 from ._rows import (
     Row,
     first_cell,
+    is_bound,
     is_number,
     is_remark,
     is_word,
     numeric_columns,
     row_size,
     usual_width,
+    without_notes,
 )
 
 _LOOK = 120  # rows examined at each end
@@ -48,7 +57,8 @@ def find_table(grid: Grid, reading: Reading) -> Table:
         positions, lines = positions[1:], lines[1:]
         head = [["" if cell == "NA" else cell for cell in row[1:]] for row in head[1:]]
     columns = [grid.columns[position] for position in positions]
-    numeric = numeric_columns(head)
+    head = head if reading.header else without_notes(head)
+    numeric = numeric_columns(without_notes(head))
 
     if reading.header is None:
         top = find_header(head, lines, numeric)
@@ -63,6 +73,9 @@ def find_table(grid: Grid, reading: Reading) -> Table:
         names = [""] * len(columns)
     else:
         start = top + 1
+        while reading.header is None and repeats_keys(head, top, start, numeric):
+            head[start] = [c * (c != name) for c, name in zip(head[start], head[top], strict=True)]
+            start += 1
         while reading.header is None and is_under_header(head, start, numeric):
             start += 1
         names = column_names(head, top, start, lines)
@@ -174,13 +187,17 @@ def _find_footer(
     key = next((i for i, name in enumerate(names) if any(row[i] for row in sample)), 0)
     values = [i for i in numeric if i != key]
     keys = [row[key] for row in sample + tail if row_size(row) >= min(2, width) and row[key]]
+    last = max((i for i, name in enumerate(names, 1) if name), default=len(names))
     longest = max(map(len, keys), default=0)
 
+    def odd_size(row: Row) -> bool:  # the commas of a note can cut it into any number of cells
+        return not max(width, 3) <= row_size(row) <= last
+
     def solid(row: Row) -> bool:
-        if is_remark(row) and row_size(row) < max(width, 3):
+        if is_remark(row) and odd_size(row):
             return False
         if values:
-            return any(is_number(row[i]) for i in values)
+            return any(is_number(row[i]) or is_bound(row[i]) for i in values)
         return row_size(row) > width / 2
 
     end = len(tail)
@@ -193,6 +210,8 @@ def _find_footer(
         misfit = key in numeric and is_word(label) and " " in label
         phrase = apart and " " in label and not any(" " in other for other in keys)
         if row_size(row) < max(width, 3) and (is_remark(row) or prose or misfit or phrase):
+            break
+        if (is_remark(row) and (apart or odd_size(row))) or (apart and any(row[last:])):
             break
         end += 1
     end = end or len(tail)

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ._censored import BOUND, report_bounds, split_bounds
 from ._report import OptionNeeded, Reading, listed, shown
 
 MISSING_MARKS = frozenset(
@@ -24,11 +25,16 @@ MISSING_MARKS = frozenset(
 )
 SENTINELS = (
     *(-99, -999, -9999, -99999, -999999, -99.9, -99.99, -999.9, -999.99, -9999.9),
+    *(-88, -98, -888, -998, -8888, -9998, -9999999, -99999999),
     *(-111111111 * digit for digit in (2, 3, 5, 6, 8, 9)),
 )
 
 _CODE_WORDS = "id|code|cod|key|fips|geoid|zip|zipcode|postcode|plz|nuts|ags|istat|insee|nace|isco"
-_CODE_NAME = re.compile(rf"(^|[\W_])({_CODE_WORDS})\d*$|^(cod|code|codice|codigo|código)[\W_]")
+_CODE_NAME = re.compile(
+    rf"(^|[\W_])({_CODE_WORDS})\d*$|^(cod|code|codice|codigo|código)[\W_]"
+    r"|fips|(geoid|code|(state|county|place|cousub)fp|tractce)\d*$"
+)
+_MONTH = r"^(1[6-9]|2[01])\d\d\.(0?[1-9]|1[0-2])$"
 _EXPONENT = r"([eE][+-]?\d+)?"
 _GROUPED = r"[1-9]\d{0,2}(%(g)s\d{3})+|[1-9]\d?(%(g)s\d\d)+%(g)s\d{3}"
 _PATTERNS = {
@@ -39,6 +45,7 @@ _SPACES = r"[ \x{a0}\x{202f}\x{2009}'’]"
 # Decorations around a number: pattern, replacement, and what to tell the user.
 _DECORATIONS = (
     (r"^[−–]\s*", "-", None),
+    (r"^(\+/?-|±)\s*", "", "the ± of margins of error was dropped"),
     (r"^(.*\d)[\s\x{a0}\x{202f}]*%$", r"\1", "per cent signs were dropped, so 5% is 5"),
     (r"^(-?)[€$£¥][\s\x{a0}]*|[\s\x{a0}]*[€$£¥]$", r"\1", "currency signs were dropped"),
     (r"^(.*\d)( [bdefinprsu]{1,3}| ?\*+)$", r"\1", "flags after the numbers were dropped"),
@@ -96,7 +103,7 @@ def find_numbers(
         column = pc.utf8_normalize(column, "NFKC")
     sample = trimmed(column.slice(0, 500)).drop_null()
     sample = sample.filter(pc.invert(pc.is_in(pc.utf8_lower(sample), marks)))
-    if _count(sample, r"^[^\pL]*\d[^\pL]*([eE].\d*| \pL{1,3})?$") < len(sample) / 2:
+    if _count(sample, r"^[^\pL]*\d[^\pL]*([eE].\d*| \pL{1,3})?$|" + BOUND) < len(sample) / 2:
         return None
 
     cells = trimmed(column)
@@ -119,9 +126,12 @@ def find_numbers(
         return None
     if not force and _count(cells, r"^\d+[eE]\d+$") and not _count(cells, r"[.,+\-]"):
         return None
+    if not force and _all(cells, _MONTH) and _count(cells, r"\.10$") and _count(cells, r"\.\d$"):
+        return None  # as numbers, January 2012.1 and October 2012.10 would be one
 
-    original, changes = cells, []
-    if _count(cells, r"[^\d.,+\-eE]|-$"):
+    original, changes, bounded = cells, [], None
+    if _count(cells, r"[^\d.,+\-eE]|[+-]$|^\+-"):
+        cells, bounded = split_bounds(cells)
         if 0 < _count(cells, "%$") < len(cells) - cells.null_count:
             changes.append("only some cells have a per cent sign: check that all are on one scale")
         for pattern, replacement, change in _DECORATIONS:
@@ -132,11 +142,20 @@ def find_numbers(
         cells = pc.if_else(spaced, pc.replace_substring_regex(cells, _SPACES, ""), cells)
     fits = {mark: pc.match_substring_regex(cells, pattern) for mark, pattern in _PATTERNS.items()}
     decimals = tuple(mark for mark, fit in fits.items() if pc.all(fit).as_py())
+    if decimals and bounded is not None and len(written := original.filter(bounded)):
+        if len(written) == len(cells) - cells.null_count and not _all(written, "^[<≤]"):
+            return None  # classes such as "under 65" and "65+"
+        report_bounds(name, written, reading)
+        if reading.censored is None:
+            return None
+        cells = pc.if_else(bounded, None, cells) if reading.censored == "missing" else cells
     if decimals:
         return Numbers(cells, decimals if _count(cells, "[.,]") else (), found, changes)
 
     best = max(fits.values(), key=lambda fit: pc.sum(fit).as_py())
-    if pc.mean(best).as_py() >= 0.5:
+    if bounded is not None:  # classes such as <5, 5-9 and 10+ are no numbers
+        best = pc.if_else(bounded, None, best)
+    if (pc.mean(best).as_py() or 0) >= 0.5 and not pc.all(best).as_py():
         row = pc.index(best, False).as_py()
         either = pc.all(pc.or_(*fits.values())).as_py()
         remedy = (
@@ -210,6 +229,12 @@ def _count(cells: pa.ChunkedArray, pattern: str) -> int:
     return pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0
 
 
+def _all(cells: pa.ChunkedArray, pattern: str) -> bool:
+    """Tell whether all cells match, looking at the rest only if the first few do."""
+    parts = (cells.slice(0, 20), cells)
+    return all(_count(part, pattern) == len(part) - part.null_count for part in parts)
+
+
 def _cast(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | None:
     try:
         cells.slice(0, 100).cast(kind)  # a failing cast reads the whole column first
@@ -229,7 +254,7 @@ def plain_numbers(column: pa.ChunkedArray, coded: bool) -> Numbers | None:
     if values is None:
         sure, start = r"^-?(0|\d{4,})[%s]\d|[%s](\d\d?|\d{4,})$", column.slice(0, 1000)
         decimals = tuple(mark for mark in ".," if _count(start, sure % (mark, mark)))
-        if coded or len(decimals) != 1:
+        if coded or len(decimals) != 1 or _all(start, _MONTH):
             return None
         if decimals == (",",):
             if pc.any(pc.match_substring(column, ".")).as_py():

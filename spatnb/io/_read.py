@@ -4,22 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
 from ..core._errors import InputError
+from ._censored import check_censored
 from ._clean import read_clean
-from ._columns import apply_missing, typed_frame
+from ._columns import apply_censored, apply_missing, typed_frame
 from ._delimited import read_delimited
 from ._export import RECORD, parse_record, read_exported_csv, restore
-from ._geometry import Layer, points_layer, to_areas
+from ._gdal import read_flatgeobuf, read_geopackage, read_shapefile
+from ._geojson import read_geojson, read_json_table
+from ._geometry import Layer, coordinate_columns, points_layer, to_areas
 from ._keys import check_ids, key_text
 from ._report import Frame, OptionNeeded, Reading, check_columns, free_name, shown
-from ._sources import Source, open_source
+from ._sources import File, Source, open_source
+from ._stata import read_stata
+from ._wkt import wkt_columns, wkt_layer
 
 if TYPE_CHECKING:
     import geopandas as gpd
+
+_WORKBOOKS = ("xlsx", "xls", "ods")
+_TYPED_HERE = ("csv", "json", "kml", *_WORKBOOKS)  # the other formats store their columns' types
 
 
 def read_table(
@@ -37,12 +45,14 @@ def read_table(
     dayfirst: bool | None = None,
     missing: Sequence[object] = (),
     text: Sequence[str] = (),
+    censored: Literal["bound", "missing"] | None = None,
 ) -> pd.DataFrame:
     """Read a table as people really save it.
 
-    The format is judged by content: CSV, TSV, Excel, Parquet, or the attributes of a GeoJSON
-    file, GeoPackage or shapefile, alone or in a zip archive. Every option is guessed unless it
-    is given. Codes and names stay as written, less any spaces around them.
+    The format is judged by content: CSV, TSV, Excel, OpenDocument, Stata, Parquet, a JSON list
+    of rows, or the attributes of a map; alone, in a zip archive, or compressed with gzip, bzip2
+    or xz. Every option is guessed unless it is given. Codes and names stay as written, less
+    any spaces around them.
 
     Parameters
     ----------
@@ -69,6 +79,9 @@ def read_table(
         Further marks for a missing value, such as ``[-999, "secret"]``.
     text : sequence of str, optional
         Columns to keep as text.
+    censored : {"bound", "missing"}, optional
+        Whether top and bottom codes, such as ``250,000+``, ``2,500-`` and ``<5``, become the
+        number as written or a missing value. Until it is given, their columns stay text.
 
     Returns
     -------
@@ -94,6 +107,7 @@ def read_table(
         dayfirst=dayfirst,
         missing=_several(missing),
         text=_several(text),
+        censored=censored,
     )
     with _telling(reading):
         frame = _read_layer(path, reading, spatial=False).frame
@@ -107,6 +121,7 @@ def read_areas(
     crs: object = None,
     x: str | None = None,
     y: str | None = None,
+    wkt: str | None = None,
     sheet: str | int | None = None,
     layer: str | None = None,
     member: str | None = None,
@@ -118,12 +133,13 @@ def read_areas(
     dayfirst: bool | None = None,
     missing: Sequence[object] = (),
     text: Sequence[str] = (),
+    censored: Literal["bound", "missing"] | None = None,
 ) -> gpd.GeoDataFrame:
     """Read polygons or points, with their columns.
 
-    Opens GeoJSON, GeoPackage, GeoParquet and shapefiles, loose or zipped, and any table with
-    coordinate columns. Invalid polygons are repaired and rows without a shape left out; the
-    caveats count and name both.
+    Opens GeoJSON, GeoPackage, GeoParquet, KML, FlatGeobuf and shapefiles, loose or zipped, and
+    any table with coordinate columns or a column of WKT. Invalid polygons are repaired and rows
+    without a shape left out; the caveats count and name both.
 
     Parameters
     ----------
@@ -137,7 +153,12 @@ def read_areas(
     x, y : str, optional
         The coordinate columns of a table. By default, those named like longitude and latitude
         (then taken as EPSG:4326) or like x and y.
+    wkt : str, optional
+        A table's column of shapes as text, such as ``POLYGON ((...))``. It is found by itself
+        in a table without coordinate columns.
     sheet, layer, member, encoding, delimiter, decimal, header, footer, dayfirst, missing, text
+        As for `read_table`.
+    censored : {"bound", "missing"}, optional
         As for `read_table`.
 
     Returns
@@ -162,14 +183,22 @@ def read_areas(
         dayfirst=dayfirst,
         missing=_several(missing),
         text=_several(text),
+        censored=censored,
     )
     with _telling(reading):
         found = _read_layer(path, reading, spatial=True)
         attrs = dict(found.frame.attrs)
+        located = x is not None or y is not None
+        if found.geometry is None and (written := wkt_columns(found.frame)):
+            reading.found["wkts"] = written
+            if wkt is None and not located and coordinate_columns(found.frame) is None:
+                wkt = written[0]
+        if wkt is not None:
+            found, located = wkt_layer(found.frame, wkt, reading), False
         if "geometry" in found.frame:
             name = free_name("geometry_column", found.frame.columns)
             found.frame = found.frame.rename(columns={"geometry": name})
-        if found.geometry is None or x is not None or y is not None:
+        if found.geometry is None or located:
             found = points_layer(found.frame, x, y, reading)
         areas = to_areas(found, crs, reading)
     areas.attrs.update(attrs)
@@ -191,6 +220,7 @@ def _several(values: Sequence) -> tuple:
 
 
 def _check_options(reading: Reading) -> None:
+    check_censored(reading.censored)
     if reading.decimal not in (None, ".", ","):
         raise OptionNeeded(f"decimal={shown(reading.decimal)} must be '.' or ','.", "decimal")
     for option in ("header", "footer"):
@@ -207,29 +237,7 @@ def _read_layer(source: Source, reading: Reading, *, spatial: bool) -> Layer:
         return Layer(frame)
     file = open_source(source, reading, spatial=spatial)
     reading.found["format"] = file.kind
-    if file.kind == "csv":
-        exported = read_exported_csv(file.content)
-        if exported is None:
-            layer = _resaved(typed_frame(read_delimited(file.content, reading), reading), reading)
-        else:
-            layer = Layer(exported)
-    elif file.kind in ("xlsx", "xls"):
-        from ._excel import read_workbook
-
-        layer = _resaved(typed_frame(read_workbook(file, reading), reading), reading)
-    elif file.kind == "parquet":
-        from ._parquet import read_parquet
-
-        layer = read_parquet(file, reading, spatial=spatial)
-    elif file.kind == "geojson":
-        from ._geojson import read_geojson
-
-        layer = read_geojson(file, reading)
-    else:
-        from ._gdal import read_geopackage, read_shapefile
-
-        reader = read_geopackage if file.kind == "geopackage" else read_shapefile
-        layer = reader(file, reading, spatial=spatial)
+    layer = _read_format(file, reading, spatial)
     if layer.record is not None:
         layer.frame = restore(layer.frame, layer.record)
     frame = layer.frame
@@ -239,6 +247,8 @@ def _read_layer(source: Source, reading: Reading, *, spatial: bool) -> Layer:
     for name in reading.text:
         if frame[name].dtype.kind != "O":
             frame[name] = key_text(frame[name])
+    if file.kind not in _TYPED_HERE and "settings" not in frame.attrs:
+        apply_censored(frame, reading)
     if reading.missing or "settings" not in frame.attrs:
         apply_missing(frame, reading)
     if len(frame.columns) == 1 and file.kind == "csv":
@@ -247,6 +257,31 @@ def _read_layer(source: Source, reading: Reading, *, spatial: bool) -> Layer:
             "columns must first be saved as CSV."
         )
     return layer
+
+
+def _read_format(file: File, reading: Reading, spatial: bool) -> Layer:
+    if file.kind == "csv":
+        if (exported := read_exported_csv(file.content)) is not None:
+            return Layer(exported)
+        return _resaved(typed_frame(read_delimited(file.content, reading), reading), reading)
+    if file.kind in _WORKBOOKS:
+        from ._excel import read_workbook
+
+        return _resaved(typed_frame(read_workbook(file, reading), reading), reading)
+    if file.kind == "parquet":
+        from ._parquet import read_parquet
+
+        return read_parquet(file, reading, spatial=spatial)
+    if file.kind == "kml":
+        from ._xml import read_kml
+
+        return read_kml(file, reading)
+    if file.kind == "json":
+        return Layer(typed_frame(read_json_table(file, reading), reading))
+    if file.kind in ("geojson", "stata"):
+        return (read_geojson if file.kind == "geojson" else read_stata)(file, reading)
+    readers = {"geopackage": read_geopackage, "flatgeobuf": read_flatgeobuf}
+    return readers.get(file.kind, read_shapefile)(file, reading, spatial=spatial)
 
 
 def _resaved(frame: pd.DataFrame, reading: Reading) -> Layer:

@@ -56,6 +56,7 @@ class Reading(Report):
     dayfirst: bool | None = None
     missing: Sequence[object] = ()
     text: Sequence[str] = ()
+    censored: str | None = None
     found: dict[str, Any] = field(default_factory=dict)
 
     def choose(self, option: str, names: Sequence[str], default: str | None = None) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,13 @@ _MONTH = (
 )
 _PERIOD = re.compile(
     rf"{DATE.pattern}|(?:(?:[QT][1-4]|{_MONTH})[ _-]?)?{YEAR.pattern}"
-    r"(?:[ _-]?[QqT][1-4]|[ _-]?M\d\d?|[-/]\d{4}|[-/]\d\d|_0[1-9]|_1[0-2]|\.0)?(?!\d)"
+    r"(?:[ _-]?[QqT][1-4]|[ _-]?[HS][12]|[ _-]?M\d\d?|[-/]\d{4}|[-/]\d\d"
+    r"|[_.]0[1-9]|[_.]1[0-2]|\.\d)?(?!\d)"
+)
+_MARGIN = r"moe|margins? of error|standard error|se|cv"
+_MEASURED = (
+    re.compile(rf"(?P<area>.+?)(?:!!|[ _.:-]+)\(?(?P<measure>{_MARGIN}|[^\W\d_]+)\)?", re.I),
+    re.compile(rf"(?P<measure>{_MARGIN}|[^\W\d_]+)(?:!!|[ _.:-]+)(?P<area>.+)", re.I),
 )
 
 
@@ -37,12 +44,16 @@ def period_columns(table: pd.DataFrame) -> dict[str, dict[str, str]]:
             found[stem].setdefault(match[0], name)
     for columns in found.values():  # beside 2001 and 2011, 2001-2011 is the change between them
         for label in list(columns):
-            if (span := re.fullmatch(r"(\d{4})[-/]\d{4}", label)) and span[1] in columns:
+            if (span := re.fullmatch(r"(\d{4})([-/]\d{4}|\.[1-9])", label)) and span[1] in columns:
                 del columns[label]
     if not any(len(columns) > 1 for columns in found.values()):
         found.clear()
+        # After V9, V10 is a number and no year; so are the names that unnamed columns are given.
+        single = (re.fullmatch(r"(\D+?)[ _.]?\d", name) for name in names)
+        numbered = {"column", "Unnamed:", *(match[1] for match in single if match)}
         for name in names:
-            if match := re.fullmatch(r"(\D+?)[ _.]?(\d\d)", name):
+            match = re.fullmatch(r"(\D+?)[ _.]?(\d\d)", name)
+            if match and match[1] not in numbered:
                 century = 2000 if int(match[2]) < 50 else 1900
                 found[match[1]].setdefault(str(century + int(match[2])), name)
     return {stem: columns for stem, columns in found.items() if len(columns) > 1}
@@ -97,8 +108,39 @@ def wide_to_long(table: pd.DataFrame, *, time: str = "year", value: str = "value
     return Report([note]).attach(long)
 
 
+def matrix_measures(table: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """Return the words, such as Estimate and MOE, that each area has a column for.
+
+    Each word comes with its columns and their areas. A plain matrix has none.
+    """
+    names = [name for name in table.columns if isinstance(name, str)]
+    for pattern in _MEASURED:
+        found: dict[str, dict[str, str]] = defaultdict(dict)
+        for match in filter(None, (pattern.fullmatch(name[:200]) for name in names)):
+            found[match["measure"]][match.string] = match["area"]
+        areas = {word: set(columns.values()) for word, columns in found.items()}
+        most = max(areas.values(), key=len, default=set())
+        words = [word for word in found if len(areas[word] & most) > max(1, 0.8 * len(most))]
+        covered = sum(len(found[word]) for word in words) > len(names) / 2
+        if covered and 1 < len(words) <= len(most):
+            return {word: found[word] for word in words}
+    return {}
+
+
+def usual_measure(measures: Iterable[str]) -> str | None:
+    """Return the one measure that stands beside margins of error, if there is such."""
+    words = list(measures)
+    rest = [word for word in words if not re.fullmatch(_MARGIN, word, re.IGNORECASE)]
+    return rest[0] if len(rest) == 1 < len(words) else None
+
+
 def matrix_to_long(
-    table: pd.DataFrame, *, rows: list[str], columns: str = "destination", value: str = "flow"
+    table: pd.DataFrame,
+    *,
+    rows: list[str],
+    columns: str = "destination",
+    value: str = "flow",
+    measure: str | None = None,
 ) -> pd.DataFrame:
     """Stack a table that has a column for each area: a flow matrix, or a panel on its side.
 
@@ -108,9 +150,13 @@ def matrix_to_long(
     rows : list of str
         The columns that label the rows: the origin, the period, or both.
     columns : str
-        Name of the new column that receives the other columns' names.
+        Name of the new column that receives the other columns' names. Where the origins are
+        the columns, call it "origin" and pass it to `join_flows` as such.
     value : str
         Name of the new column that receives their numbers.
+    measure : str, optional
+        Where each area heads several columns, as in ``Ash Estimate`` and ``Ash MOE``, the one to
+        use. By default, estimates are used and their margins of error left out.
 
     Returns
     -------
@@ -121,6 +167,17 @@ def matrix_to_long(
     check_columns(table, *rows)
     labels, cells = pd.DataFrame(table[rows]), table.drop(columns=rows)
     _check_free(labels, columns, value)
+    notes, measures = [], matrix_measures(cells)
+    measure = usual_measure(measures) if measure is None else measure
+    if measure is not None:
+        if measure not in measures:
+            raise InputError(
+                f"No columns are named for an area and {shown(measure)}. "
+                + (f"Choose one of {listed(measures)}." if measures else "Leave measure out.")
+            )
+        cells = cells[list(measures[measure])].rename(columns=measures[measure])
+        others = listed(name for name in measures if name != measure)
+        notes.append(f"Each area's column {shown(measure)} was used, and {others} left out.")
     text = [name for name, dtype in cells.dtypes.items() if dtype.kind not in "iuf"]
     cells = cells.drop(columns=text)
     if len(cells.columns) < 2:
@@ -133,7 +190,7 @@ def matrix_to_long(
     long[columns] = np.tile(cells.columns.map(str), len(table))
     long[value] = cells.to_numpy().ravel()
     caveats = [f"Columns of text left out of the matrix: {listed(text)}."] if text else []
-    return Report(caveats=caveats).attach(long)
+    return Report(notes, caveats).attach(long)
 
 
 def _check_free(table: pd.DataFrame, *names: str) -> None:

@@ -5,8 +5,11 @@ Nothing is extracted to disk, so the names inside an archive are only ever label
 
 from __future__ import annotations
 
+import bz2
 import codecs
+import gzip
 import io
+import lzma
 import os
 import re
 import zipfile
@@ -21,8 +24,11 @@ from ._report import Reading, listed, shown, too_big
 
 Source = str | os.PathLike[str] | Mapping[str, bytes]
 
-FORMATS = "CSV, TSV, Excel, Parquet, GeoJSON, GeoPackage or a shapefile (loose or zipped)"
-SPATIAL = ("shapefile", "geopackage", "geojson")
+FORMATS = (
+    "CSV, TSV, Excel, OpenDocument, Stata, Parquet, GeoJSON, GeoPackage, KML, FlatGeobuf or a "
+    "shapefile (loose or zipped)"
+)
+SPATIAL = ("shapefile", "geopackage", "geojson", "kml", "flatgeobuf")
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 # Indexes and metadata that GIS programs keep beside a shapefile.
 IGNORED = (".sbn", ".sbx", ".qix", ".qpj", ".qmd", ".qml", ".fix", ".shp.xml", ".ds_store")
@@ -35,12 +41,16 @@ _MAGIC = {
     b"SQLite format 3\x00": "geopackage",
     b"\x00\x00\x27\x0a": "shapefile",
     b"\xd0\xcf\x11\xe0": "xls",
+    b"fgb\x03fgb": "flatgeobuf",
+    b"<stata_dta>": "stata",
+    **{bytes([release, order, 1]): "stata" for release in range(104, 116) for order in (1, 2)},
+    b"\x1f\x8b": "gzip",
+    **{b"BZh%d1AY" % level: "bzip2" for level in range(1, 10)},
+    b"\xfd7zXZ": "xz",
 }
+_COMPRESSED: dict[str, Callable] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _REFUSED = {
-    b"\x1f\x8b": "a gzip archive",
-    b"BZh91AY": "a bzip2 archive",
     b"7z\xbc\xaf": "a 7-Zip archive",
-    b"\xfd7zXZ": "an xz archive",
     b"Rar!\x1a": "a RAR archive",
     b"%PDF-": "a PDF document",
     b"\x89PNG": "a picture",
@@ -66,32 +76,54 @@ def open_source(source: Source, reading: Reading, *, spatial: bool) -> File:
         check_upload_size(name, len(content))
     heads = {name: bytes(content[:_HEAD]) for name, content in files.items()}
     file = _pick(heads, lambda name: bytes(files[name]), reading, spatial)
-    if file.kind != "zip":
+    if file.kind in _COMPRESSED:
+        inner = _inflated(file)
+    elif file.kind == "zip":
+        with open_archive(file) as archive:
+            if kind := _workbook_kind(archive):
+                return File(file.name, kind, file.content)
+            inner = _pick(_heads(archive), lambda name: unpack(archive, name), reading, spatial)
+    else:
         check_memory((PER_BYTE - 1) * sum(map(len, [file.content, *file.sidecars.values()])))
         return file
-    with open_archive(file) as archive:
-        if _is_workbook(archive):
-            return File(file.name, "xlsx", file.content)
-        inner = _pick(_heads(archive), lambda name: unpack(archive, name), reading, spatial)
     if inner.kind == "zip":
         with open_archive(inner, spent=len(inner.content)) as archive:
-            if not _is_workbook(archive):
-                raise InputError(
-                    f"{shown(inner.name)} is an archive inside an archive. Unzip it first."
-                )
-        inner.kind = "xlsx"
+            inner.kind = _workbook_kind(archive) or "zip"
+    if inner.kind in ("zip", *_COMPRESSED):
+        raise InputError(f"{shown(inner.name)} is an archive inside an archive. Unzip it first.")
     return inner
 
 
 def list_members(name: str, content: bytes) -> dict[str | None, str]:
     """Return the format of each readable file in an archive, or of a lone file under None."""
-    kind = sniff(content[:_HEAD])
-    if kind != "zip":
-        return {None: _usable({name: content[:_HEAD]})[name]}
-    with open_archive(File(name, kind, content)) as archive:
-        if _is_workbook(archive):
-            return {None: "xlsx"}
+    file = File(name, _usable({name: content[:_HEAD]})[name], content)
+    if file.kind in _COMPRESSED:
+        return {None: _inflated(file, whole=False).kind}
+    if file.kind != "zip":
+        return {None: file.kind}
+    with open_archive(file) as archive:
+        if kind := _workbook_kind(archive):
+            return {None: kind}
         return dict(_usable(_heads(archive)).items())
+
+
+def _inflated(file: File, *, whole: bool = True) -> File:
+    """Return the file within a gzip, bzip2 or xz file, whose size nothing declares truly."""
+    try:
+        with _COMPRESSED[file.kind](io.BytesIO(file.content)) as stream:
+            content = stream.read(_HEAD)
+            kind = _usable({file.name: content})[file.name]
+            if whole:
+                size = len(content)
+                while block := stream.read(2**22):  # measured first, so that none is held in vain
+                    if (size := size + len(block)) > MAX_UNPACKED_BYTES:
+                        raise too_big(shown(file.name))
+                check_memory(PER_BYTE * size)
+                stream.seek(0)
+                content = stream.read(size)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise damaged(file.name, f"a compressed file ({file.kind})") from error
+    return File(file.name, kind, content)
 
 
 def check_upload_size(name: str, size: int) -> None:
@@ -165,9 +197,9 @@ def sniff(head: bytes) -> str:
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text)) > len(text) // 100:
         return "a binary file of another format"
     if re.match(r"<(\?xml|!|[A-Za-z][^,;\t\n]*>\s*(<|$))", text):
-        return "an XML or HTML document"
+        return "kml" if re.search(r"<(\w+:)?kml[\s>]", text) else "an XML or HTML document"
     if re.match(r'\{\s*["}]|\[\s*[{\[\]]', text):
-        return "geojson"
+        return "geojson" if text[0] == "{" else "json"
     return "csv" if text else "empty"
 
 
@@ -230,15 +262,19 @@ def _wanted(name: str) -> bool:
     return not (hidden or name.endswith("/") or name.lower().endswith(IGNORED))
 
 
-def _is_workbook(archive: zipfile.ZipFile) -> bool:
+def _workbook_kind(archive: zipfile.ZipFile) -> str | None:
     names = set(archive.namelist())
     if "[Content_Types].xml" in names and "xl/workbook.xml" in names:
-        return True
-    if "[Content_Types].xml" in names or {"mimetype", "content.xml"} <= names:
+        return "xlsx"
+    opendocument = {"mimetype", "content.xml"} <= names
+    if opendocument and b"spreadsheet" in unpack(archive, "mimetype", 100):
+        return "ods"
+    if opendocument or "[Content_Types].xml" in names:
         raise InputError(
-            "This is an office document other than an .xlsx workbook. Save it as .xlsx or CSV."
+            "This is an office document other than an .xlsx or .ods workbook. Save it as one of "
+            "those, or as CSV."
         )
-    return False
+    return None
 
 
 def _heads(archive: zipfile.ZipFile) -> dict[str, bytes]:
@@ -253,7 +289,7 @@ def _usable(heads: Mapping[str, bytes]) -> dict[str, str]:
         for (stem, suffix), name in parts.items()
         if suffix not in SIDECARS or (suffix == ".dbf" and (stem, ".shp") not in parts)
     }
-    known = {*_MAGIC.values(), "geojson", "csv", "dbf"}
+    known = {*_MAGIC.values(), "geojson", "json", "kml", "csv", "dbf"}
     if usable := {name: kind for name, kind in kinds.items() if kind in known}:
         return usable
     if not kinds:

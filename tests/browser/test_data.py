@@ -127,3 +127,26 @@ def test_an_upload_above_jupyters_message_limit_arrives(new_page, tmp_path):
         uploads.pick(page, {"Table": "(the map's own columns)"})
         expect(page.locator(".spatnb-preview")).to_contain_text("80 rows")
         page.goto("about:blank")
+
+
+def test_groups_parted_ids_and_bounds_need_no_code(open_page, tmp_path, monkeypatch):
+    areas = grid().set_axis([f"{n // 40 + 1:02d}{n % 40 + 1:03d}" for n in range(80)])
+    rows = [
+        f"{int(code[:2])},{int(code[2:])},{sex},{n if n >= 150 else '<150'}"
+        for code, people in areas["people"].items()
+        for sex, n in (("F", people), ("M", 1000 - people), ("T", 1000))
+    ]
+    (tmp_path / "people.csv").write_text("\n".join(["state,county,sex,people", *rows]))
+    page = open_page("data")
+    outlines = uploads.geojson(tmp_path / "map.geojson", areas[["geometry"]].rename_axis("GEOID"))
+    uploads.upload(page, outlines, tmp_path / "people.csv")
+    expect(uploads.control(page, "Id in the table: second part")).to_have_value("county")
+    bounds = "Table: bounds such as <5 (censored)"
+    uploads.pick(page, {bounds: "Use the bound as the value", "Rows with sex": "F"})
+    expect(page.locator(".spatnb-report")).to_contain_text("80 of 80 rows joined")
+    assert _browser.sideways_overflow(page) == 0
+    uploads.use_data(page)
+    monkeypatch.chdir(tmp_path)
+    scope = {}
+    exec(actions.shown_code(page), scope)
+    assert scope["data"]["people"].to_dict() == areas["people"].clip(lower=150).to_dict()

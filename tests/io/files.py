@@ -54,6 +54,34 @@ def workbook(**sheets):
     return buffer.getvalue()
 
 
+def ods(rows, start=""):
+    """An OpenDocument sheet. A cell is a value or (value, attributes); a text is a row's XML."""
+
+    def cell(value, more=""):
+        if value is None:
+            return f"<table:table-cell {more}/>"
+        kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+        text = f"<text:p>{value}</text:p>"
+        return f"<table:table-cell office:value-type={kind} {more}>{text}</table:table-cell>"
+
+    def row(cells):
+        xml = "".join(cell(*c) if isinstance(c, tuple) else cell(c) for c in cells)
+        return f"<table:table-row>{xml}</table:table-row>"
+
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    body = "".join(cells if isinstance(cells, str) else row(cells) for cells in rows)
+    content = (
+        f"{start}<office:document-content {spaces}><office:body><office:spreadsheet>"
+        f'<table:table table:name="Data">{body}</table:table>'
+        "</office:spreadsheet></office:body></office:document-content>"
+    )
+    kind = "application/vnd.oasis.opendocument.spreadsheet"
+    return {"table.ods": zipped({"mimetype": kind, "content.xml": content})}
+
+
 def csv(*lines, name="table.csv", encoding="utf-8"):
     return {name: ("\n".join(lines) + "\n").encode(encoding)}
 

@@ -110,7 +110,7 @@ def test_cells_merged_over_rows_fill_them():
     [
         (["id;lat;pop", "a;45.12345;1.234", "b;46.5;980"], "If it marks thousands"),
         (["id,v", "a,5%", "b,0.07"], "only some cells have a per cent sign"),
-        (["id,v", "a,2500-", "b,45000"], "taken as its minus sign"),
+        (["id,v", "a,2500-", "b,450"], "taken as its minus sign"),
         (["id,v", "a,-999.9", "b,1.5"], "-999.9 in 'v'"),
         (["id,v", "a,-3.4e+38", "b,1.5"], "-3.4e+38 in 'v'"),
         (["GEOID,v", "1.00102E+11,1", "4.80019E+11,2"], "shortened the codes"),

@@ -32,7 +32,7 @@ REFUSALS = {
     "points.geojson": "limit of 200,000",
     "points.zip": "limit of 200,000",
     "lists.zip": "limit of 8,000,000 corners",
-    "deep.geojson": "make no shape",
+    "deep.geojson": "is damaged",
     "far corner.xlsx": "limit of 500 MB",
     "entities.xlsx": "damaged",
     "rows.parquet": "limit of 10,000,000 rows",

@@ -16,7 +16,7 @@ import pyproj
 import pytest
 
 from spatnb import InputError, read_areas, read_table
-from tests.io.files import CODES, saved, strip, workbook, zipped
+from tests.io.files import CODES, ods, saved, strip, workbook, zipped
 
 
 @pytest.fixture
@@ -70,9 +70,10 @@ def test_a_virtual_layer_is_refused_under_any_name(name, private, server):
 
 
 @pytest.mark.parametrize(
-    ("name", "part"), [("m.shp", "m.shp"), ("m.shp", "m.dbf"), ("m.gpkg", "m.gpkg")]
+    ("name", "part"),
+    [("m.shp", "m.shp"), ("m.shp", "m.dbf"), ("m.gpkg", "m.gpkg"), ("m.fgb", "m.fgb")],
 )
-@pytest.mark.parametrize("kept", [4, 16, 100])
+@pytest.mark.parametrize("kept", [4, 8, 16, 100])
 def test_a_virtual_layer_behind_a_true_signature(name, part, kept, private):
     files = saved(strip(), name)
     files[part] = files[part][:kept] + virtual(private)
@@ -126,6 +127,38 @@ def test_a_workbook_cannot_include_a_file_or_an_address(private, server):
         sheet = parts[name].replace(b"<worksheet", doctype).replace(b"<v>1", b"<v>&e;")
         with pytest.raises(InputError, match="damaged"):
             read_table({"b.xlsx": zipped(parts | {name: sheet})})
+
+
+def test_kml_follows_no_link(private, server):
+    def kml(start, more):
+        point = "<Point><coordinates>10,45</coordinates></Point>"
+        text = f"{start}<kml><Document><Placemark>{more}{point}</Placemark></Document></kml>"
+        return {"m.kml": text.encode()}
+
+    for source in (private.as_uri(), server):
+        links = (
+            f'<styleUrl>{source}#a</styleUrl><ExtendedData><SchemaData schemaUrl="{source}#b"/>'
+            f"</ExtendedData><NetworkLink><Link><href>{source}</href></Link></NetworkLink>"
+        )
+        areas = read_areas(kml("", links))
+        assert len(areas) == 1 and "1 link to other files" in areas.attrs["caveats"][0]
+        with pytest.raises(InputError, match="damaged"):
+            read_areas(kml(f'<!DOCTYPE kml [<!ENTITY e SYSTEM "{source}">]>', "<name>&e;</name>"))
+
+
+def test_an_opendocument_sheet_includes_no_file_or_address(private, server):
+    for source in (private.as_uri(), server):
+        doctype = f'<!DOCTYPE d [<!ENTITY e SYSTEM "{source}">]>'
+        with pytest.raises(InputError, match="damaged"):
+            read_table(ods([["a", "b"], ["&e;", 1]], start=doctype))
+
+
+def test_flatgeobuf_takes_no_coordinate_system_from_an_address(server):
+    wkt = pyproj.CRS("+proj=laea +lat_0=41 +lon_0=15 +ellps=GRS80").to_wkt()
+    authority = f"{server}?{'x' * 20}"
+    files = saved(strip(crs=f'{wkt[:-1]},ID["{authority}",7]]'), "m.fgb")
+    assert files["m.fgb"].count(authority.encode()) == 2  # by itself, and within the WKT
+    assert sorted(read_areas(files, crs=32633)["code"]) == CODES
 
 
 def test_a_link_in_an_archive_is_not_followed(private):

@@ -99,7 +99,7 @@ def test_coincident_points_stay_neighbours_in_a_gwt_file(read):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("w.csv", GAL, "ends in .gal or .gwt"),
+        ("w.csv", GAL, "ends in .gal, .gwt or .kwt"),
         ("w.gal", "", "is empty"),
         ("w.gal", b"PK\x03\x04\xff\x00", "line 1: the file must open"),
         ("w.gal", "300000\n", "limit is 200,000"),
@@ -143,3 +143,12 @@ def test_a_file_is_checked_against_the_places_of_the_rows(georgia, tmp_path):
 def test_a_folder_that_does_not_exist_is_named(strip, tmp_path):
     with pytest.raises(InputError, match=r"absent.*cannot be written"):
         write_weights(spatnb.spatial_weights(strip), tmp_path / "absent" / "w.gal")
+
+
+@pytest.mark.parametrize("flag", "01")
+def test_kernel_weights_are_weights(read, flag):
+    content = f"{flag} 3 towns code\nA A 1\nA B 0.5\nB A 0.5\nB C 0.25\nC B 0.25\n"
+    with pytest.warns(DataWarning, match="to itself are ignored"):
+        assert read(content, name="w.kwt")["B"].to_dict() == {"A": 0.5, "C": 0.25}
+    with pytest.warns(DataWarning):
+        assert read(content, name="w.gwt")["B"].to_dict() == {"A": 1, "C": 1}

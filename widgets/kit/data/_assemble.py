@@ -13,6 +13,7 @@ from .._sources import numeric_names
 from . import _guess, _joining
 from ._files import Item
 from ._form import Form
+from ._groups import filter_rows
 from ._needs import DataNeeds, Role, UserData
 from ._reading import read_item
 
@@ -117,6 +118,7 @@ def _read(form: Form, chosen: dict[str, Item | None]) -> None:
         if (item := chosen[slot]) is not None:
             try:
                 read_item(form, slot, title, item)
+                filter_rows(form, slot, title, item)
             except InputError as error:
                 problems.append(str(error))
     if chosen["areas"] is None and not problems:
@@ -180,7 +182,9 @@ def _pick_columns(form: Form, needs: DataNeeds, columns: dict[str, Any]) -> list
 def _changing_first(form: Form, key: str, names: list[str]) -> list[str]:
     """Put first the panel's columns that change over time; labels stay last."""
     fixed = form.about(("fixed", key), ["data"], lambda: _guess.fixed_columns(form["data"], key))
-    return sorted(names, key=lambda name: (_guess.is_label(name), name in fixed))
+    return sorted(
+        names, key=lambda name: (name in form.labels or _guess.is_label(name), name in fixed)
+    )
 
 
 def _boundary(form: Form, items: Sequence[Item], guess: Item | None) -> None:

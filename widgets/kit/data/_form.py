@@ -51,6 +51,7 @@ class Form:
     unmatched: list[str] = field(default_factory=list)
     scope: str = ""  # names the chosen files
     coordinates: tuple[str, ...] = ()  # the columns that the map's points were made from
+    labels: set[str] = field(default_factory=set)  # the parts of ids, and the columns of groups
     _origins: dict[str, Hashable] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Any:
@@ -82,6 +83,10 @@ class Form:
             value = default
         self.fields.append(Field(key, label, section, pairs, value, many))
         return value
+
+    def answered(self, key: str) -> bool:
+        """Whether the answer to a question about ids and layout is the user's, not a guess."""
+        return self.scoped(key) in self.answers
 
     def scoped(self, key: str) -> str:
         """Return the key of an answer that holds for the chosen files alone."""

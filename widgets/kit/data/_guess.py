@@ -11,6 +11,8 @@ from spatnb.core._errors import InputError
 from spatnb.io._geometry import coordinate_columns
 from spatnb.io._keys import match_keys, suggest_keys
 from spatnb.io._numbers import is_code_name
+from spatnb.io._reshape import matrix_measures
+from spatnb.io._wkt import wkt_columns
 
 from ._files import Item
 from ._form import Form
@@ -21,8 +23,15 @@ _TIME = (
     r"|datum|anno|jahr|ann[eé]e|a[nñ]o"
 )
 _NAME = r"name|nome|nombre|\bnom\b|naam|label|comune|\bgen\b"
-ORIGIN = r"orig|from|source|herkunft|\bvon\b"
-DESTINATION = r"dest|(\b|_)to(\b|_)|target|ziel|\bnach\b"
+ORIGIN = (
+    r"orig|from|source|herkunft|previous|prior|former|years?.ago|home|export|depart(ure|\b)|sending"
+    r"|(\b|_)(von|o|y1|h|start)(\b|_)"
+)
+DESTINATION = (
+    r"dest|target|ziel|current|present|work|import|arriv|receiving"
+    r"|(\b|_)(to|nach|d|y2|w|end)(\b|_)"
+)
+TOTAL = r"^(_?t|tot|totale?|totaal|all|both|insgesamt)$|^(total|all|both) "
 
 
 def named(names: Iterable[str], pattern: str) -> str | None:
@@ -92,9 +101,11 @@ def _cells(form: Form, item: Item) -> int:
 
 
 def _has_coordinates(form: Form, item: Item) -> bool:
-    return form.remember(
-        ("located", item.serial), lambda: coordinate_columns(_table(form, item)) is not None
-    )
+    def located() -> bool:
+        table = _table(form, item)
+        return bool(coordinate_columns(table) or wkt_columns(table))
+
+    return form.remember(("located", item.serial), located)
 
 
 def _are_other_points(form: Form, areas: Item, table: Item) -> bool:
@@ -116,7 +127,7 @@ def time_column(frame: pd.DataFrame) -> str | None:
             return name
         if column.dtype.kind in "iO" and not is_code_name(name):
             labels = [str(label) for label in column.dropna().unique()[:300]]
-            years = all(len(label) < 11 and YEAR.search(label) for label in labels)
+            years = all(len(label) < 15 and YEAR.search(label) for label in labels)
             if years and len(labels) > 1 and (len(labels) <= len(column) / 2 or name == names[0]):
                 return name
     return None
@@ -147,10 +158,12 @@ def place_column(points: Any) -> str | None:
 def header_key(areas: pd.DataFrame, table: pd.DataFrame) -> str | None:
     """Return the map's column whose values head most of the table's columns, as in a matrix."""
     heads = pd.Series([name for name, kind in table.dtypes.items() if kind.kind in "iuf"])
-    for name, _ in suggest_keys(areas, pd.DataFrame({"id": heads}))[:1]:
-        positions = match_keys(areas[name].dropna().drop_duplicates(), heads).positions
-        if (positions >= 0).sum() > max(1, len(heads) / 2):
-            return name
+    parted = [pd.Series(columns.values()) for columns in matrix_measures(table).values()]
+    for labels in (heads, *parted[:1]):
+        for name, _ in suggest_keys(areas, pd.DataFrame({"id": labels}))[:1]:
+            positions = match_keys(areas[name].dropna().drop_duplicates(), labels).positions
+            if (positions >= 0).sum() > max(1, len(labels) / 2):
+                return name
     return None
 
 
@@ -158,7 +171,9 @@ def measures(form: Form, frame: pd.DataFrame, names: Sequence[str]) -> list[str]
     """Return the columns that may be variables: no coordinates, and ids and periods last."""
     located = form.coordinates or (coordinate_columns(frame) or ())[:2]
     measured = [name for name in names if name not in form.coordinates]
-    return sorted(measured, key=lambda name: name in located or is_label(name))
+    return sorted(
+        measured, key=lambda name: name in located or name in form.labels or is_label(name)
+    )
 
 
 def is_label(name: str) -> bool:

@@ -1,17 +1,19 @@
 """From the variables ``areas`` and ``table`` to ``data``, for each shape that a method needs."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
 from spatnb.core._errors import InputError
-from spatnb.io._keys import suggest_id, suggest_keys
+from spatnb.io._ids import Id
 from spatnb.io._report import OptionNeeded, free_name, shown
-from spatnb.io._reshape import period_columns
+from spatnb.io._reshape import matrix_measures, period_columns, usual_measure
 
 from . import _guess
 from ._form import Form
+from ._groups import likely_time, one_group, one_period
 from ._guess import plain_columns
+from ._ids import ask_column, ask_id, id_pairs, index_map, map_columns, own_id, show_second_parts
 
 Columns = dict[str, Any]
 
@@ -26,20 +28,20 @@ _LAYOUTS = {
     "wide": "Wide: a column per period",
     "matrix": "Matrix: a column per area",
 }
-_MOST_PERIODS = 300
+_SIDES = [("Rows", "rows"), ("Columns", "columns")]
 
 
 def join_areas(form: Form) -> Columns:
     """Make ``data`` with one row an area."""
     if "table" not in form.values:
-        _one_period(form, "areas", None)
-        _index(form, suggest_id(form["areas"]))
+        one_period(form, "areas", None)
+        index_map(form, own_id(form["areas"]))
         form.assign("data", "areas", ["areas"], lambda: form["areas"])
         return {}
-    area_key, key = next(iter(_pairs(form, "table")), (None, None))
-    _index(form, area_key, required=True)
-    key = _column(form, "table", "key", "Id in the table", key)
-    _one_period(form, "table", key)
+    area_key, key = next(iter(id_pairs(form, "table")), (None, None))
+    index_map(form, area_key, required=True)
+    key, _ = ask_id(form, "table", "key", "Id in the table", key)
+    one_period(form, "table", key)
     _join(form, "data", "join_table", "table", key=key)
     return {}
 
@@ -54,7 +56,7 @@ def join_panel(form: Form, label: str, optional: bool) -> Columns:
         key = _own_table(form, "table")
         time = _stacked(form, "table")
     elif (time := _period(form, "areas", label, optional)) is None:
-        _index(form, suggest_id(form["areas"]))
+        index_map(form, own_id(form["areas"]))
         return {"id": _own_table(form, "data"), "time": None}
     else:
         guess = form.about("place", ["areas"], lambda: _guess.place_column(form["areas"]))
@@ -76,26 +78,67 @@ def join_flows(form: Form, label: str, optional: bool) -> Columns:
         raise InputError(
             "Add a table of flows: a row for each origin and destination, or a matrix."
         )
-    pairs, heading = _pairs(form, "table"), _heading(form, "table")
+    pairs, heading = id_pairs(form, "table"), _heading(form, "table")
     layout = _layout(form, "table", "Layout", tuple(_LAYOUTS), heading)
-    area_key = heading if layout == "matrix" and heading else next(iter(pairs), (None,))[0]
-    _index(form, area_key, required=True)
-    names = plain_columns(form["table"])
-    ends = [right for left, right in pairs if left == area_key][:2]
-    ends.sort(key=names.index)
-    ends.sort(key=lambda name: _guess.named([name], _guess.DESTINATION) is not None)
-    ends.sort(key=lambda name: _guess.named([name], _guess.ORIGIN) is None)
-    origin = _column(form, "table", "origin", "Origin", next(iter(ends), None))
+    area_id = Id((heading,)) if layout == "matrix" and heading else next(iter(pairs), (None,))[0]
+    index_map(form, area_id, required=True)
+    ends: list[Id] = []
+    for left, right in pairs:
+        if left == area_id and not any({*right.columns} & {*end.columns} for end in ends):
+            ends.append(right)
     if layout == "matrix":
-        time = _period(form, "table", label, optional)
-        destination = _unfolded(form, "table", [origin, time], "destination", "flow")
+        origin, destination, time = _flow_matrix(form, next(iter(ends), None), label, optional)
     else:
-        other = next((name for name in ends if name != origin), None)
-        destination = _column(form, "table", "destination", "Destination", other)
+        origin, destination = _flow_ends(form, ends[:2])
         wide = layout == "wide"
         time = _stacked(form, "table") if wide else _period(form, "table", label, optional)
     _join(form, "data", "join_flows", "table", origin=origin, destination=destination, time=time)
     return {"origin": origin, "destination": destination, "time": time}
+
+
+def _flow_ends(form: Form, ends: list[Id]) -> tuple[str, str]:
+    """Ask for the origin and the destination, and say so if only their order told them apart."""
+    names = plain_columns(form["table"])
+    ends.sort(key=lambda end: names.index(end.columns[0]))
+    ends.sort(key=lambda end: _direction(end.columns))
+    origin, parts = ask_id(form, "table", "origin", "Origin", next(iter(ends), None))
+    other = next((end for end in ends if parts[0] not in end.columns), None)
+    destination, others = ask_id(form, "table", "destination", "Destination", other)
+    chosen = form.answered("origin") or form.answered("destination")
+    if not chosen and _direction(parts) == _direction(others):
+        form.caveats.append(
+            f"The names of the columns do not tell the direction. The flows were taken to run from "
+            f"{shown(origin)} to {shown(destination)}; if they do not, change “Origin”."
+        )
+    return origin, destination
+
+
+def _direction(names: Sequence[str]) -> int:
+    """Return -1 for columns named like an origin, 1 for a destination, and otherwise 0."""
+    to, away = (bool(_guess.named(names, end)) for end in (_guess.DESTINATION, _guess.ORIGIN))
+    return to - away
+
+
+def _flow_matrix(
+    form: Form, guess: Id | None, label: str, optional: bool
+) -> tuple[str, str, str | None]:
+    """Unfold a matrix of flows; return the names of its origins, destinations and periods."""
+    # Only the label of the rows counts in a corner such as "to \\ from".
+    named = _direction([re.split(r"[\\/]", guess.columns[0])[0]]) if guess else 0
+    # The US Census Bureau, whose matrices have margins of error, puts the destinations in rows.
+    census = usual_measure(matrix_measures(form["table"])) is not None
+    first = "columns" if named > 0 or (census and not named) else "rows"
+    side = form.ask("origins", "Origins are the", "join", _SIDES, first)
+    rows, columns = ("origin", "destination") if side == "rows" else ("destination", "origin")
+    key, _ = ask_id(form, "table", "origin", rows.capitalize(), guess)
+    time = _period(form, "table", label, optional)
+    heads = _unfolded(form, "table", [key, time], columns, "flow")
+    way = "row to its column" if side == "rows" else "column to its row"
+    unsure = side == "columns" and not named and not form.answered("origins")
+    (form.caveats if unsure else form.notes).append(
+        f"Each flow was taken to run from its {way}. If it does not, change “Origins are the”."
+    )
+    return (key, heads, time) if side == "rows" else (heads, key, time)
 
 
 def join_regions(form: Form) -> Columns:
@@ -114,65 +157,44 @@ def _long_table(
 ) -> tuple[str, str | None]:
     """Join a table of any layout to the areas; return the names of its ids and periods."""
     first = table == "table"  # a second table meets areas that have their ids already
-    heading, pairs = _heading(form, table), _pairs(form, table)
+    heading, pairs = _heading(form, table), id_pairs(form, table)
     title = "Layout" if first else "Layout of the regions' table"
     layout = _layout(form, table, title, tuple(_LAYOUTS), heading)
     area_key, key = next(iter(pairs), (None, None))
     if first:
-        _index(form, heading if layout == "matrix" else area_key, required=True)
+        index_map(
+            form, Id((heading,)) if layout == "matrix" and heading else area_key, required=True
+        )
     if layout == "matrix":
         time = _period(form, table, label, False)
         key = _unfolded(form, table, [time], "area", "value")
     else:
         title = "Id in the table" if first else "Id in the regions' table"
-        key = _column(form, table, f"{table} key", title, key)
+        key, _ = ask_id(form, table, f"{table} key", title, key)
         time = _stacked(form, table) if layout == "wide" else _period(form, table, label, optional)
     _join(form, target, "join_table", table, key=key, time=time)
     return (key if time is not None else _own_table(form, target, target)), time
 
 
-def _map_columns(form: Form) -> pd.DataFrame:
-    areas = form["areas"]
-    return areas if areas.index.name is None else areas.index.to_frame(index=False)
-
-
-def _pairs(form: Form, table: str) -> list[tuple[str, str]]:
-    return form.about(
-        "keys", ["areas", table], lambda: suggest_keys(_map_columns(form), form[table])
-    )
-
-
 def _heading(form: Form, table: str) -> str | None:
     return form.about(
-        "heading", ["areas", table], lambda: _guess.header_key(_map_columns(form), form[table])
+        "heading", ["areas", table], lambda: _guess.header_key(map_columns(form), form[table])
     )
-
-
-def _time(form: Form, table: str) -> str | None:
-    return form.about("time", [table], lambda: _guess.time_column(form[table]))
 
 
 def _layout(
     form: Form, table: str, label: str, layouts: tuple[str, ...], heading: str | None = None
 ) -> str:
-    wide = _time(form, table) is None and period_columns(form[table])
+    wide = likely_time(form, table) is None and period_columns(form[table])
     guess = "matrix" if heading else "wide" if wide else "long"
     options = [(_LAYOUTS[layout], layout) for layout in layouts]
     return form.ask(f"{table} layout", label, "join", options, guess)
 
 
-def _column(form: Form, table: str, key: str, label: str, guess: str | None) -> str:
-    name = form.ask(key, label, "join", plain_columns(form[table]), guess)
-    if name is None:
-        form.point_at(key)
-        raise InputError(f"Choose the column for “{label}”: none was recognised.")
-    return name
-
-
 def _period(form: Form, table: str, label: str, optional: bool) -> str | None:
-    key, guess = f"{table} time", _time(form, table)
+    key, guess = f"{table} time", likely_time(form, table)
     if not optional:
-        return _column(form, table, key, label, guess)
+        return ask_column(form, table, key, label, guess)
     return form.ask(key, label, "join", plain_columns(form[table]), guess, none="(none)")
 
 
@@ -185,72 +207,38 @@ def _stacked(form: Form, table: str) -> str:
 def _unfolded(form: Form, table: str, rows: list[str | None], columns: str, value: str) -> str:
     labels = [name for name in rows if name is not None]
     columns, value = free_name(columns, labels), free_name(value, labels)
-    form.call(table, "matrix_to_long", table, rows=labels, columns=columns, value=value)
+    one_group(form, table, labels)
+    measures, measure = matrix_measures(form[table].drop(columns=labels)), None
+    if measures:
+        usual = usual_measure(measures)
+        none = None if usual else "All columns"
+        measure = form.ask(f"{table} measure", "Columns to use", "join", measures, usual, none=none)
+    options = {"rows": labels, "columns": columns, "value": value, "measure": measure}
+    form.call(table, "matrix_to_long", table, **options)
     return columns
 
 
 def _own_table(form: Form, target: str, source: str = "areas") -> str:
     """Make a table of the map's own columns, ids among them; return the name of those."""
     if form[source].index.name is None:
-        _index(form, suggest_id(form[source]))
+        index_map(form, own_id(form[source]))
     frame = form[source]
     form.assign(target, f"{source}.reset_index()", [source], frame.reset_index)
     return frame.index.name
 
 
-def _index(form: Form, guess: str | None, *, required: bool = False) -> None:
-    areas = form["areas"]
-    names = plain_columns(areas)
-    none = None if required else "Number the rows"
-    key = form.ask("area key", "Id in the map", "join", names, guess, none=none)
-    if key is None and required:
-        form.ask("key", "Id in the table", "join", plain_columns(form["table"]))
-        form.point_at("area key")
-        raise InputError(
-            "The map and the table share no codes or names. Choose the id in each, or other files."
-        )
-    merge = None
-    if key is not None and not areas[key].is_unique:
-        options = [("Merge them", True)]
-        merge = form.ask("merge", "Shapes that share an id", "join", options, none="Refuse them")
-    try:
-        form.call("areas", "index_areas", "areas", key=key, merge=merge)
-    except OptionNeeded:
-        form.point_at("area key", "merge")
-        raise
-
-
-def _one_period(form: Form, table: str, key: str | None) -> None:
-    """Offer one period of a long panel to a method that takes one row an area."""
-    frame, time = form[table], _time(form, table)
-    if time is None or time == key:
-        return
-
-    def periods() -> tuple[list[Any], bool]:
-        ids = frame.geometry.to_wkb() if key is None else frame[key]
-        labels = frame[time].dropna().drop_duplicates().sort_values()
-        labels = labels.astype(str) if labels.dtype.kind == "M" else labels
-        return labels.tolist(), ids.nunique() <= len(ids) * 0.6
-
-    labels, repeated = form.about(("periods", key), [table], periods)
-    if not (repeated and 1 < len(labels) <= _MOST_PERIODS):
-        return
-    period = form.ask("period", "Period to use", "join", labels, labels[-1], none="All rows")
-    if period is not None:
-        code = f"{table}[{table}[{time!r}] == {period!r}]"
-        form.assign(table, code, [table], lambda: frame[frame[time] == period])
-        form.caveats.append(
-            f"The file has several periods, and only the rows with {shown(period)} in "
-            f"{shown(time)} are used."
-        )
-
-
 def _join(form: Form, target: str, function: str, table: str, **keys: str | None) -> None:
-    key, frame = f"{table} duplicates", form[table]
+    key = f"{table} duplicates"
     names = list(dict.fromkeys(name for name in keys.values() if name is not None))
-    repeats = form.about(("repeats", *names), [table], lambda: frame.duplicated(names).any())
+    if lost := [name for name in names if name not in form[table]]:
+        form.point_at(f"{table} layout")
+        raise InputError(
+            f"The id {shown(lost[0])} is named like a period, so the wide layout takes it for "
+            "values. Choose another layout or id."
+        )
+    repeats = one_group(form, table, names)
     label = "Duplicate rows" if table == "table" else "Duplicates in the regions' table"
-    asked = repeats or form.scoped(key) in form.answers
+    asked = repeats or form.answered(key)
     how = form.ask(key, label, "join", _DUPLICATES, "refuse") if asked else "refuse"
     try:
         duplicates = None if how == "refuse" else how
@@ -261,6 +249,7 @@ def _join(form: Form, target: str, function: str, table: str, **keys: str | None
         form.point_at(
             *([key] if error.option == "duplicates" else ["area key", "key", "table key"])
         )
+        show_second_parts(form)
         raise
     if target == "data":
         form.unmatched = joined.attrs["join"]["unmatched_areas"]

@@ -32,9 +32,10 @@ _WANTED = {
     "period) or a matrix",
 }
 _FORMATS = (
-    "Maps: a shapefile (zipped, or all its parts), GeoJSON, GeoPackage, or a table with "
-    f"coordinates. Tables: CSV, TSV, Excel or Parquet. Up to {MAX_UPLOAD_BYTES // 2**20} MB a "
-    "file; the files are forgotten when you leave the page."
+    "Maps: a shapefile (zipped, or all its parts), GeoJSON, GeoPackage, KML, FlatGeobuf, or a "
+    "table with coordinates or WKT. Tables: CSV, TSV, Excel, OpenDocument, Stata, Parquet or "
+    f"JSON. Up to {MAX_UPLOAD_BYTES // 2**20} MB a file; the files are forgotten when you "
+    "leave the page."
 )
 _NAMES_AN_OPTION = r"[Ss]et (encoding|delimiter|decimal|header|dayfirst|crs)|add it to missing"
 

@@ -38,14 +38,22 @@ _MENUS: dict[str, tuple[str, dict[Any, str]]] = {
         {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Vertical bar", " ": "Space"},
     ),
     "decimal": ("decimal mark", {".": "Point: 1,234.5", ",": "Comma: 1.234,5"}),
+    "censored": (
+        "bounds such as <5 (censored)",
+        {"bound": "Use the bound as the value", "missing": "Read them as missing"},
+    ),
     "dayfirst": ("dates (dayfirst)", {True: "Day first", False: "Month first"}),
 }
 _ROWS = {"header": "header row (0: none)", "footer": "footer rows"}
+_ALWAYS_SHOWN = ("sheet", "layer", "wkt", "censored")
 _SHEET = ("decimal", "dayfirst", "header", "footer")
 _APPLY = {
     "csv": ("encoding", "delimiter", *_SHEET),
     "xlsx": _SHEET,
     "xls": _SHEET,
+    "ods": _SHEET,
+    "json": ("encoding", "decimal", "dayfirst"),
+    "kml": ("decimal", "dayfirst"),
     "zip": _SHEET,  # a workbook within an archive
     "shapefile": ("encoding",),
     "dbf": ("encoding",),
@@ -84,8 +92,8 @@ def read_item(form: Form, target: str, title: str, item: Item, **defaults: Any) 
         urgent = {"x", "y"} if needed == "x" else {needed}
         for entry in form.fields[first:]:
             name = entry.key.removeprefix(prefix)
-            entry.needed = name in urgent
-            if entry.needed or name in ("sheet", "layer") or name in {"crs", "x", "y"} & set(given):
+            entry.needed = name in urgent or (name == "censored" and entry.value is None)
+            if entry.needed or name in _ALWAYS_SHOWN or name in {"crs", "x", "y"} & set(given):
                 entry.section = "files"
 
 
@@ -131,10 +139,16 @@ def _ask(
         if len(found.get(name + "s", ())) > 1 or (name + "s" in found and name not in found):
             menu(name, name, found[name + "s"], found.get(name))
     if spatial:
+        if "wkts" in found:
+            none = None if "wkt" in found and prefix + "wkt" not in form.answers else "Automatic"
+            menu("wkt", "column of shapes (wkt)", found["wkts"], found.get("wkt"), none=none)
         if "numeric" in found:
             menu("x", "x or longitude", found["numeric"], found.get("x"))
             menu("y", "y or latitude", found["numeric"], found.get("y"))
         text("crs", "coordinate system (crs)", found.get("crs", "such as EPSG:32633, or planar"))
+    if "bounded" in found or form.answers.get(prefix + "censored"):
+        label, names = _MENUS["censored"]
+        menu("censored", label, [(words, how) for how, words in names.items()], none="Keep as text")
     for name in _APPLY.get(item.kind, ()):
         guessed = name in found and form.answers.get(prefix + name) in (None, "")
         if name in _ROWS:
