@@ -62,7 +62,8 @@ class Preheater:
         if self._kernels.get_pool_size(page):
             waiting = await self._kernels._pools[page].pop()
             waiting["task"].cancel()
-            await self._kernels.shutdown_kernel(waiting["kernel_id"], now=True)
+            if waiting["kernel_id"] in self._kernels:  # unless it has died
+                await self._kernels.shutdown_kernel(waiting["kernel_id"], now=True)
 
     async def run(self) -> None:
         """Preheat for ever, explorers first."""
