@@ -24,7 +24,7 @@ from ._result import LEVEL, MigrationModel
 from ._table import Flows
 
 _NO_WEIGHTS = Outcome(reason="no links were given")
-_VAGUE_RHO = 0.05  # a standard error
+_VAGUE_RHO = {False: 0.05, True: 0.15}  # standard errors, without and with the best instruments
 
 
 def migration_model(
@@ -178,12 +178,8 @@ def migration_model(
             f"Shocks to whole regions make up {share:.0%} of the noise, so these intervals are too "
             "narrow and J rejects too often. Cluster by region."
         )
-    if spatial and not (nearby and system) and fit.bse["W.nm"] > _VAGUE_RHO:
-        notes.append(
-            f"These instruments say little about ρ (standard error {fit.bse['W.nm']:.2f}), and "
-            "weak instruments tend to overstate it. Use system GMM with an exogenous regressor, "
-            "and the neighbours' values of it as instruments."
-        )
+    if spatial:
+        notes += _weak_rho(fit.bse["W.nm"], bool(nearby and system))
     return MigrationModel(
         model=model,
         fit=fit,
@@ -199,6 +195,20 @@ def migration_model(
         regional_share=share,
         caveats=tuple(notes),
     )
+
+
+def _weak_rho(error: float, best_instruments: bool) -> list[str]:
+    if not error > _VAGUE_RHO[best_instruments]:
+        return []
+    remedy = (
+        "Add regions, periods or an exogenous regressor that varies more."
+        if best_instruments
+        else "Use system GMM with an exogenous regressor and its neighbours' values as instruments."
+    )
+    return [
+        f"These instruments say little about ρ (standard error {error:.2f}), and weak instruments "
+        f"tend to overstate it. {remedy}"
+    ]
 
 
 def _caveats(fit: PanelGMM, cluster: str) -> list[str]:

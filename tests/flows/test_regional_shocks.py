@@ -214,6 +214,15 @@ def test_a_region_without_flows_is_no_cluster():
     pd.testing.assert_frame_equal(kept.to_frame(), dropped.to_frame())
 
 
+def test_a_vague_rho_is_named_with_a_remedy_that_is_still_open():
+    models = [simulated(9, seed, region_noise=0.06, years=8) for seed in range(4)]
+    vague = [model.bse["W.nm"] > 0.15 for model in models]
+    assert any(vague)
+    assert ["Add regions" in "".join(model.caveats) for model in models] == vague
+    assert "Use system GMM" in fit(system=False).caveats[-1]
+    assert not any("say little" in caveat for caveat in simulated(25, 0).caveats)
+
+
 def test_three_regions_give_estimates_with_a_caveat():
     model = simulated(3, 0, {"model": "aspatial", "regressors": ["log(income)"]})
     assert model.bse.gt(0).all()
