@@ -11,6 +11,7 @@ import datetime
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,11 @@ DATE = re.compile(
     r"(?:[T ](\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)(?:Z| ?[+-]\d\d:?\d\d| UTC)?)?"
 )
 YEAR = re.compile(r"(?<!\d)(1[6-9]\d\d|2[01]\d\d)(?!\d)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = (  # how they start in English, French, German, Italian, Portuguese and Spanish
+    *("jan|ene|gen", "f[eé][bv]", "m[aä]r", "a[pbv]r", "ma[yig]", "jun|juin|giu", "jul|juil|lug"),
+    *("aug|ago|ao[uû]", "se[pt]", "o[cktu]t", "nov", "d[eéi][cz]"),
+)
+_SHORT_YEAR = re.compile(rf"(Q[1-4]|(?:{'|'.join(_MONTHS)})[a-z]?)(?:-| ?')(\d\d)", re.IGNORECASE)
 _NAMED = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 _WEEK = re.compile(r"(\d{4})[ -]?W(\d\d?)", re.IGNORECASE)
@@ -39,7 +44,7 @@ _PARTS = (  # what stands beside the year, and how many such parts a year has
 _ROMAN = {"i": "q1", "ii": "q2", "iii": "q3", "iv": "q4"}
 _YEARS_IN = {"Y": 1.0, "Q": 1 / 4, "M": 1 / 12, "W": 7 / 365.2425, "D": 1 / 365.2425}
 
-Times = pd.PeriodIndex | pd.DatetimeIndex | np.ndarray
+Times: TypeAlias = pd.PeriodIndex | pd.DatetimeIndex | np.ndarray
 
 
 class AmbiguousDates(InputError):
@@ -259,7 +264,8 @@ def _from_dotted(texts: list[str], stored: bool, name: Hashable) -> pd.PeriodInd
     if padded and len(written) > 1:  # as a number, 2012.10 is 2012.1
         parts = tuple(part.ljust(2, "0") for part in parts)
     numbers = np.array(parts, int)
-    if numbers.max() > 12 or len(written) == 1 or not (padded or 1 in np.diff(np.unique(numbers))):
+    counted = padded or numbers.max() > 9 or 1 in np.diff(np.unique(numbers))
+    if numbers.max() > 12 or len(written) == 1 or not counted:
         return None
     per_year = 12 if padded else _parts_in_year(np.array(years, int), numbers)
     return _periods(np.array(years, int), (numbers - 1) * (12 // per_year), per_year)
@@ -283,6 +289,9 @@ def _from_texts(texts: list[str], name: Hashable) -> Times:
             if week
         ]
         return pd.DatetimeIndex(mondays)
+    short = list(filter(None, map(_SHORT_YEAR.fullmatch, texts)))
+    if len(short) == len(texts):  # Jan-01, as a spreadsheet saves January 2001
+        texts = [f"{match[1]} {20 if match[2] < '50' else 19}{match[2]}" for match in short]
     found = [YEAR.search(text) for text in texts]
     years = np.array([int(match[1]) if match else -1 for match in found])
     rests = [
@@ -315,7 +324,7 @@ def _part_of_year(rest: str) -> tuple[int, int] | None:
     for pattern, per_year in _PARTS:
         if match := pattern.fullmatch(_ROMAN.get(rest, rest)):
             return int(match[1]), per_year
-    return (_MONTHS.index(rest[:3]) + 1, 12) if rest[:3] in _MONTHS else None
+    return next(((n, 12) for n, start in enumerate(_MONTHS, 1) if re.match(start, rest)), None)
 
 
 def _periods(years: np.ndarray, months: np.ndarray, per_year: int) -> pd.PeriodIndex:

@@ -31,6 +31,10 @@ def split_bounds(cells: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArr
         bounded = pc.or_(bounded, dashed)
     if pc.any(bounded).as_py():
         cells = pc.replace_substring_regex(cells, BOUND, r"\1\2")
+        marked = pc.match_substring_regex(cells, "[.,]")
+        if not pc.any(pc.and_not(marked, bounded)).as_py():  # beside 41250, 250,000 is no decimal
+            grouped = pc.match_substring_regex(cells, r"^\D?[1-9]\d{0,2}([.,]\d{3})+$")
+            cells = pc.if_else(grouped, pc.replace_substring_regex(cells, "[.,]", ""), cells)
     return cells, bounded
 
 
@@ -42,8 +46,10 @@ def _is_bottom_code(
     if len(floors) != 1:
         return False
     others = pc.unique(cells.filter(pc.invert(pc.or_(dashed, bounded)))).drop_null().to_pylist()
-    # Some offices write 0 for no estimate.
-    return all(size == 0 or size >= _size(floors[0]) for size in map(_size, others))
+    floor = _size(floors[0])
+    # Offices write 0, -999 or -666666666 for no estimate.
+    sizes = (_size(cell) for cell in others if not re.fullmatch(r"0|-(\d)\1{2,}", cell))
+    return pc.any(bounded).as_py() or all(size >= floor for size in sizes)
 
 
 def _size(cell: str) -> float:

@@ -111,8 +111,9 @@ def apply_missing(frame: pd.DataFrame, reading: Reading) -> None:
         lowest = np.fmin.reduce(values)
         marker = lowest in SENTINELS or -np.inf < lowest < -1e38  # a raster's "no data"
         floor = lowest / 2
-        if lowest in (-1, -9) and not _SIGNED.search(str(name)):  # among counts or amounts alone
-            marker, floor = np.fmax.reduce(values) > 5 - lowest, 0
+        if lowest in range(-9, 0) and not _SIGNED.search(str(name)):  # among counts or amounts
+            usual = lowest in (-1, -9) or (values == lowest).sum() > 1
+            marker, floor = usual and np.fmax.reduce(values) > 5 - lowest, 0
         if marker and not (values[values > lowest] < floor).any():
             suspects[repr(float(lowest)).removesuffix(".0")].append(name)
     for value, names in suspects.items():

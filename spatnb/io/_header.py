@@ -105,8 +105,9 @@ def repeats_keys(head: list[Row], top: int, index: int, numeric: list[int]) -> b
     """Tell whether a row repeats the header's first name, as a merged cell does once it is text."""
     if index + 1 >= len(head) or not numeric or head[index] == head[top]:
         return False
-    name = head[top][0]
-    return is_word(name) and head[index][0] == name and head[-1][0] != name
+    name, row = head[top][0], head[index]
+    values = any(is_number(row[i]) and not _PERIOD.fullmatch(row[i]) for i in numeric)
+    return is_word(name) and row[0] == name and head[-1][0] != name and not values
 
 
 def is_under_header(head: list[Row], index: int, numeric: list[int]) -> bool:

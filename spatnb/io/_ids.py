@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..core._checks import count
 from ..core._errors import InputError
-from ._keys import key_columns, key_text
+from ._keys import KEYS_TRIED, key_columns, key_text
 from ._report import Frame, Report, check_columns, listed, shown
 
 # The digits of the US Census Bureau's codes, which lose their zeros in any spreadsheet.
@@ -119,6 +119,9 @@ def suggest_parts(
     `single` is the best pair of plain columns, with the number of values that they share.
     Nothing is returned unless some ids do better; the best come first.
     """
+    plain, column, most = single or ("", "", 1)
+    if most >= 0.9 * KEYS_TRIED and areas[plain].is_unique:
+        return []
     sample = table.iloc[:: len(table) // _SAMPLE + 1]
     ours, theirs = (
         _numbers(areas[key_columns(areas)], 18),
@@ -127,20 +130,21 @@ def suggest_parts(
     if not ours or not theirs:
         return []
     left = [(i, v) for i, v in _candidates(areas, ours) if len(v) == len(areas)]
-    met = {}
+    met, better = {}, set()
     for right, keys in _candidates(sample, theirs):
         for place, (own, ids) in enumerate(left):
             if own.widths or right.widths:
                 at = np.searchsorted(ids, keys).clip(max=len(ids) - 1)
                 if (shared := int((ids[at] == keys).sum())) > min(len(ids), len(keys)) / 2:
-                    met[own, right] = (-shared, len(right.columns), place)
-    ranked = sorted(met, key=met.__getitem__)
-    _, column, most = single or ("", "", 1)
-    for own, right in ranked:
-        # A county's code alone may match as well, but would take in other states' counties.
-        if -met[own, right][0] + (right.widths is not None and column in right.columns) > most:
-            return [pair for pair in ranked if pair[0] == own]
-    return []
+                    met[own, right] = (-shared, place, len(right.columns))
+                    # A county's code alone may match as well, but takes in other states' counties.
+                    finer = column in right.columns[1:] and (
+                        len(keys) > sample[column].nunique() or _us_level(column) == "county"
+                    )
+                    if min(shared, KEYS_TRIED) + finer > most:
+                        better.add(own)
+    ranked = sorted((pair for pair in met if pair[0] in better), key=met.__getitem__)
+    return [pair for pair in ranked if pair[0] == ranked[0][0]]
 
 
 def _candidates(frame: pd.DataFrame, numbers: dict[str, np.ndarray]) -> list[tuple[Id, np.ndarray]]:

@@ -13,7 +13,7 @@ from ..core._errors import MAX_FLOW_REGIONS, InputError
 from ..space._measures import centres
 from ._dates import as_period
 from ._geometry import check_area_count
-from ._keys import check_ids, crossed_names, match_keys
+from ._keys import check_ids, crossed_names, match_ends
 from ._report import OptionNeeded, Report, check_columns, free_name, listed, shown
 
 if TYPE_CHECKING:
@@ -247,7 +247,7 @@ def _matched(
         raise InputError(f"Ids and periods need a column each, and {listed(names)} repeat one.")
     shapes = [name for name, dtype in table.dtypes.items() if dtype.name == "geometry"]
     rows = pd.DataFrame(table.drop(columns=shapes)).reset_index(drop=True)
-    match = match_keys(areas.index, pd.concat([rows[key] for key in keys]))
+    match = match_ends(areas.index, [rows[key] for key in keys])
     ends = match.positions.reshape(len(keys), -1)
     keep = (ends >= 0).all(axis=0)
     if not keep.any():

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from ._numbers import is_code_name
 from ._report import OptionNeeded, listed, shown
 
 Simplify = Callable[[str], str]
+
+KEYS_TRIED = 2000  # of each column, when looking for the table's id
 
 _CODE = r"(?P<code>[A-Z]{0,4}\d[\dA-Z.]*)"
 _LABELLED = (  # "11 Ash", "11 - Ash" and "Ash (11)"
@@ -92,6 +95,25 @@ def match_keys(area_ids: pd.Index | pd.Series, keys: pd.Index | pd.Series) -> Ke
     )
 
 
+def match_ends(area_ids: pd.Index, ends: list[pd.Series]) -> KeyMatch:
+    """Match one column of keys, or the two ends of flows, which may be spelled differently."""
+    joint = match_keys(area_ids, pd.concat(ends))
+    if len(ends) == 1 or not joint.unmatched_keys:
+        return joint
+    first, second = (match_keys(area_ids, end) for end in ends)
+    positions = np.concatenate([first.positions, second.positions])
+    if (positions >= 0).sum() <= (joint.positions >= 0).sum():
+        return joint
+    unseen = set(second.unmatched_areas)
+    return KeyMatch(
+        positions,
+        tuple(area for area in first.unmatched_areas if area in unseen),
+        tuple(dict.fromkeys(first.unmatched_keys + second.unmatched_keys)),
+        joint.duplicates,
+        tuple(dict.fromkeys(first.caveats + second.caveats)),
+    )
+
+
 def _repairs(names: list[str], labels: list[str]) -> Iterator[tuple[Simplify, Simplify, str]]:
     """Yield ways to simplify the map's ids and the table's keys, each with what it mends."""
     yield _without_point, _without_point, ""
@@ -103,10 +125,10 @@ def _repairs(names: list[str], labels: list[str]) -> Iterator[tuple[Simplify, Si
     for part, cause in theirs.items():
         if part not in ours:
             yield str, part, f"The table's {cause}"
-            yield _plain, lambda key, part=part: _plain(part(key)), f"The table's {cause}"
+            yield _plain, partial(_plain_part, part), f"The table's {cause}"
     for part, cause in ours.items():
         if part not in theirs:
-            yield lambda key, part=part: _plain(part(key)), _plain, f"The map's {cause}"
+            yield partial(_plain_part, part), _plain, f"The map's {cause}"
 
 
 def _spelling_of_numbers(key: str, name: str) -> str:
@@ -217,15 +239,15 @@ def ranked_keys(areas: pd.DataFrame, table: pd.DataFrame) -> list[tuple[str, str
         parts = _parts_of(texts)
         return [set(map(_plain, texts)), *({_plain(part(t)) for t in texts} for part in parts)]
 
-    keys = {name: forms(table, name, 2000) for name in key_columns(table)}
+    keys = {name: forms(table, name, KEYS_TRIED) for name in key_columns(table)}
     ranked: list[tuple[float, int, bool, int, str, str, int]] = []
     for left in key_columns(areas):
         ids, *id_parts = forms(areas, left, len(areas))
         distinct = len(ids) / len(areas) * (1 if areas[left].is_unique else 0.7)
         for right, (found, *parts) in keys.items():
             whole = len(ids & found)
-            partial = [len(ids & part) for part in parts] + [len(part & found) for part in id_parts]
-            if shared := max([whole, *partial]):
+            split = [len(ids & part) for part in parts] + [len(part & found) for part in id_parts]
+            if shared := max([whole, *split]):
                 # Counts and row numbers overlap by chance, so a name or a type must vouch for them.
                 vouched = sum(
                     is_code_name(name) or frame[name].dtype.kind == "O"
@@ -251,6 +273,10 @@ def key_columns(frame: pd.DataFrame) -> list[str]:
 
 def _plain(key: str) -> str:
     return _without_zeros(_folded(_without_level(key)))
+
+
+def _plain_part(part: Simplify, key: str) -> str:
+    return _plain(part(key))
 
 
 def _labelled(key: str) -> re.Match[str] | None:

@@ -34,7 +34,7 @@ _CODE_NAME = re.compile(
     rf"(^|[\W_])({_CODE_WORDS})\d*$|^(cod|code|codice|codigo|código)[\W_]"
     r"|fips|(geoid|code|(state|county|place|cousub)fp|tractce)\d*$"
 )
-_MONTH = r"^(1[6-9]|2[01])\d\d\.(0?[1-9]|1[0-2])$"
+_MONTH = r"^(1[6-9]|2[01])\d\d[.,](0?[1-9]|1[0-2])$"
 _EXPONENT = r"([eE][+-]?\d+)?"
 _GROUPED = r"[1-9]\d{0,2}(%(g)s\d{3})+|[1-9]\d?(%(g)s\d\d)+%(g)s\d{3}"
 _PATTERNS = {
@@ -126,7 +126,7 @@ def find_numbers(
         return None
     if not force and _count(cells, r"^\d+[eE]\d+$") and not _count(cells, r"[.,+\-]"):
         return None
-    if not force and _all(cells, _MONTH) and _count(cells, r"\.10$") and _count(cells, r"\.\d$"):
+    if not force and _all(cells, _MONTH) and _count(cells, r"\D10$") and _count(cells, r"\D\d$"):
         return None  # as numbers, January 2012.1 and October 2012.10 would be one
 
     original, changes, bounded = cells, [], None

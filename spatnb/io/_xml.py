@@ -11,6 +11,7 @@ import re
 import tempfile
 import zipfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element, ParseError, SubElement, tostring
@@ -119,9 +120,7 @@ def ods_sheets(file: File) -> tuple[Sheets, Merged]:
         for row in sheets[name].itertuples(index=False):
             yield [STORED + cell if cell in stored else cell for cell in row]
 
-    return {name: lambda name=name: rows(name) for name in sheets}, lambda name: merged.get(
-        name, []
-    )
+    return {name: partial(rows, name) for name in sheets}, lambda name: merged.get(name, [])
 
 
 def _surveyed(file: File, content: bytes) -> tuple[set[str], set[int], dict[str, _Spans]]:

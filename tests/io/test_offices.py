@@ -5,7 +5,15 @@ import pandas as pd
 import pytest
 
 from spatnb import InputError, read_table
-from spatnb.io import combine_ids, derive, join_table, matrix_to_long, select_rows, wide_to_long
+from spatnb.io import (
+    combine_ids,
+    derive,
+    join_flows,
+    join_table,
+    matrix_to_long,
+    select_rows,
+    wide_to_long,
+)
 from spatnb.io._keys import suggest_keys
 from tests.io.files import csv, said, saved, strip
 
@@ -32,6 +40,7 @@ def joined(ids, keys, **columns):
     [
         (["41,250", "250,000+", "2,500-", "52,000"], [41250, 250000, 2500, 52000], [1, 2]),
         (["1939-", "1962", "1939-"], [1939, 1962, 1939], [0, 2]),
+        (["1939-", "1962", "-666666666"], [1939, 1962, -666666666], [0]),
         (["<5", "< 5", "12", "<5"], [5, 5, 12, 5], [0, 1, 3]),
         (["≤0.5", "0.75", ">=99.5"], [0.5, 0.75, 99.5], [0, 2]),
         (["$900", "$3,500+", "Less than $100"], [900, 3500, 100], [1, 2]),
@@ -46,6 +55,16 @@ def test_top_and_bottom_codes(cells, values, hidden):
     assert bound["v"].tolist() == values
     assert np.flatnonzero(missing["v"].isna()).tolist() == hidden
     assert f"{len(hidden)} cell" in warned(bound) and f"{len(hidden)} cell" in warned(missing)
+
+
+def test_a_bound_s_comma_groups_thousands_among_whole_numbers():
+    files = csv("code,v", "A,41250", 'B,"250,000+"', 'C,"2,500-"')
+    assert read_table(files, censored="bound")["v"].tolist() == [41250, 250000, 2500]
+    assert column("1", "<0.001", censored="bound")["v"].tolist() == [1, 0.001]
+
+
+def test_a_row_named_like_its_column_is_data():
+    assert read_table(csv("State,v", "State,6", "Ash,2", "Elm,4"))["v"].tolist() == [6, 2, 4]
 
 
 def test_bounds_in_a_map_and_in_a_new_column():
@@ -73,6 +92,7 @@ def test_what_only_looks_like_a_bound():
     [
         ([120, -1, 400, 0], "cases", "-1 in"),
         ([12.5, -9, 40.25], "rate", "-9 in"),
+        ([120, -2, 400, -2], "cases", "-2 in"),
         ([12, -1, -40], "v", ""),
         ([1, -1, 0], "v", ""),
         ([12, -1, 40], "net_moves", ""),
@@ -179,6 +199,13 @@ def test_keys_that_need_mending(ids, keys, cause):
 def test_keys_that_must_not_meet(ids, keys):
     with pytest.raises(InputError, match="No row matches"):
         joined(ids, keys)
+
+
+@pytest.mark.parametrize("origins", [[11, 12], ["11 Ash", "12 Birch"]])
+def test_each_end_of_a_flow_has_its_own_spelling(origins):
+    table = pd.DataFrame({"o": origins, "d": ["012", "011"], "n": [5, 7]})
+    flows = join_flows(strip(["011", "012"]).set_index("code"), table, origin="o", destination="d")
+    assert flows.to_numpy().tolist() == [["011", "012", 5], ["012", "011", 7]]
 
 
 def test_codes_of_another_year():

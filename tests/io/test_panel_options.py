@@ -88,6 +88,12 @@ def test_an_id_of_two_columns(panel, areas, header, form):
     )
 
 
+def test_an_id_that_is_whole_gains_no_second_part(panel):
+    areas = saved(strip([11, 12, 13, 14], region=[1, 1, 2, 2]), "map.gpkg")
+    page = panel(AREAS, areas | csv("region,code,v", "1,11,.5", "1,12,.5", "2,13,.5", "2,14,.5"))
+    assert "combine_ids" not in used(page).code
+
+
 def test_parts_that_are_not_guessed_can_be_chosen(panel):
     rows = [f"{state},{700 + n},{county}" for n, (state, county) in enumerate(PARTS)]
     page = panel(AREAS, WHOLE | csv("a,v,b", *rows))
@@ -107,6 +113,13 @@ def test_tax_records_of_two_states(panel, areas, ends):
     page = panel(FLOWS, areas | csv(f"{header},n1", *rows))
     assert moved(used(page), "01003", "48001") == 112
     assert warned(page) == ""
+
+
+def test_counts_that_look_like_ids_are_no_end_of_a_flow(panel):
+    areas = saved(strip(FIPS[:2], STATEFP="01", COUNTYFP=["001", "003"]), "map.gpkg")
+    header = "y2_statefips,y2_countyfips,y1_statefips,y1_countyfips,n1"
+    upload = used(panel(FLOWS, areas | csv(header, "1,1,1,3,11", "1,3,1,1,13")))
+    assert moved(upload, "01001", "01003") == 13
 
 
 def test_a_county_of_another_state_is_not_the_map_s(panel):

@@ -156,7 +156,7 @@ def _pick_columns(form: Form, needs: DataNeeds, columns: dict[str, Any]) -> list
             ranked = _changing_first(form, columns["id"], ranked)
         namesakes = {other.name.lower() for other in roles}
         guess = next((name for name in ranked[::-1] if name.lower() == role.name.lower()), None)
-        spare = [n for n in ranked if n not in taken and n.lower() not in namesakes]
+        spare = [n for n in ranked if n not in taken | form.labels and n.lower() not in namesakes]
         if guess is None and not role.optional:
             guess = next(iter(spare), None)
         default = [guess] * (guess is not None) if role.many else guess
@@ -182,9 +182,7 @@ def _pick_columns(form: Form, needs: DataNeeds, columns: dict[str, Any]) -> list
 def _changing_first(form: Form, key: str, names: list[str]) -> list[str]:
     """Put first the panel's columns that change over time; labels stay last."""
     fixed = form.about(("fixed", key), ["data"], lambda: _guess.fixed_columns(form["data"], key))
-    return sorted(
-        names, key=lambda name: (name in form.labels or _guess.is_label(name), name in fixed)
-    )
+    return sorted(names, key=lambda name: (_guess.is_label(name), name in fixed))
 
 
 def _boundary(form: Form, items: Sequence[Item], guess: Item | None) -> None:

@@ -171,9 +171,7 @@ def measures(form: Form, frame: pd.DataFrame, names: Sequence[str]) -> list[str]
     """Return the columns that may be variables: no coordinates, and ids and periods last."""
     located = form.coordinates or (coordinate_columns(frame) or ())[:2]
     measured = [name for name in names if name not in form.coordinates]
-    return sorted(
-        measured, key=lambda name: name in located or name in form.labels or is_label(name)
-    )
+    return sorted(measured, key=lambda name: name in located or is_label(name))
 
 
 def is_label(name: str) -> bool:

@@ -38,9 +38,9 @@ def join_areas(form: Form) -> Columns:
         index_map(form, own_id(form["areas"]))
         form.assign("data", "areas", ["areas"], lambda: form["areas"])
         return {}
-    area_key, key = next(iter(id_pairs(form, "table")), (None, None))
+    area_key, guess = next(iter(id_pairs(form, "table")), (None, None))
     index_map(form, area_key, required=True)
-    key, _ = ask_id(form, "table", "key", "Id in the table", key)
+    key, _ = ask_id(form, "table", "key", "Id in the table", guess)
     one_period(form, "table", key)
     _join(form, "data", "join_table", "table", key=key)
     return {}
@@ -160,7 +160,7 @@ def _long_table(
     heading, pairs = _heading(form, table), id_pairs(form, table)
     title = "Layout" if first else "Layout of the regions' table"
     layout = _layout(form, table, title, tuple(_LAYOUTS), heading)
-    area_key, key = next(iter(pairs), (None, None))
+    area_key, guess = next(iter(pairs), (None, None))
     if first:
         index_map(
             form, Id((heading,)) if layout == "matrix" and heading else area_key, required=True
@@ -170,7 +170,7 @@ def _long_table(
         key = _unfolded(form, table, [time], "area", "value")
     else:
         title = "Id in the table" if first else "Id in the regions' table"
-        key, _ = ask_id(form, table, f"{table} key", title, key)
+        key, _ = ask_id(form, table, f"{table} key", title, guess)
         time = _stacked(form, table) if layout == "wide" else _period(form, table, label, optional)
     _join(form, target, "join_table", table, key=key, time=time)
     return (key if time is not None else _own_table(form, target, target)), time
