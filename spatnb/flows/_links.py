@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..core._checks import check_choice, check_flags, check_positive, count, listed
 from ..core._errors import InputError
+from ..core._neighbours import build_weights
 from ..core._sites import ground_sites
 from ._table import check_regions, check_square, pair_series, refuse_unknown
 
@@ -235,5 +236,5 @@ def _borders(areas: gpd.GeoDataFrame) -> np.ndarray:
     if (shapely.get_dimensions(shapes) != 2).any():
         raise InputError("Only polygons have borders. Give a distance instead.")
     linked = np.zeros((len(shapes), len(shapes)), dtype=bool)
-    linked[tuple(shapely.STRtree(shapes).query(shapes, predicate="intersects"))] = True
+    linked[build_weights(areas).matrix.nonzero()] = True
     return linked

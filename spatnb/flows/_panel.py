@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core._calendar import even_steps
 from ..core._checks import check_choice, count, listed, numeric_column, warn
 from ..core._errors import InputError
 from ..panel import PanelVAR
 from ..panel._instruments import Lags
-from ..panel._layout import Layout, calendar, lagged, lay_out, names_of
+from ..panel._layout import Layout, lagged, lay_out, names_of
 from ..panel._var import fit_var
+from ._covariates import on_calendar
 from ._filter import filter_values
 from ._links import FlowLinks
 from ._network import WIDEN, Network
@@ -209,7 +211,9 @@ def pair_panel(
     if values:
         notes += _coverage(np.isnan(np.sum(list(values.values()), axis=0)), flows)
     nm = np.log(ratios, out=ratios)
-    return PairPanel(flows, links, nm, spatial_part, lag, values, tuple(map(warn, notes)))
+    return PairPanel(
+        flows, links, nm, spatial_part, lag, values, tuple(map(warn, dict.fromkeys(notes)))
+    )
 
 
 def _regressor(
@@ -237,15 +241,7 @@ def _regressor(
     match = None if term in covariates.columns else _TERM.fullmatch(str(term))
     form, name = match.groups() if match else (None, term)
     wide = pd.Series(numeric_column(covariates, name), index).unstack().loc[flows.regions]
-    if not flows.periods.isin(wide.columns).any():
-        raise InputError(
-            f"The covariates ({listed(wide.columns, 3)}) share no period with the flows "
-            f"({listed(flows.periods, 3)}). Write the periods in the same way in both."
-        )
-    times = wide.columns.union(flows.periods)
-    positions, periods = calendar(times, "the flows and covariates")
-    values = np.full((len(wide), len(periods)), np.nan)
-    values[:, positions[times.get_indexer(wide.columns)]] = wide.to_numpy()
+    values, at, step = on_calendar(wide, flows.periods, notes)
     positive = not (values <= 0).any()
     if form and not positive:
         raise InputError(
@@ -266,21 +262,21 @@ def _regressor(
     if form:
         values = np.log(values)
     if form == "growth":
-        values = values - lagged(values, 1)
-    return lagged(values, lag)[:, positions[times.get_indexer(flows.periods)]]
+        values = values - lagged(values, step)
+    return lagged(values, lag * step)[:, at]
 
 
 def _gaps(periods: pd.Index) -> list[str]:
     """Name the periods without net migration that lie between others."""
     try:
-        positions, even = calendar(periods, "the flows")
+        steps = even_steps(periods, "the flows")
     except InputError:  # a panel can be laid out without a calendar; a fit refuses it later
         return []
-    if len(even) == len(positions):
+    if len(steps.periods) == len(periods):
         return []
     return [
-        f"There is a gap in {listed(even.delete(positions))}, with no net migration. "
-        "Lags and differences never reach across a gap."
+        f"There is a gap in {listed(steps.periods.delete(steps.positions))}, with no net "
+        "migration. Lags and differences never reach across a gap."
     ]
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ..core._calendar import time_order
 from ..core._checks import listed, numeric_column
 from ..core._errors import InputError
-from ..panel._layout import in_time_order
 
 
 def population_of(
@@ -32,7 +32,7 @@ def population_of(
     times = periods
     if carry and not given.isin(periods).all() and _comparable(given, periods):
         times = periods.union(given.dropna())
-        times = times[in_time_order(times)]
+        times = times[time_order(times)]
     wanted = population.reindex(pd.MultiIndex.from_product([regions, times]))
     values = numeric_column(wanted.to_frame("population"), "population").reshape(len(regions), -1)
     if carry:

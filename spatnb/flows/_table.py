@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..core._calendar import time_order
 from ..core._checks import check_choice, check_positive, column, count, listed, numeric_column, warn
 from ..core._errors import MAX_FLOW_REGIONS, InputError
 from ..core._results import Result
-from ..panel._layout import in_time_order
 from ._population import population_of
+from ._totals import total_regions
 
 _MAX_CELLS = 30_000_000
 
@@ -236,6 +237,20 @@ def flow_table(
             f"Left out: {count(strange, 'row')} with an unknown region "
             f"({listed(named[~named.isin(labels)])})."
         )
+    known = placed & ~np.isnan(values)
+    dates = np.zeros(len(data), dtype=int) if time is None else pd.factorize(column(data, time))[0]
+    if known.any() and (
+        totals := total_regions(
+            dates[known], source[known], target[known], values[known], len(labels)
+        )
+    ):
+        cause = f"The flows of {listed(labels[totals])} are the totals of the other regions'"
+        if regions is not None:
+            raise InputError(f"{cause}. Take it out of the regions, and leave unknown ones out.")
+        notes.append(f"{cause}, and are left out.")
+        labels = check_regions(labels.delete(totals))
+        source, target = (labels.get_indexer(end) for end in ends)
+        placed &= (source >= 0) & (target >= 0)
     if own := int((placed & (source == target) & (values > 0)).sum()):
         notes.append(f"Left out: {count(own, 'flow')} from a region to itself.")
     rows = np.flatnonzero(placed & (source != target))
@@ -247,7 +262,7 @@ def flow_table(
         periods = pd.Index(np.asarray(periods))
         if periods.dtype.kind == "f" and ((periods % 1 == 0) & (abs(periods) < 2**53)).all():
             periods = periods.astype(np.int64)  # one blank cell makes floats of a column of years
-        order = in_time_order(periods)
+        order = time_order(periods)
         when, periods = np.argsort(order)[when], periods[order]
     shape = (len(periods), len(labels), len(labels))
     if math.prod(shape) > _MAX_CELLS:

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ..core._calendar import even_steps
 from ..core._checks import column, complete_rows, count, listed, numeric_column, spread, warn
 from ..core._errors import InputError
 
-_MAX_PERIODS = 2_000
 _MAX_CELLS = 50_000_000
-_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _LAG = re.compile(r"L(\d{0,4})\.(.+)", re.DOTALL)
 
 
@@ -111,7 +110,8 @@ def lay_out(data: pd.DataFrame, entity: str, time: str) -> Layout:
         raise InputError(f"entity and time are both {time!r}. Choose a column for each.")
     placed, notes = complete_rows({key.name: np.where(key.isna(), np.nan, 0) for key in keys})
     (entity_of_row, entities), (time_codes, times) = (_codes(key[placed]) for key in keys)
-    positions, periods = calendar(times, time)
+    steps = even_steps(times, time)
+    positions, periods = steps.positions, steps.periods
     if len(entities) * len(periods) > _MAX_CELLS:
         raise InputError(
             f"{len(entities):,} entities over {len(periods):,} periods pass the limit of "
@@ -132,57 +132,17 @@ def lay_out(data: pd.DataFrame, entity: str, time: str) -> Layout:
     return Layout(data, entities, periods, entity_of_row, period_of_row, placed, notes)
 
 
-def calendar(times: pd.Index, name: Hashable) -> tuple[np.ndarray, pd.Index]:
-    """Return the positions of sorted, distinct times on an even calendar, and that calendar.
+def without_common_shocks(grid: np.ndarray) -> np.ndarray:
+    """Subtract what all entities share in each period; in a balanced panel, the period's mean.
 
-    The step is the largest that fits all times, so a census every five years has no gaps.
+    A plain mean would jump as entities come and go, so the mean change is added up instead. Where
+    no entity links two periods, the change of the plain mean stands in.
     """
-    if not isinstance(times, pd.PeriodIndex):
-        times = _dated(times)
-    if isinstance(times, pd.DatetimeIndex):
-        months = times.tz_localize(None).to_period("M")
-        times = months if months.is_unique else times.tz_localize(None).to_period("D")
-    if isinstance(times, pd.PeriodIndex):
-        ticks = times.asi8.astype(float)
-    else:
-        ticks = pd.to_numeric(times.astype(object), errors="coerce").to_numpy(dtype=float)
-    odd = ~(np.abs(ticks) < 2.0**62) | (ticks != np.round(ticks))
-    if odd.any() or len(np.unique(ticks)) < len(ticks):
-        raise InputError(
-            f"The periods in {name!r} cannot be put on a calendar "
-            f"({listed(times[odd] if odd.any() else times)}). "
-            "Use whole numbers such as years, dates at least a day apart, or pandas periods."
-        )
-    first = int(ticks.min())
-    offsets = (ticks - first).astype(np.int64)
-    step = max(int(np.gcd.reduce(offsets)), 1)
-    length = int(offsets.max()) // step + 1
-    if length > _MAX_PERIODS:
-        raise InputError(
-            f"The periods in {name!r} span {length:,} steps and the limit is {_MAX_PERIODS:,}. "
-            "Number the periods 1, 2, 3, ..., or use years or dates."
-        )
-    even = first + step * np.arange(length)
-    if isinstance(times, pd.PeriodIndex):
-        return offsets // step, pd.PeriodIndex.from_ordinals(even, freq=times.freq)
-    return offsets // step, pd.Index(even)
-
-
-def in_time_order(times: pd.Index) -> np.ndarray:
-    """Return the order of sorted, distinct times once numbers written as text count as numbers."""
-    if times.inferred_type == "string":
-        numbers = pd.to_numeric(times.astype(object), errors="coerce")
-        if not numbers.hasnans:
-            return np.argsort(numbers, kind="stable")
-    return np.arange(len(times))
-
-
-def _dated(times: pd.Index) -> pd.Index:
-    """Read Python's dates, and texts such as 2001-12-31, as pandas reads its own."""
-    if all(_DATE.fullmatch(str(time)) for time in times):
-        dates = pd.to_datetime(times.map(str), format="%Y-%m-%d", errors="coerce")
-        return times if dates.hasnans else dates
-    return times
+    frame = pd.DataFrame(grid)
+    means = frame.mean().ffill().bfill()
+    changes = frame.diff(axis=1)
+    common = changes.mean().fillna(means.diff()).fillna(0).cumsum().to_numpy()
+    return grid - common - np.nanmean(grid - common) if frame.notna().any(axis=None) else grid
 
 
 def lagged(grid: np.ndarray, lag: int) -> np.ndarray:

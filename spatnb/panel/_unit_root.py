@@ -10,7 +10,7 @@ from ..core._checks import check_flags, check_integer, count, listed, warn
 from ..core._errors import InputError
 from ..core._results import Result, format_p
 from ._ips_table import LENGTHS, MEAN, VARIANCE
-from ._layout import lagged, lay_out
+from ._layout import lagged, lay_out, without_common_shocks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +63,7 @@ def unit_root_test(
     trend : bool
         Give each entity a linear trend as well as an intercept.
     demean : bool
-        Subtract each period's mean first, which removes shocks common to all entities.
+        Remove the shocks common to all entities first; in a balanced panel, each period's mean.
 
     Returns
     -------
@@ -74,7 +74,7 @@ def unit_root_test(
     level = layout.wide(column)
     notes = list(layout.gaps({column: level}))
     if demean:
-        level = level - pd.DataFrame(level).mean().to_numpy()
+        level = without_common_shocks(level)
     t, lengths = _dickey_fuller(level, lags, trend)
     case = "trend" if trend else "intercept"
     means, variances = np.array(MEAN[case][lags]), np.array(VARIANCE[case][lags])

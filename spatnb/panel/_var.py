@@ -16,7 +16,7 @@ from ..core._results import Result
 from ._algebra import Moments, NotIdentified, independent
 from ._gmm import coefficient_table, instrument_caveats
 from ._instruments import Instrument, Lags, Sample, gmm_instruments, mirrored, moments
-from ._layout import Layout, lagged, lay_out, names_of
+from ._layout import Layout, lagged, lay_out, names_of, without_common_shocks
 from ._model import check_collinear, check_varies, fixed_terms
 from ._outcome import Outcome
 
@@ -182,7 +182,7 @@ def panel_var(
     lags : tuple
         The first and last lag of every variable that instruments each equation.
     time_effects : bool
-        Subtract each period's mean from each variable.
+        Remove the shocks common to all entities; in a balanced panel, each period's mean.
 
     Returns
     -------
@@ -209,7 +209,7 @@ def fit_var(
     grids = {name: layout.wide(name) for name in names}
     notes = list(layout.gaps(grids))
     if time_effects:
-        grids = {name: grid - pd.DataFrame(grid).mean().to_numpy() for name, grid in grids.items()}
+        grids = {name: without_common_shocks(grid) for name, grid in grids.items()}
     terms = {f"L1.{name}": lagged(grid, 1) for name, grid in grids.items()}
     both = [*grids.values(), *terms.values()]
     sample, clusters = Sample.where_known(both, system), layout.clusters(cluster)
