@@ -146,7 +146,7 @@ def _prepare(
     nearest = sites.nearest(m)
     caveats += setting_caveats(n, m, blocks, int(nearest.tied.sum()))
     cut = cut_blocks(sites.planar(), blocks)
-    geometry = geometry_of(data).to_numpy()[keep]
+    geometry = geometry_of(data).array[keep]
     return Pair(data.index, keep, sites, geometry, of_x, of_y, nearest.rows[:, 1:], cut), caveats
 
 

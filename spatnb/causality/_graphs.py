@@ -7,17 +7,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 from scipy import sparse
 
-from ..core._contiguity import touching_pairs
 from ..core._errors import InputError
 from ..core._sites import Sites
+from ..space._contiguity import contacts
 from ._blocks import cut_blocks
 from ._determinant import fit_determinants
 from ._symbols import Floats, Rows
+
+if TYPE_CHECKING:
+    from geopandas.array import GeometryArray
 
 MOST_AREAS = 16_000  # a larger map is judged on patches that hold about this many
 PATCHES = 8
@@ -65,7 +69,7 @@ class Graphs:
         The positions in `used` that enter the likelihood.
     """
 
-    def __init__(self, sites: Sites, shapes: np.ndarray | None = None) -> None:
+    def __init__(self, sites: Sites, shapes: GeometryArray | None = None) -> None:
         """Take a site for each row, and its polygon if every row has one."""
         order = np.lexsort(sites.coordinates.T)
         new = np.r_[True, np.diff(sites.coordinates[order], axis=0).any(axis=1)]
@@ -180,7 +184,7 @@ def _patches(sites: Sites) -> tuple[Rows, Rows]:
     return used, np.searchsorted(used, judged)
 
 
-def _contiguity(sites: Sites, shapes: np.ndarray | None) -> tuple[str, sparse.csr_array]:
+def _contiguity(sites: Sites, shapes: GeometryArray | None) -> tuple[str, sparse.csr_array]:
     """Link polygons that touch; for other shapes, link the sites of Delaunay's triangles."""
     from scipy.spatial import Delaunay, QhullError
 
@@ -197,13 +201,13 @@ def _contiguity(sites: Sites, shapes: np.ndarray | None) -> tuple[str, sparse.cs
     )
 
 
-def _touching(shapes: np.ndarray) -> sparse.csr_array | None:
+def _touching(shapes: GeometryArray) -> sparse.csr_array | None:
     """Return queen contiguity, or None unless the polygons tile a region."""
     west, south, east, north = shapely.total_bounds(shapes)
     if shapely.area(shapes).sum() > 2 * (east - west) * (north - south):
         return None  # such as buffers, of which every pair may overlap
     try:
-        first, second = touching_pairs(shapes, rook=False)
+        first, second, _ = contacts(np.asarray(shapes), shapes.crs)
     except InputError:
         return None
     n = len(shapes)
@@ -219,13 +223,15 @@ class _Map:
     coordinates: bytes
     identities: bytes
     sites: Sites = field(compare=False)
-    shapes: np.ndarray | None = field(compare=False)
+    shapes: GeometryArray | None = field(compare=False)
 
 
-def graphs_of(sites: Sites, geometry: np.ndarray) -> Graphs:
+def graphs_of(sites: Sites, geometry: GeometryArray) -> Graphs:
     """Return the graphs of a map, from memory if it is one of the last two."""
     shapes = geometry if (shapely.get_dimensions(geometry) == 2).all() else None
-    identities = b"" if shapes is None else np.fromiter(map(id, shapes), np.uint64).tobytes()
+    identities = (
+        b"" if shapes is None else np.fromiter(map(id, np.asarray(shapes)), np.uint64).tobytes()
+    )
     return _remembered(_Map(sites.coordinates.tobytes(), identities, sites, shapes))
 
 

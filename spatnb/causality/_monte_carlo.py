@@ -162,17 +162,17 @@ def monte_carlo(
     return so_far()
 
 
-def _located(areas: gpd.GeoDataFrame) -> tuple[Sites, np.ndarray]:
+def _located(areas: gpd.GeoDataFrame) -> tuple[Sites, gpd.array.GeometryArray]:
     """Return the sites and the geometry of the rows that have a location."""
     sites = ground_sites(areas)
     keep, _ = complete_rows({"geometry": sites.coordinates})
     sites = sites.take(keep)
     check_m(None, len(sites))
     check_sites(sites)
-    return sites, geometry_of(areas).to_numpy()[keep]
+    return sites, geometry_of(areas).array[keep]
 
 
-def _fix(sites: Sites, geometry: np.ndarray | None, m: int, blocks: int) -> FixedMap:
+def _fix(sites: Sites, geometry: gpd.array.GeometryArray | None, m: int, blocks: int) -> FixedMap:
     """Prepare a map for the paper's test, and given its geometry, for the direction rule."""
     neighbours = sites.nearest(m).rows[:, 1:]
     graphs = None if geometry is None else graphs_of(sites, geometry)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from geopandas.array import GeometryArray
 
 from ..core._checks import spread
 from ..core._sites import Sites
@@ -24,7 +25,7 @@ class Pair:
     index: pd.Index
     keep: np.ndarray
     sites: Sites
-    geometry: np.ndarray
+    geometry: GeometryArray
     x: Floats
     y: Floats
     neighbours: Rows
