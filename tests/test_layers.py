@@ -23,7 +23,7 @@ def imported(package):
                 yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("package", sorted(METHODS | {"core", "io"}))
+@pytest.mark.parametrize("package", sorted(METHODS | {"core", "io", "space"}))
 def test_no_estimator_imports_a_widget_or_another_method(package):
     others = METHODS - {package} - ({"panel"} if package == "flows" else set())
     banned = tuple(f"{name}." for name in WIDGETS | {f"spatnb.{other}" for other in others})

@@ -302,7 +302,9 @@ def _from_texts(texts: list[str], name: Hashable) -> Times:
         _part_of_year(rest) if match else None for rest, match in zip(rests, found, strict=True)
     ]
     spans = all(rest == f"{(year + 1) % 100:02d}" for rest, year in zip(rests, years, strict=True))
-    if (spans or None in parts) and all(found) and len(set(years)) == len(years):
+    # Beside one year, two digits that are neither a month nor the next year are a slip.
+    named = None in parts and not (len(set(rests)) == 1 and re.fullmatch(r"\d\d", rests[0]))
+    if (spans or named) and all(found) and len(set(years)) == len(years):
         return years.astype(float)  # 2001/02, "Census 2001"
     if None in parts:
         raise InputError(

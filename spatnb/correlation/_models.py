@@ -11,17 +11,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
 from scipy import sparse
 
-from ..core._contiguity import touching_pairs
 from ..core._errors import InputError
 from ..core._fields import Field, fit_matern
 from ..core._neighbours import link_matrix, row_standardised
 from ..core._sites import Sites
+from ..space._contiguity import contacts
+
+if TYPE_CHECKING:
+    from geopandas.array import GeometryArray
 
 _NEAREST = (3, 4, 5, 6, 7, 8, 10, 12)
 _RHOS = 1 - np.geomspace(1, 0.005, 120)
@@ -56,7 +59,7 @@ class _Candidate(NamedTuple):
 
 
 def best_models(
-    sites: Sites, columns: np.ndarray, shapes: np.ndarray | None
+    sites: Sites, columns: np.ndarray, shapes: GeometryArray | None
 ) -> Sequence[Field | Autoregression]:
     """Return the models of the highest joint likelihood. ``shapes`` are the sites' geometries."""
     fields = [fit_matern(sites.coordinates, values) for values in columns]
@@ -67,7 +70,7 @@ def best_models(
     candidates = _candidates(sites.coordinates.tobytes(), sites.coordinates.shape[1])
     if shapes is not None and (shapely.get_dimensions(shapes) == 2).all():
         with suppress(InputError):  # invalid polygons leave the triangulation to stand in
-            first, second = touching_pairs(shapes, rook=False)
+            first, second, _ = contacts(np.asarray(shapes), shapes.crs)
             links = link_matrix(np.r_[first, second], np.r_[second, first], len(sites))
             candidates = [*candidates, _candidate(links, sites)]
     fits = np.array([[_profile(each, values) for values in columns] for each in candidates])

@@ -140,7 +140,7 @@ def nonstationarity_test(
     windows = make_windows(sites, bandwidth, adaptive, kernel)
     given = _given_permutations(permutations, n, null) if np.ndim(permutations) else None
     total = check_integer("permutations", permutations, 1, 99_999) if given is None else len(given)
-    shapes = geometry_of(data).to_numpy()[pair.keep]
+    shapes = geometry_of(data).array[pair.keep]
     smooth = null != "random"
     if smooth:  # then not even a tie at the edge of a window depends on the order of the rows
         order = canonical_order(sites, values)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from ._inputs import ranks
 from ._models import Autoregression, best_models
 from ._moments import correlate
 from ._windows import Block, Windows
+
+if TYPE_CHECKING:
+    from geopandas.array import GeometryArray
 
 _BLOCK_CELLS = 2**20
 _STORED_CELLS = 2**23
@@ -56,7 +60,7 @@ def shufflers(
     values: np.ndarray,
     null: str,
     *,
-    shapes: np.ndarray | None = None,
+    shapes: GeometryArray | None = None,
     ranked: bool = False,
 ) -> list[Shuffler]:
     """Return a shuffler for each of the two columns, under a null of `nonstationarity_test`."""

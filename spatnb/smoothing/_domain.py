@@ -11,8 +11,11 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from ..core._checks import warn
+from ..core._checks import Remark, warn
 from ..core._errors import InputError
+from ..space._crs import world_width
+from ..space._dissolve import dissolve, polygons_in
+from ..space._meridian import cut_at_meridian, gathered
 from ._places import PREPARED_LOCK, Plane, longer_side
 
 Array = NDArray[np.float64]
@@ -20,19 +23,22 @@ Index = NDArray[np.intp]
 
 _MOST_VERTICES = 500
 _SMALLEST_HOLE = 8  # grid cells of perimeter
+_THINNEST_HOLE = 0.02  # grid cells of width
+_FEWEST_AROUND = 5  # sites within a hole's own length of it
 
 
 def read_polygons(
-    shape: Any, name: str, crs: pyproj.CRS | None
+    shape: Any, name: str, crs: pyproj.CRS | None, near: float | None = None
 ) -> tuple[NDArray[np.object_], list[str]]:
     """Return the valid, disjoint polygons of a shape in the data's system, and any repairs.
 
-    The shape is a shapely geometry, a GeoSeries or GeoDataFrame (dissolved), or GeoJSON.
+    The shape is a shapely geometry, a GeoSeries or GeoDataFrame (dissolved), or GeoJSON. Parts on
+    both sides of the 180° meridian are brought together, ``near`` an x if one is given.
     """
     notes = []
     if isinstance(shape, gpd.GeoDataFrame | gpd.GeoSeries):
         if crs is not None and shape.crs is not None:
-            shape = _converted(shape, name, crs)
+            shape = shape.to_crs(crs)
         shapes = list(shape.geometry)
     elif isinstance(shape, Mapping):
         shapes, unclosed = _from_geojson(shape, name)
@@ -40,15 +46,16 @@ def read_polygons(
             notes.append(warn(f"A ring of the {name} did not end where it began, and was closed."))
     else:
         shapes = [shape] if isinstance(shape, shapely.Geometry) else []
-    polygons = _polygons_in(shapes)
+    polygons = polygons_in(np.array(shapes, dtype=object))
     if not np.isfinite(shapely.get_coordinates(polygons)).all():
         raise InputError(
             f"The {name} has missing or infinite coordinates. Check its coordinate system."
         )
+    polygons = polygons_in(cut_at_meridian(polygons, crs)[0])
     broken = ~shapely.is_valid(polygons)
     if broken.any():
         reason = shapely.is_valid_reason(polygons[broken][0])
-        polygons = _polygons_in(shapely.make_valid(polygons))
+        polygons = polygons_in(shapely.make_valid(polygons))
         if len(polygons):
             notes.append(warn(f"The {name} is not a valid polygon ({reason}) and was repaired."))
     if not len(polygons):
@@ -56,28 +63,14 @@ def read_polygons(
             f"The {name} holds no polygon with an area. Pass a shapely Polygon or MultiPolygon, "
             "or a GeoSeries of them."
         )
-    if len(polygons) > 1 and not shapely.multipolygons(polygons).is_valid:
-        polygons = _polygons_in([shapely.union_all(polygons)])
+    polygons = gathered(polygons, crs, near)
+    if len(polygons) > 1:
+        outline, mended = dissolve(polygons, crs)
+        if mended or not shapely.multipolygons(polygons).is_valid:
+            polygons = polygons_in(np.array([outline]))
+        if mended:
+            notes.append(warn(Remark(f"Gaps and slivers in the {name} were closed ({mended:,}).")))
     return polygons, notes
-
-
-def _converted(shape: Any, name: str, crs: pyproj.CRS) -> Any:
-    """Reproject a shape, unless longitude and latitude would tear it at the 180th meridian."""
-    converted = shape.to_crs(crs)
-    if crs.is_geographic and not shape.crs.is_geographic:
-        rings = shapely.get_rings(_polygons_in(list(converted.geometry)))
-        xy, ring = shapely.get_coordinates(rings, return_index=True)
-        if np.isfinite(xy).all() and (np.abs(np.diff(xy[:, 0]))[np.diff(ring) == 0] > 180).any():
-            raise InputError(
-                f"The {name} crosses the 180th meridian, where longitudes jump. Convert the data "
-                f"to its coordinate system, with data.to_crs({name}.crs)."
-            )
-    return converted
-
-
-def _polygons_in(shapes: Any) -> NDArray[np.object_]:
-    parts = shapely.get_parts(shapely.get_parts(np.array(shapes, dtype=object)))
-    return parts[(shapely.get_type_id(parts) == 3) & ~shapely.is_empty(parts)]
 
 
 def _from_geojson(item: Mapping[str, Any], name: str) -> tuple[list[shapely.Polygon], bool]:
@@ -114,9 +107,20 @@ class Domain:
         self._bounds = shapely.bounds(polygons)
         shapely.prepare(polygons)
 
+    @property
+    def middle(self) -> float:
+        """The x halfway across the polygons."""
+        return float(self._bounds[:, 0].min() + self._bounds[:, 2].max()) / 2
+
+    def beside(self, xy: Array) -> Array:
+        """Move points by whole turns of the world to the polygons' side of the 180° meridian."""
+        if (width := world_width(self.plane.crs)) is None:
+            return xy
+        return xy - np.outer(np.round((xy[:, 0] - self.middle) / width), [width, 0])
+
     def part_of(self, xy: Array, *, strict: bool = False) -> Index:
         """Return the polygon that holds each point, or -1. ``strict`` ignores the margin."""
-        part = np.full(len(xy), -1)
+        part, xy = np.full(len(xy), -1), self.beside(xy)
         order = np.argsort(xy[:, 0])
         east, north = xy[order].T
         for i, (left, bottom, right, top) in enumerate(self._bounds):
@@ -137,20 +141,34 @@ class Domain:
         """Tell which points, known to be outside, are enclosed by a polygon's exterior."""
         filled = shapely.polygons(shapely.get_exterior_ring(self.polygons))
         enclosed = np.zeros(len(xy), bool)
-        enclosed[shapely.STRtree(filled).query(shapely.points(xy), "within")[0]] = True
+        enclosed[shapely.STRtree(filled).query(shapely.points(self.beside(xy)), "within")[0]] = True
         return enclosed
 
-    def outline(self, part: int, grid: int) -> tuple[shapely.Polygon, list[int]]:
+    def outline(
+        self, part: int, grid: int, sites: Array | None
+    ) -> tuple[shapely.Polygon, list[int]]:
         """Return a projected polygon without detail finer than the grid, and the loops kept.
 
         A ragged coast would otherwise draw boundary knots to itself, since they are
-        spaced by length. Points that the outline cuts off stay in the fit.
+        spaced by length. Points that the outline cuts off stay in the fit. A hole's shore has a
+        level of its own, so a hole without ``sites`` around it to fix that level is smoothed over.
         """
         polygon = self.plane.flatten_shape(self.polygons[part])
         step = longer_side(polygon) / (grid - 1)
         rings = shapely.get_rings(polygon)
-        kept = [i for i, ring in enumerate(rings) if not i or ring.length >= _SMALLEST_HOLE * step]
+        kept = [i for i, ring in enumerate(rings) if not i or _is_barrier(ring, step, sites)]
         outline = shapely.force_2d(shapely.Polygon(rings[0], list(rings[kept[1:]])))
         if shapely.get_num_coordinates(outline) > _MOST_VERTICES:
             outline = outline.simplify(step / 2)
         return outline, kept
+
+
+def _is_barrier(ring: shapely.LinearRing, step: float, sites: Array | None) -> bool:
+    width = 2 * shapely.Polygon(ring).area / ring.length
+    if ring.length < _SMALLEST_HOLE * step or width < _THINNEST_HOLE * step:
+        return False
+    if sites is None:
+        return True
+    corners, reach = np.reshape(ring.bounds, (2, 2)), longer_side(ring)
+    gaps = np.hypot(*(sites - sites.clip(*corners)).T)
+    return bool((gaps <= reach).sum() >= _FEWEST_AROUND)

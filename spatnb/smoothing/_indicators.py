@@ -124,8 +124,9 @@ def attractiveness_index(
 ) -> pd.Series:
     """Return the Index of Spatial Economic Attractiveness, from 0 to 100 at each time.
 
-    It is the first principal component of the three standardised columns, signed to rise
-    with value added. Each time has its own scale, so it ranks places and cannot show growth.
+    It is the first principal component of the three standardised columns, signed so that on
+    balance it rises with value added and employment and falls with unemployment. Each time has
+    its own scale, so it ranks places and cannot show growth.
 
     Parameters
     ----------
@@ -158,6 +159,6 @@ def attractiveness_index(
             )
         standard = (block - block.mean(axis=0)) / block.std(axis=0)
         loading = np.linalg.eigh(standard.T @ standard)[1][:, -1]
-        score = standard @ loading * np.copysign(1, loading[0])
+        score = standard @ loading * np.copysign(1, loading @ [1, -1, 1])
         index[rows] = 100 * (score - score.min()) / np.ptp(score)
     return pd.Series(index, index=data.index, name="attractiveness")

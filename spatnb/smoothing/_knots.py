@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..core._checks import check_integer, count, listed
 from ..core._errors import InputError
+from ._crowds import cluster_centres, crowded
 from ._domain import Domain
 from ._grid import Grid
 from ._places import coordinates, longer_side
@@ -18,6 +19,7 @@ from ._places import coordinates, longer_side
 Array = NDArray[np.float64]
 
 _LARGEST_GRID = 100
+_SLENDER = 10  # length over width; Italy has about 8
 
 
 def read_knots(knots: Any, domain: Domain) -> int | tuple[int, int] | Array | None:
@@ -60,6 +62,16 @@ def about_knots(grid: Grid, target: float) -> tuple[Array, int]:
     return best
 
 
+def default_knots(grid: Grid, sites: Array, target: float) -> tuple[Array, int]:
+    """Return a square grid of about ``target`` knots, or follow the sites where they crowd."""
+    found = about_knots(grid, target)
+    if not crowded(sites, found[0]):
+        return found
+    xy = cluster_centres(sites, int(target))
+    xy = xy[shapely.contains_xy(grid.polygon, *xy.T)]
+    return _usable(grid, xy, 1.5 * grid.step)
+
+
 def _lattice(grid: Grid, spacing: Array) -> tuple[Array, int]:
     corners = np.reshape(grid.polygon.bounds, (2, 2))
     counts = np.maximum(np.round(np.ptp(corners, axis=0) / spacing), 1)
@@ -69,7 +81,10 @@ def _lattice(grid: Grid, spacing: Array) -> tuple[Array, int]:
     ]
     xy = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     xy = xy[shapely.contains_xy(grid.polygon, *xy.T)]
-    clearance = max(1.5 * grid.step, 0.15 * spacing.min())
+    return _usable(grid, xy, max(1.5 * grid.step, 0.15 * spacing.min()))
+
+
+def _usable(grid: Grid, xy: Array, clearance: float) -> tuple[Array, int]:
     clear = shapely.distance(grid.polygon.boundary, shapely.points(xy)) >= clearance
     usable = clear & (grid_faults(grid, xy) == "")
     return xy[usable], int((~usable).sum())
@@ -90,7 +105,7 @@ def domain_faults(domain: Domain, xy: Array) -> NDArray[np.object_]:
     outside = domain.part_of(xy, strict=True) < 0
     faults[outside] = "outside the boundary"
     faults[outside & domain.in_hole(xy)] = "in a hole"
-    gap = shapely.distance(domain.shape.boundary, shapely.points(xy))
+    gap = shapely.distance(domain.shape.boundary, shapely.points(domain.beside(xy)))
     faults[gap <= 1e-12 * longer_side(domain.shape)] = "on the boundary"
     return faults
 
@@ -129,8 +144,13 @@ def read_loop_knots(boundary_knots: Any, domain: Domain) -> list[list[int] | Non
 
 
 def default_loop_knots(grid: Grid, sites: int) -> list[int]:
-    """Return knot counts that grow with the data, and with each loop's length."""
+    """Return knot counts that grow with the data, and with each loop's length.
+
+    Along a thin country the boundary carries the whole pattern, so it gets more.
+    """
     outer = np.clip(1.25 * np.sqrt(sites), 6, 30)
+    slender = (grid.polygon.convex_hull.length / 2) ** 2 / grid.polygon.area
+    outer = np.clip(outer * slender / _SLENDER, outer, max(outer, min(sites / 6, 120)))
     return [
         max(4, round(outer * min(1, loop.length / grid.loops[0].length))) for loop in grid.loops
     ]

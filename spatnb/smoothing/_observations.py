@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..core._calendar import decimal_years, names_periods
 from ..core._checks import (
     check_area_count,
     check_choice,
@@ -107,7 +108,7 @@ def weight_column(data: pd.DataFrame, name: Hashable | None) -> Array:
     return weights
 
 
-def holds_iso_dates(values: pd.Series) -> bool:
+def _holds_iso_dates(values: pd.Series) -> bool:
     """Whether a column's values are all dates written as 2024-03 or 2024-03-31."""
     if pd.api.types.infer_dtype(values) != "string":
         return False
@@ -117,13 +118,21 @@ def holds_iso_dates(values: pd.Series) -> bool:
     return bool(pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce").notna().all())
 
 
+def holds_dates(values: pd.Series) -> bool:
+    """Whether a column's values are all texts that name dates or periods, such as 2001Q2."""
+    return pd.api.types.infer_dtype(values) == "string" and names_periods(values.dropna().unique())
+
+
 def time_column(data: pd.DataFrame, name: Hashable) -> Array:
     """Return times as numbers. Dates become years, with 1970-01-01 at 1970."""
     values = column(data, name)
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
-    elif holds_iso_dates(values):
+    elif _holds_iso_dates(values):
         values = pd.to_datetime(values.astype(object), format="ISO8601", utc=True)
+    elif holds_dates(values):
+        codes, labels = pd.factorize(values)
+        return np.append(decimal_years(labels, name), np.nan)[codes]
     if pd.api.types.infer_dtype(values) not in ("datetime64", "datetime", "date"):
         return numeric_column(data, name)
     elapsed = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")

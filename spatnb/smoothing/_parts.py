@@ -86,7 +86,8 @@ class Margins:
     """The two bases of a part, rotated so that their penalties are diagonal.
 
     ``periods`` are the times that have effects. One more effect, on which no row bears, stands
-    for every other time: it is estimated as zero, with the whole variance of a swing.
+    for every other time: it is estimated as zero, with the whole variance of a swing. Beyond its
+    ``span`` a part stands still, since a line through a few periods runs wild over many.
     """
 
     basis: Basis
@@ -94,6 +95,7 @@ class Margins:
     spline: CubicSpline | None
     time: Margin | None
     periods: Array | None = None
+    span: tuple[float, float] = (-np.inf, np.inf)
 
     def in_space(self, xy: Array) -> Array:
         """Evaluate the spatial basis at projected points."""
@@ -103,7 +105,7 @@ class Margins:
         """Evaluate the temporal basis."""
         if self.spline is None or self.time is None:
             return np.ones((len(times), 1))
-        return self.spline(times) @ self.time.transform
+        return self.spline(times.clip(*self.span)) @ self.time.transform
 
     @cached_property
     def constant(self) -> Array:
@@ -268,7 +270,9 @@ def fit_part(
     at_sites = basis(observations.flat_xy[sites])
     space = Margin.of(basis.blocks, basis.scale(at_sites))
     time = None if spline is None else Margin.of([Block("time", spline.penalty, 2, "time")])
-    margins = Margins(basis, space, spline, time)
+    first = moments[0] if moments[0] > observations.time.min() else -np.inf
+    last = moments[-1] if moments[-1] < observations.time.max() else np.inf
+    margins = Margins(basis, space, spline, time, span=(first, last))
     for chunk in np.split(at_sites, np.arange(CHUNK_ROWS, len(sites), CHUNK_ROWS)):
         chunk[:] = chunk @ space.transform  # in place: this is the largest array of a fit
     design = Design(at_sites, margins.in_time(moments), site, moment)

@@ -14,11 +14,16 @@ import shapely
 from numpy.typing import NDArray
 
 from ..core._errors import MAX_AREAS, InputError
-from ..core._sites import geometry_of, ground_crs, site_points, transformer
+from ..core._sites import geometry_of, ground_crs, site_points
+from ..space._crs import DEGREES, on_earth, transformer, world_width
+from ..space._measures import centres
+from ..space._meridian import cut_at_meridian
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
 
+_EARTH_RADIUS = 6_371_008.8
+_CONTINENT, _MOST_OF_THE_WORLD = np.radians([30, 160])
 PREPARED_LOCK = threading.Lock()
 """Held while a fit's prepared polygons are queried: GEOS crashes if two threads share one."""
 
@@ -35,7 +40,30 @@ class Plane:
         """Choose the projection for a shape."""
         corners = shapely.points(shapely.get_coordinates(shape.convex_hull))
         ground = ground_crs(gpd.GeoSeries(corners, crs=crs))
-        return cls(crs, None if ground == crs else ground)
+        plane = cls(crs, None if ground == crs else ground)
+        if plane.ground is None or not on_earth(crs) or plane._reach(shape) < _CONTINENT:
+            return plane
+        # The corners of a continent say little about its middle, and may put that in the ocean.
+        east, north = transformer(crs, DEGREES).transform(*centres(np.array([shape]), crs)[0])
+        plane = cls(crs, pyproj.CRS(proj="aeqd", lon_0=east, lat_0=north, datum="WGS84"))
+        turns = (shape.bounds[2] - shape.bounds[0]) / (world_width(crs) or np.inf)
+        if shape.area and (plane._reach(shape) > _MOST_OF_THE_WORLD or turns > 0.99):
+            raise InputError(
+                "The region reaches nearly round the world, which is too wide for the flat map on "
+                "which smoothing is done. Fit each continent apart, or use a polar projection."
+            )
+        return plane
+
+    def _reach(self, shape: shapely.Geometry) -> float:
+        """Return how far a shape reaches from the middle of the projection, in radians."""
+        flat = shapely.get_coordinates(self.flatten_shape(shape.convex_hull))
+        return float(np.hypot(*flat.T).max() / _EARTH_RADIUS)
+
+    def ground_share(self, flat: Array) -> Array:
+        """Return the ground under a unit of the flat map, which stretches far from its middle."""
+        if self.ground is None or not on_earth(self.ground):
+            return np.ones(len(flat))
+        return np.sinc(np.hypot(*flat.T) / _EARTH_RADIUS / np.pi)
 
     def flatten(self, xy: Array) -> Array:
         """Project coordinates of the data's system."""
@@ -90,7 +118,7 @@ def row_points(shapes: gpd.GeoSeries, crs: pyproj.CRS | None) -> Array:
     else:
         # A long panel repeats the same geometry objects in every period.
         codes, _ = pd.factorize(np.fromiter(map(id, values), np.int64, len(values)))
-        values = values[np.unique(codes, return_index=True)[1]]
+        values = cut_at_meridian(values[np.unique(codes, return_index=True)[1]], shapes.crs)[0]
         xy = np.concatenate(
             [
                 site_points(gpd.GeoSeries(values[start : start + MAX_AREAS], crs=shapes.crs))[0]

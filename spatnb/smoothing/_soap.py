@@ -75,10 +75,11 @@ def soap_film(
         Interior knots: the points of a square grid along each polygon's longer side, a
         grid's columns and rows, or positions. Grid points near the boundary are dropped.
         The default is a grid of up to one knot per five sites, and at most 100 (60 with
-        time).
+        time); where the sites crowd together, the knots follow them.
     boundary_knots : int or sequence of int, optional
         Knots of the cyclic spline on each loop (mgcv's k): one number, or one per loop
-        with each exterior before its holes. The default grows with the data, up to 30.
+        with each exterior before its holes. The default grows with the data, up to 30,
+        or 120 along a thin country. It ignores a hole with fewer than five sites around it.
     time_knots : int or sequence, optional
         A count or the positions, no more than the distinct times. The default is up to 6.
     family : {"gamma", "tweedie", "gaussian"}
@@ -146,7 +147,7 @@ def soap_film(
     for place, (number, members) in enumerate(large.items()):
         tick(place, 0)
         in_time = _spline_for(observations, members, options, spline)
-        sites = int((observations.part == number).sum())
+        sites = observations.flat_xy[observations.part == number]
         film = planner.film(number, sites, in_time, largest=place == 0)
         ticker = partial(tick, place)
         parts.append(fit_part(number, observations, members, film, in_time, options, tick=ticker))
@@ -203,8 +204,11 @@ class _Planner:
         self.notes: list[str] = []
         self.dropped: dict[int, int] = {}
 
-    def film(self, number: int, sites: int, spline: CubicSpline | None, *, largest: bool) -> Film:
-        outline, loops = self._domain.outline(number, self._size)
+    def film(
+        self, number: int, places: Array, spline: CubicSpline | None, *, largest: bool
+    ) -> Film:
+        asked, sites = self._loop_knots[number], len(places)
+        outline, loops = self._domain.outline(number, self._size, None if asked else places)
         grid = Grid(outline, self._size)
         if not grid.count:
             raise InputError(
@@ -217,22 +221,23 @@ class _Planner:
             self._faults[mine] = _knots.grid_faults(grid, xy)
             knots = xy[self._faults[mine] == ""]
         else:
-            knots = self._placed(grid, number, sites, spline, largest)
+            knots = self._placed(grid, number, places, spline, largest)
         if not len(knots):
             self.notes.append(
                 "A part has no interior knot, so its surface follows its boundary values alone. "
                 "Use more knots."
             )
-        asked = self._loop_knots[number]
         sizes = [asked[i] for i in loops] if asked else _knots.default_loop_knots(grid, sites)
         check_size(len(knots) + sum(sizes) - len(sizes), spline, max(sites, grid.count))
         return Film(grid, knots, sizes)
 
     def _placed(
-        self, grid: Grid, number: int, sites: int, spline: CubicSpline | None, largest: bool
+        self, grid: Grid, number: int, places: Array, spline: CubicSpline | None, largest: bool
     ) -> Array:
+        sites = len(places)
         if not isinstance(self._knots, int | tuple):
-            found = _knots.about_knots(grid, np.clip(sites / 5, 4, 100 if spline is None else 60))
+            target = np.clip(sites / 5, 4, 100 if spline is None else 60)
+            found = _knots.default_knots(grid, places, target)
         else:
             found = _knots.grid_knots(grid, self._knots)
             if not largest and len(found[0]) > sites / 2:
@@ -291,6 +296,11 @@ def _part_notes(parts: list[Part], timed: bool, unfitted: tuple[int, int]) -> li
         notes.append(
             f"{count(frozen, 'part')} with values at one time only: held constant in time. "
             "Leave them out of trends."
+        )
+    if held := sum(np.isfinite(part.margins.span).any() for part in parts if part.margins.spline):
+        notes.append(
+            f"On {count(held, 'part')} the data start late or end early. Outside its own times "
+            "such a part is held at its first or last value."
         )
     empty, zeros = unfitted
     if empty:

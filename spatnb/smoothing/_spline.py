@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ..core._checks import (
+    Remark,
     check_flags,
     check_integer,
     check_positive,
@@ -34,6 +35,7 @@ from ._search import Posterior, choose_lambdas, posterior
 Array = NDArray[np.float64]
 
 _MOST_KNOTS = 200
+_CYCLES = (1, 2 * np.pi, 7, 12, 24, 360)  # x that spans one of these holds both of its ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,6 +93,7 @@ def spline(
     *,
     knots: Any = None,
     cyclic: bool = False,
+    period: float | None = None,
     family: str = "gaussian",
     criterion: str = "reml",
     power: float = 1.2,
@@ -112,6 +115,9 @@ def spline(
         A count (up to 10 by default), spread over the quantiles of x, or the positions.
     cyclic : bool
         Join the last knot to the first, as for a time of year (mgcv's "cc"; else "cr").
+    period : float, optional
+        The length of the cycle, such as 12 for months. By default it runs from the smallest x to
+        the largest, and one step further if x is evenly spaced and does not close the cycle itself.
     penalty : float, optional
         A fixed smoothing parameter.
 
@@ -134,7 +140,14 @@ def spline(
     y, prior = y[keep], prior[keep]
     check_response(y, response, options.family)
 
-    basis = CubicSpline(_positions(knots, values, 4 if cyclic else 3), cyclic=cyclic)
+    if period is not None and (not cyclic or pd.api.types.is_list_like(knots)):
+        raise InputError("period needs cyclic=True and a count of knots; positions span the cycle.")
+    if cyclic and not pd.api.types.is_list_like(knots):
+        end, remarks = _end_of_cycle(values, period)
+        places, caveats = np.append(values[values < end], end), caveats + remarks
+    else:
+        places = values
+    basis = CubicSpline(_positions(knots, places, 4 if cyclic else 3), cyclic=cyclic)
     margin = Margin.of([Block("curve", basis.penalty, basis.null_dimension, "curve")])
     design = Design(basis(values) @ margin.transform, np.ones((1, 1)), site, np.zeros_like(site))
     problem = Problem(design, y, prior, options.family, margin.penalties)
@@ -165,6 +178,19 @@ def spline(
         _family=options.family,
         _fit=fit,
     )
+
+
+def _end_of_cycle(values: Array, period: float | None) -> tuple[float, tuple[str, ...]]:
+    """Return the x that is the smallest one over again, and a remark if that is a guess."""
+    if period is not None:
+        return values[0] + check_positive("period", period), ()
+    steps = np.diff(values)
+    closed = np.isclose(values[-1] - values[0], _CYCLES).any()
+    if closed or not np.allclose(steps, steps[0]):
+        return values[-1], ()
+    length = len(values) * steps[0]
+    remark = f"The cycle is taken to be {length:g} long. If it is not, give its period."
+    return values[0] + length, (Remark(remark),)
 
 
 def _positions(knots: Any, values: Array, fewest: int) -> Array:

@@ -31,8 +31,8 @@ def region_sites(
 ) -> tuple[Array, Array]:
     """Return the observed sites of a region and their weights, one column per time.
 
-    Every site counts at every time, so gaps in a panel do not move the trend. A site
-    without a weight at some time has its average weight then.
+    Every site counts at every time, so gaps in a panel do not move the trend. A site's
+    weight is interpolated between the times at which it is known, and held beyond them.
     """
     observations = model.observations
     if region is None:
@@ -41,7 +41,7 @@ def region_sites(
         chosen = np.zeros(len(observations.xy), bool)
         chosen[observations.site[mask[observations.rows]]] = True
     else:
-        chosen = _region_domain(model, region).part_of(observations.xy) >= 0
+        chosen = _region_domain(model, region).part_of(model.domain.beside(observations.xy)) >= 0
     if not chosen.any():
         raise InputError(
             "The region holds no observed site. Choose a larger one, or average the surface over "
@@ -58,17 +58,23 @@ def region_sites(
         }
     )[chosen[observations.site]].dropna()
     totals = rows.groupby(["site", "time"])["weight"].sum()
-    usual = totals.groupby("site").mean()
-    if unweighted := int(chosen.sum()) - len(usual):
+    sites, site = np.unique(totals.index.get_level_values("site"), return_inverse=True)
+    if unweighted := int(chosen.sum()) - len(sites):
         warn(f"A missing {weights!r} leaves {count(unweighted, 'site')} out of the trend.")
-    wanted = pd.MultiIndex.from_product([usual.index, times])
-    table = totals.reindex(wanted).to_numpy().reshape(len(usual), len(times))
-    table = np.where(np.isnan(table), usual.to_numpy()[:, None], table)
-    return observations.xy[usual.index.to_numpy()], table
+    if not len(sites):
+        return observations.xy[sites], np.empty((0, len(times)))
+    # All sites are interpolated at once, each on a stretch of the axis that is its own.
+    known = totals.index.get_level_values("time").to_numpy(float)
+    starts = np.searchsorted(site, np.arange(len(sites)))
+    first, last = np.minimum.reduceat(known, starts), np.maximum.reduceat(known, starts)
+    origin, stretch = known.min(), 2 * np.ptp(known) or 1.0
+    wanted = times.clip(first[:, None], last[:, None]) - origin
+    wanted += stretch * np.arange(len(sites))[:, None]
+    return observations.xy[sites], np.interp(wanted, known - origin + stretch * site, totals)
 
 
 def region_lattice(model: Model, region: Any, times: Array) -> tuple[Array, Array]:
-    """Return evenly spread points on the land of a region, with equal weights."""
+    """Return evenly spread points on the land of a region, weighted by the ground they cover."""
     if region is not None and _row_mask(region, model.observations.data) is not None:
         raise InputError("over='area' needs a polygon as the region, not a choice of rows.")
     land = model.domain.shape
@@ -83,16 +89,17 @@ def region_lattice(model: Model, region: Any, times: Array) -> tuple[Array, Arra
     ends = (west, east), (south, north)
     edges = [np.linspace(low, high, int(np.ceil((high - low) / step)) + 1) for low, high in ends]
     axes = [(edge[1:] + edge[:-1]) / 2 for edge in edges]
-    xy = plane.restore(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2))
+    lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    xy = model.domain.beside(plane.restore(lattice[plane.ground_share(lattice) > 0]))
     xy = xy[shapely.contains_xy(land, *xy.T)]
     if not len(xy):
         xy = shapely.get_coordinates(land.representative_point())
-    return xy, np.ones((len(xy), len(times)))
+    return xy, np.outer(plane.ground_share(plane.flatten(xy)), np.ones(len(times)))
 
 
 def _region_domain(model: Model, region: Any) -> Domain:
     crs = model.domain.plane.crs
-    return Domain(read_polygons(region, "region", crs)[0], None)
+    return Domain(read_polygons(region, "region", crs, model.domain.middle)[0], None)
 
 
 def _row_mask(region: Any, data: pd.DataFrame) -> NDArray[np.bool_] | None:

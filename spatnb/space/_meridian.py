@@ -5,7 +5,7 @@ import pyproj
 import shapely
 import shapely.affinity
 
-from ._crs import DEGREES, transformer, world_width
+from ._crs import DEGREES, transformer, widest_gap, world_width
 
 _LONGEST_CROSSING = 1 / 12  # of the world; a longer edge is taken to run the long way, as drawn
 
@@ -60,3 +60,20 @@ def _cut(rings: list[np.ndarray], west: float, width: float, crs: pyproj.CRS) ->
         regions.append(shapely.union_all(shapely.intersection(moved, frame)))
     pieces = shapely.get_parts(regions[0].difference(shapely.union_all(regions[1:])))
     return pieces[shapely.area(pieces) > 0]
+
+
+def gathered(polygons: np.ndarray, crs: pyproj.CRS | None, near: float | None = None) -> np.ndarray:
+    """Move polygons by whole turns of the world so that they lie together, or lie ``near`` an x."""
+    width, bounds = world_width(crs), shapely.bounds(polygons)
+    if width is None:
+        return polygons
+    if near is None:
+        middle, gap = widest_gap(*(bounds[:, [0, 2]].T * 360 / width))
+        if np.ptp(bounds[:, [0, 2]]) * 360 / width < 361 - gap:
+            return polygons
+        near = (middle + 180) * width / 360
+    turns = np.round((near - bounds[:, [0, 2]].mean(axis=1)) / width)
+    polygons = polygons.copy()
+    for row in np.flatnonzero(turns):
+        polygons[row] = shapely.affinity.translate(polygons[row], turns[row] * width)
+    return polygons

@@ -68,7 +68,9 @@ def test_a_drawn_region_gets_its_trend_offline(open_page, tmp_path):
     expect(sentence).to_contain_text("2004")
 
     actions.type_value(page, "smoothness", 100)
-    expect(sentence).to_contain_text(f"{names['result'].with_smoothness(100).surface_edf:.0f} effective")
+    expect(sentence).to_contain_text(
+        f"{names['result'].with_smoothness(100).surface_edf:.0f} effective"
+    )
     sheet.locator("button[data-tool=clear]").click()
     expect(trend_row(page, "Region 1")).to_have_count(0)
 

@@ -228,5 +228,8 @@ def test_dates_may_be_written_as_text(panel, fit_square):
 def test_a_boundary_is_not_torn_at_the_180th_meridian(square, fit_square):
     fiji = square.set_geometry(square.scale(1e4, 1e4, origin=(0, 0)).translate(78e4, 8e6))
     fiji = fiji.set_crs(32760)
-    with pytest.raises(InputError, match="180th meridian"):
-        fit_square(fiji.to_crs(4326), boundary=fiji.dissolve().envelope)
+    land = fiji.dissolve().envelope.buffer(5000, join_style="mitre")
+    projected, degrees = (fit_square(data, boundary=land) for data in (fiji, fiji.to_crs(4326)))
+    assert len(degrees.parts) == 1
+    difference = degrees.to_frame()["mean"] - projected.to_frame()["mean"]
+    assert (difference**2).mean(skipna=False) < (projected.to_frame()["se"] ** 2).mean()

@@ -14,7 +14,7 @@ from spatnb.core._checks import column, numeric_column
 from spatnb.core._errors import InputError
 from spatnb.datasets._surfaces import SurfaceData
 from spatnb.smoothing._domain import read_polygons
-from spatnb.smoothing._observations import holds_iso_dates, time_column
+from spatnb.smoothing._observations import holds_dates, time_column
 from spatnb.smoothing._places import row_points, shapes_of
 
 from ..kit._shading import area_names
@@ -139,7 +139,7 @@ def is_number(values: pd.Series) -> bool:
 
 def is_time(values: pd.Series) -> bool:
     dated = pd.api.types.infer_dtype(values) in ("datetime64", "datetime", "date", "period")
-    return (dated or is_number(values) or holds_iso_dates(values)) and values.nunique() > 1
+    return (dated or is_number(values) or holds_dates(values)) and values.nunique() > 1
 
 
 def is_category(values: pd.Series) -> bool:
