@@ -6,6 +6,7 @@ import asyncio
 from typing import Any
 
 from jupyter_server.services.kernels.handlers import KernelHandler
+from jupyter_server.utils import ensure_async
 from tornado.web import HTTPError, RequestHandler
 from voila.handler import BaseVoilaHandler
 from voila.notebook_renderer import NotebookRenderer
@@ -45,7 +46,7 @@ class WatchedKernelHandler(KernelHandler):
     """A page asks after its kernel from the start, which shows that a browser is loading it."""
 
     async def get(self, kernel_id: str) -> None:
-        await super().get(kernel_id)
+        await ensure_async(super().get(kernel_id))
         self.settings["kernel_manager"].claim(kernel_id)
 
 

@@ -81,7 +81,7 @@ class LocalTest:
 def local_test(
     sample: Sample,
     scores: np.ndarray,
-    permutations: int | None,
+    permutations: Permutations,
     alternative: LocalAlternative,
     *,
     seed: Seed,

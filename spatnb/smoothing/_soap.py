@@ -297,7 +297,7 @@ def _part_notes(parts: list[Part], timed: bool, unfitted: tuple[int, int]) -> li
             f"{count(frozen, 'part')} with values at one time only: held constant in time. "
             "Leave them out of trends."
         )
-    if held := sum(np.isfinite(part.margins.span).any() for part in parts if part.margins.spline):
+    if held := sum(any(np.isfinite(part.margins.span)) for part in parts if part.margins.spline):
         notes.append(
             f"On {count(held, 'part')} the data start late or end early. Outside its own times "
             "such a part is held at its first or last value."

@@ -15,8 +15,9 @@ def cut_at_meridian(shapes: np.ndarray, crs: pyproj.CRS | None) -> tuple[np.ndar
 
     As drawn, a ring from 179°E to 179°W is a band round the Earth.
     """
-    width, rows = world_width(crs), []
-    if width is not None:
+    width = world_width(crs)
+    rows: list[int] = []
+    if crs is not None and width is not None:
         bounds = shapely.bounds(shapes)
         wide = np.flatnonzero(bounds[:, 2] - bounds[:, 0] > (1 - _LONGEST_CROSSING) * width)
         for row in wide[np.isin(shapely.get_type_id(shapes[wide]), (3, 6))]:
