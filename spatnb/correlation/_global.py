@@ -43,8 +43,8 @@ class GlobalCorrelation(Result):
     x: str
     y: str
     method: str
-    n_effective: float
-    df: str
+    n_effective: float = np.nan
+    df: str = "count"
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row: ``r, t, p_value, n, slope, intercept, n_effective``."""
