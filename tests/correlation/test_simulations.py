@@ -58,7 +58,7 @@ def test_polygons_bring_their_own_neighbours():
     touching = 1.0 * (distances(np.indices((18, 18)).reshape(2, -1).T) < 1.5) - np.eye(324)
     weights = touching / touching.sum(axis=1, keepdims=True)
     columns = np.linalg.solve(np.eye(324) - 0.9 * weights, cells[["u", "v"]]).T
-    model, _ = best_models(ground_sites(cells), columns, cells.geometry.to_numpy())
+    model, _ = best_models(ground_sites(cells), columns, cells.geometry.array)
     assert_array_equal(model.matrix.toarray() < 0, touching > 0)
 
 
