@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets
 import traitlets
 
-from spatnb.core._checks import check_choice
+from spatnb.core import check_choice
 
 from .kit._explorer import Explorer
 from .kit._html import Banner, bar, set_visible, styled, stylesheet

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 
 from ._files import NOTEBOOKS, configure_jupyter, copy_notebooks
 from ._options import Options
@@ -174,8 +174,7 @@ def _serve(arguments: argparse.Namespace) -> None:
 
 
 def _list_data(arguments: argparse.Namespace) -> None:
-    from spatnb.datasets._catalogue import catalogue
-    from spatnb.datasets._download import cache_folder
+    from spatnb.datasets import cache_folder, catalogue
 
     for entry in catalogue():
         state = "downloaded" if entry.cached else "not downloaded"
@@ -188,7 +187,7 @@ def _list_data(arguments: argparse.Namespace) -> None:
 
 
 def _download(arguments: argparse.Namespace) -> int:
-    from spatnb.datasets._download import registry
+    from spatnb.datasets import registry
 
     if unknown := [name for name in arguments.names if name not in registry()]:
         raise InputError(
@@ -208,7 +207,7 @@ def _download(arguments: argparse.Namespace) -> int:
 def _fetch_with_bar(name: str) -> Path:
     from tqdm import tqdm
 
-    from spatnb.datasets._download import fetch, is_cached
+    from spatnb.datasets import fetch, is_cached
 
     with tqdm(desc=name, unit="B", unit_scale=True, disable=is_cached(name)) as bar:
 

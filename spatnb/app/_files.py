@@ -9,7 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 
 NOTEBOOKS = Path(str(files("spatnb.notebooks")))
 JUPYTER_DATA = Path(__file__).parent / "jupyter"

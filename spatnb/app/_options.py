@@ -7,7 +7,7 @@ import socket
 from dataclasses import dataclass
 from pathlib import Path
 
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 
 from ._files import NOTEBOOKS
 

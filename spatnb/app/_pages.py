@@ -8,7 +8,7 @@ from typing import Any
 
 import nbformat
 
-from spatnb.datasets._download import cache_folder, registry
+from spatnb.datasets import cache_folder, registry
 
 from ._files import NOTEBOOKS
 

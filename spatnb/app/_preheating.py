@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from spatnb.io._memory import free_memory
+from spatnb.io import free_memory
 
 from ._pages import downloaded, needs_kernel
 from ._visits import Line

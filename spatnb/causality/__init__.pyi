@@ -9,3 +9,7 @@ from ._settings import default_blocks as default_blocks
 from ._settings import default_m as default_m
 from ._tables import monte_carlo_tables as monte_carlo_tables
 from ._tables import stored_monte_carlo as stored_monte_carlo
+
+# isort: split
+# For spatnb's other packages only.
+from ._settings import LARGEST_M as LARGEST_M

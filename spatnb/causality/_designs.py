@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..core._checks import check_choice, check_integer
-from ..core._errors import MAX_AREAS
+from ..core import MAX_AREAS, check_choice, check_integer
 from ._blocks import cut_blocks
 from ._bootstrap import Bootstrap, Verdict
 from ._settings import FEWEST_SITES, check_between, check_m
@@ -131,7 +130,7 @@ def answers(
             x, y = design.values(neighbours, rng)
         codes.append([bootstrap.verdict(x, y, rng, resamples, level)])
         if directions:
-            from ..core._sites import Sites
+            from ..space import Sites
             from ._direction import find_direction
             from ._graphs import Graphs
 

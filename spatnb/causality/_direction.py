@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..core._blas import single_threaded_blas
+from ..core import single_threaded_blas
 from ._autoregression import (
     RIDGE,
     OneWay,

@@ -9,9 +9,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, complete_rows, numeric_column
-from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
-from ..core._sites import geometry_of, ground_sites
+from ..core import (
+    Progress,
+    Seed,
+    check_choice,
+    complete_rows,
+    numeric_column,
+    run_replicates,
+    seed_sequence,
+)
+from ..space import geometry_of, ground_sites
 from ._blocks import cut_blocks
 from ._bootstrap import (
     P_VALUES,

@@ -13,9 +13,8 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from ..core._errors import InputError
-from ..core._sites import Sites
-from ..space._contiguity import contacts
+from ..core import InputError
+from ..space import Sites, contacts
 from ._blocks import cut_blocks
 from ._determinant import fit_determinants
 from ._symbols import Floats, Rows

@@ -6,9 +6,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ..core._checks import Remark, count
-from ..core._errors import InputError
-from ..core._sites import Sites
+from ..core import InputError, Remark, count
+from ..space import Sites
 from ._bootstrap import Verdict
 from ._direction import normal_scores
 from ._pair import Pair

@@ -11,23 +11,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_integer
-from ..core._fields import fit_field, gaussian_field
-from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
+from ..core import Progress, Seed, check_integer, run_replicates, seed_sequence
+from ..space import fit_field, gaussian_field
 from ._bootstrap import Bootstrap
 from ._direction import find_direction, normal_scores
 from ._graphs import Graphs
 from ._pair import Pair, neighbour_correlation
 from ._rates import VerdictRates, answer_series
 from ._symbols import Floats, Rows
-
-if TYPE_CHECKING:
-    from ._result import SpatialCausality
 
 _PILOT_VALUES = 40_000
 _WIDENINGS = 4
@@ -200,22 +196,25 @@ def _replicate(
 
 
 def check_map(
-    result: SpatialCausality,
+    pair: Pair,
+    answers: tuple[str, str],
+    test: tuple[int, float],
     replications: int,
     seed: Seed,
     progress: Progress | None,
     tally: Callable[[MapCheck], None] | None,
 ) -> MapCheck:
-    """Run the check that `SpatialCausality.check_map` describes."""
+    """Run `SpatialCausality.check_map`.
+
+    ``answers`` are the data's verdict and direction, and ``test`` the resamples and significance.
+    """
     replications = check_integer("replications", replications, 1, 1_000_000)
-    pair = result._pair
     for_pilot, for_pairs = seed_sequence(seed).spawn(2)
     if progress is not None:
         progress(0, replications)
     scores = np.stack([normal_scores(pair.x), normal_scores(pair.y)])
     twin = _fit_twin(pair, scores, np.random.default_rng(for_pilot))
     in_data = _likeness(scores, pair.neighbours)
-    direction = result.direction  # also prepares the map, once for all workers
     batches: list[np.ndarray] = []
 
     def so_far() -> MapCheck:
@@ -231,8 +230,8 @@ def check_map(
             "neither",
             "like these data but with no effect between neighbours",
             directions=answer_series(rows[:, 1], "direction"),
-            observed=result.verdict,
-            observed_direction=direction,
+            observed=answers[0],
+            observed_direction=answers[1],
             likeness=likeness,
             caveats=poor if gap > _POOR_MATCH else (),
         )
@@ -249,12 +248,11 @@ def check_map(
             pair.bootstrap,
             pair.graphs,
             pair.neighbours,
-            result.resamples,
-            result.level,
+            *test,
         ),
         replications,
         seed=for_pairs,
-        batch_size=int(np.clip(12_000 // result.n, 1, 10)),
+        batch_size=int(np.clip(12_000 // len(pair.x), 1, 10)),
         progress=progress,
         on_batch=collect,
     )

@@ -8,9 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core._checks import check_flags, check_integer, complete_rows
-from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
-from ..core._sites import Sites, geometry_of, ground_sites
+from ..core import (
+    Progress,
+    Seed,
+    check_flags,
+    check_integer,
+    complete_rows,
+    run_replicates,
+    seed_sequence,
+)
+from ..space import Sites, geometry_of, ground_sites
 from ._blocks import cut_blocks
 from ._bootstrap import Bootstrap
 from ._designs import DESIGNS, Design, DesignName, FixedMap, Theta, answers

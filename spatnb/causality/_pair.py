@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from geopandas.array import GeometryArray
 
-from ..core._checks import spread
-from ..core._sites import Sites
+from ..core import spread
+from ..space import Sites
 from ._bootstrap import Bootstrap
 from ._graphs import Graphs, graphs_of
 from ._symbols import Floats, Rows, Symboliser, count_agreeing, joint_counts, tie_margin

@@ -7,7 +7,7 @@ from itertools import product
 
 import pandas as pd
 
-from ..core._checks import check_choice
+from ..core import check_choice
 
 Cell = tuple[str, int, int, float, float, float | None]  # design, n, m, rho_y, rho_x, r2
 

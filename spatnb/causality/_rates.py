@@ -8,9 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice
-from ..core._errors import InputError
-from ..core._results import Result
+from ..core import InputError, Result, check_choice
 from ._bootstrap import VERDICTS, Verdict
 from ._direction import DIRECTIONS
 

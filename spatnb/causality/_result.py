@@ -10,11 +10,18 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..core._checks import Remark, check_choice, check_integer
-from ..core._errors import InputError
-from ..core._permutation import permuted_products, simulated_p
-from ..core._replicates import Progress, Seed, seed_sequence
-from ..core._results import Result, format_p
+from ..autocorrelation import permuted_products, simulated_p
+from ..core import (
+    InputError,
+    Progress,
+    Remark,
+    Result,
+    Seed,
+    check_choice,
+    check_integer,
+    format_p,
+    seed_sequence,
+)
 from ._bootstrap import RESAMPLES_PER_STREAM, Verdict
 from ._direction import CheckName, Direction, Finding, find_direction
 from ._graphs import PATCHES
@@ -294,7 +301,9 @@ class SpatialCausality(Result):
         tally : callable, optional
             Given the result so far, every few replications.
         """
-        return check_map(self, replications, seed, progress, tally)
+        answers = self.verdict, self.direction  # the latter prepares the map, once for all workers
+        test = self.resamples, self.level
+        return check_map(self._pair, answers, test, replications, seed, progress, tally)
 
     def __repr__(self) -> str:
         caveats = [

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numbers
 
-from ..core._checks import check_integer
-from ..core._errors import InputError
+from ..core import InputError, check_integer
 
 PER_CELL = 5  # the paper's rule: five observations for each cell of the joint table
 LARGEST_M = 40  # the cells of the joint table are numbered in 16 bits

@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..core._checks import check_choice, check_integer
-from ..core._replicates import Progress, seed_sequence
+from ..core import Progress, check_choice, check_integer, seed_sequence
 from ._designs import THETAS
 from ._monte_carlo import monte_carlo
 from ._paper import printed_cells

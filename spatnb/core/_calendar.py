@@ -240,9 +240,9 @@ def _from_numbers(numbers: np.ndarray, texts: list[str], index: pd.Index, name: 
         return numbers if dates.hasnans else dates
     if "dat" in str(name).lower() and ((numbers > 10_000) & (numbers < 80_000)).all():
         return pd.to_datetime(numbers, unit="D", origin="1899-12-30")
-    years, parts = np.divmod(numbers.astype(np.int64), 10)
+    years, parts = np.divmod(numbers, 10)
     if set(parts) == {1, 2, 3, 4} and len(set(years)) > 1 and 1900 < min(years) < max(years) < 2100:
-        return _periods(years, 3 * (parts - 1), 4)
+        return _periods(years.astype(int), 3 * (parts.astype(int) - 1), 4)
     return numbers
 
 

@@ -1,20 +1,5 @@
 """Local and geographically weighted correlation (Kalogirou 2015), and tests of it."""
 
-from ._global import GlobalCorrelation, global_correlation
-from ._kernels import KERNELS, kernel_weights
-from ._local import LocalCorrelation, local_correlation
-from ._nonstationarity import NonstationarityTest, nonstationarity_test
-from ._sweep import BandwidthSweep, bandwidth_sweep
+from .._lazy import attach
 
-__all__ = [
-    "KERNELS",
-    "BandwidthSweep",
-    "GlobalCorrelation",
-    "LocalCorrelation",
-    "NonstationarityTest",
-    "bandwidth_sweep",
-    "global_correlation",
-    "kernel_weights",
-    "local_correlation",
-    "nonstationarity_test",
-]
+__getattr__, __dir__, __all__ = attach(__name__, __file__)

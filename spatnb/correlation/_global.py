@@ -6,10 +6,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, warn
-from ..core._errors import InputError
-from ..core._results import Result, format_p
-from ..core._sites import ground_sites
+from ..core import InputError, Result, check_choice, format_p, warn
+from ..space import ground_sites
 from ._inputs import MIN_WINDOW, Pair, fitted_line, read_pair, t_test
 from ._sizes import whole_size
 

@@ -6,9 +6,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, complete_rows, count, numeric_column, warn
-from ..core._errors import InputError
-from ..core._sites import Sites, ground_sites
+from ..core import InputError, check_choice, complete_rows, count, numeric_column, warn
+from ..space import Sites, ground_sites
 
 METHODS = ("pearson", "spearman")
 MIN_WINDOW = 4

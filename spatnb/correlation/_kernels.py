@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import check_choice
+from ..core import check_choice
 
 KERNELS = ("boxcar", "bisquare", "tricube", "gaussian", "exponential")
 

@@ -8,11 +8,20 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, check_integer, check_positive, count, spread
-from ..core._errors import InputError
-from ..core._multiple import benjamini_hochberg, bonferroni
-from ..core._replicates import Progress, Seed, seed_sequence
-from ..core._results import Result
+from ..core import (
+    InputError,
+    Progress,
+    Result,
+    Seed,
+    benjamini_hochberg,
+    bonferroni,
+    check_choice,
+    check_integer,
+    check_positive,
+    count,
+    seed_sequence,
+    spread,
+)
 from ._global import coefficient
 from ._inputs import Pair, fitted_line, read_located_pair, t_test
 from ._nulls import simulated_sizes

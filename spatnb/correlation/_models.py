@@ -17,11 +17,8 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from ..core._errors import InputError
-from ..core._fields import Field, fit_matern
-from ..core._neighbours import link_matrix, row_standardised
-from ..core._sites import Sites
-from ..space._contiguity import contacts
+from ..core import InputError
+from ..space import Field, Sites, contacts, fit_matern, link_matrix, row_standardised
 
 if TYPE_CHECKING:
     from geopandas.array import GeometryArray

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._sites import Sites
+from ..space import Sites
 from ._kernels import weigh
 from ._moments import MIN_WEIGHTED, Coefficients, centred_moments, ratio
 from ._windows import Block, Windows

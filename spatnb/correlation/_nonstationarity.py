@@ -6,11 +6,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, check_integer
-from ..core._errors import InputError
-from ..core._replicates import Progress, Seed, run_replicates, seed_sequence
-from ..core._results import Result, format_p
-from ..core._sites import geometry_of
+from ..core import (
+    InputError,
+    Progress,
+    Result,
+    Seed,
+    check_choice,
+    check_integer,
+    format_p,
+    run_replicates,
+    seed_sequence,
+)
+from ..space import geometry_of
 from ._inputs import read_located_pair
 from ._nulls import (
     Correlator,

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core._fields import Field, fit_field
-from ..core._replicates import Progress, Seed, run_replicates
-from ..core._sites import Sites
+from ..core import Progress, Seed, run_replicates
+from ..space import Field, Sites, fit_field
 from ._inputs import ranks
 from ._models import Autoregression, best_models
 from ._moments import correlate

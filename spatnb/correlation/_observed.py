@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._checks import count, warn
-from ..core._replicates import Progress
+from ..core import Progress, count, warn
 from ._inputs import ranks
 from ._kernels import REACH
 from ._moments import MIN_WEIGHTED, correlate

@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._blas import single_threaded_blas
-from ..core._replicates import Progress
-from ..core._sites import Sites
+from ..core import Progress, single_threaded_blas
+from ..space import Sites
 from ._nearest import nearest_blocks, suits
 from ._nulls import canonical_order
 from ._variogram import Variograms, fit_variograms

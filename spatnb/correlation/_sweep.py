@@ -8,11 +8,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import Remark, check_choice, check_integer, count
-from ..core._errors import InputError
-from ..core._replicates import Progress
-from ..core._results import Result
-from ..core._sites import Sites
+from ..core import InputError, Progress, Remark, Result, check_choice, check_integer, count
+from ..space import Sites
 from ._global import coefficient
 from ._inputs import MIN_WINDOW, read_located_pair
 from ._kernels import KERNELS, TIE, weigh

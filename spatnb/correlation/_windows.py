@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._checks import check_choice, check_integer, check_positive
-from ..core._errors import InputError
-from ..core._sites import Sites
+from ..core import InputError, check_choice, check_integer, check_positive
+from ..space import Sites
 from ._inputs import MIN_WINDOW
 from ._kernels import KERNELS, REACH, TIE, weigh
 

@@ -11,8 +11,16 @@ from ._italy_surfaces import italy_foreigners as italy_foreigners
 from ._patterns import simulate_patterns as simulate_patterns
 from ._simulated_flows import MigrationData as MigrationData
 from ._simulated_flows import simulate_migration as simulate_migration
+from ._surface_data import SurfaceData as SurfaceData
 from ._surfaces import SimulatedSurface as SimulatedSurface
-from ._surfaces import SurfaceData as SurfaceData
 from ._surfaces import horseshoe as horseshoe
 from ._surfaces import simulate_incidence as simulate_incidence
 from ._us_counties import us_counties as us_counties
+
+# isort: split
+# For spatnb's other packages only.
+from ._catalogue import catalogue as catalogue
+from ._download import cache_folder as cache_folder
+from ._download import fetch as fetch
+from ._download import is_cached as is_cached
+from ._download import registry as registry

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_integer
-from ..core._errors import InputError
-from ..core._replicates import Seed, seed_sequence
+from ..core import InputError, Seed, check_integer, seed_sequence
 
 _SINKS = {
     0: [],

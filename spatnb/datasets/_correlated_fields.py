@@ -4,11 +4,8 @@ import geopandas as gpd
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import check_positive, complete_rows, spread
-from ..core._errors import InputError
-from ..core._fields import gaussian_field
-from ..core._replicates import Seed, seed_sequence
-from ..core._sites import geometry_of, ground_sites
+from ..core import InputError, Seed, check_positive, complete_rows, seed_sequence, spread
+from ..space import gaussian_field, geometry_of, ground_sites
 
 
 def correlated_fields(

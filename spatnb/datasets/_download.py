@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 
 _HERE = Path(__file__).parent
 _TIMEOUT_SECONDS = 30

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import geopandas as gpd
 
-from spatnb.datasets._catalogue import credits
-from spatnb.datasets._download import bundled
+from ._catalogue import credits
+from ._download import bundled
 
 _LABELS = {
     "PctFB": "Born abroad (%)",

@@ -13,8 +13,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice
-from ..core._replicates import Progress
+from ..core import Progress, check_choice
 from ._download import bundled, fetch, is_cached
 from ._simulated_flows import MigrationData, simulate_migration
 

@@ -11,8 +11,8 @@ from typing import Any
 import geopandas as gpd
 import shapely
 
-from spatnb.datasets._catalogue import credits
-from spatnb.datasets._download import fetch
+from ._catalogue import credits
+from ._download import fetch
 
 _LABELS = {
     "Foreig01": "Foreign citizens (%)",

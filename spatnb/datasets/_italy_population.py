@@ -8,11 +8,11 @@ from typing import Literal
 import geopandas as gpd
 import numpy as np
 
-from spatnb.core._checks import check_choice
-from spatnb.core._replicates import Progress
-from spatnb.datasets._catalogue import credits
-from spatnb.datasets._download import bundled, fetch, is_cached
-from spatnb.datasets._italy_areas import read_memberships
+from spatnb.core import Progress, check_choice
+
+from ._catalogue import credits
+from ._download import bundled, fetch, is_cached
+from ._italy_areas import read_memberships
 
 YEARS = (2001, 2011, 2021)
 

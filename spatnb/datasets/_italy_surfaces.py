@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..core._replicates import Progress
+from ..core import Progress
 from ._catalogue import credits
 from ._download import fetch
 from ._italy_population import YEARS, italy_population
-from ._surfaces import SurfaceData
+from ._surface_data import SurfaceData
 
 _SMALLEST_HOLE = 10e6  # square metres: San Marino stays, the Vatican and slivers go
 _RADIUS = 6371.0

@@ -4,8 +4,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from spatnb.core._checks import check_integer, check_positive
-from spatnb.core._replicates import Seed, seed_sequence
+from spatnb.core import Seed, check_integer, check_positive, seed_sequence
 
 _LABELS = {
     "patch": "Noise and one raised patch",

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..core._checks import check_integer, check_positive
-from ..core._errors import MAX_FLOW_REGIONS, InputError
-from ..core._replicates import Seed, seed_sequence
+from ..core import MAX_FLOW_REGIONS, InputError, Seed, check_integer, check_positive, seed_sequence
 
 _BURN_IN = 40
 # Each covariate in logs: its level, the East's gap, and the spread of regions and of yearly shocks.

@@ -1,4 +1,4 @@
-"""Observations within a boundary, and two sets whose true surface is known."""
+"""Two sets of observations whose true surface is known."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ..core._checks import check_integer, check_positive
-from ..core._errors import InputError
-from ..core._replicates import Seed, seed_sequence
+from ..core import InputError, Seed, check_integer, check_positive, seed_sequence
+from ._italy_surfaces import land, municipal_sites
+from ._surface_data import SurfaceData
 
 _SIMULATED = {"source": "Simulated by spatnb", "licence": "BSD-3-Clause"}
 _YEARS = np.arange(2003, 2009)
@@ -25,29 +25,6 @@ _HILLS = [
     (350, 4990, 70, -0.3),
     (1150, 4470, 90, -0.5),
 ]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SurfaceData:
-    """What a soap film needs: observations and the boundary around them.
-
-    Attributes
-    ----------
-    data : geopandas.GeoDataFrame
-        One point per site and time. ``attrs`` holds the columns' ``labels``.
-    boundary : geopandas.GeoSeries
-        The polygons of the region, the largest first.
-    title, source, licence : str
-    """
-
-    data: gpd.GeoDataFrame
-    boundary: gpd.GeoSeries
-    title: str = ""
-    source: str = ""
-    licence: str = ""
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.title!r}, {len(self.data):,} rows)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,8 +113,6 @@ def simulate_incidence(
         With ``code``, ``name``, ``province``, ``region``, ``macro_area``, ``population``,
         ``year``, ``incidence`` and ``truth``.
     """
-    from ._italy_surfaces import land, municipal_sites
-
     if check_positive("noise", noise) > 1:
         raise InputError(f"noise={noise!r} cannot be used. Choose a share up to 1.")
     if not (isinstance(persistence, numbers.Real) and 0 <= persistence <= 0.99):
@@ -167,8 +142,6 @@ def simulate_incidence(
 
 
 def _incidence(x: np.ndarray, y: np.ndarray, time: Any, *, ripple: float) -> np.ndarray:
-    from ._italy_surfaces import land
-
     if time is None:
         raise InputError("This surface changes over time. Pass a year as time.")
     east, north, elapsed = x / 1000, y / 1000, (np.asarray(time, dtype=float) - 2003) / 5

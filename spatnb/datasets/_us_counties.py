@@ -9,9 +9,10 @@ from typing import Literal
 import geopandas as gpd
 import pandas as pd
 
-from spatnb.core._checks import check_choice
-from spatnb.datasets._catalogue import credits
-from spatnb.datasets._download import bundled, fetch, is_cached
+from spatnb.core import check_choice
+
+from ._catalogue import credits
+from ._download import bundled, fetch, is_cached
 
 _LABELS = {"unemployment": "Unemployment{} (%)", "migration": "Net migration{} (per 1,000)"}
 # The first period of each source is its main one.

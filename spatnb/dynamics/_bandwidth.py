@@ -7,10 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, check_integer
-from ..core._errors import InputError
-from ..core._replicates import Progress
-from ..core._results import Result
+from ..core import InputError, Progress, Result, check_choice, check_integer
 from ._flow import Flow
 from ._kernel import Grid
 from ._options import check_alpha, check_bandwidth, check_grid

@@ -6,10 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..core._checks import count, listed, numeric_column, warn
-from ..core._errors import InputError
-from ..core._results import Result
-from ._transitions import per_area
+from ..core import InputError, Result, count, listed, numeric_column, warn
+from ._options import per_area
 
 Rule = Literal["detected", "quadrant"]
 RULES = ("detected", "quadrant")

@@ -4,16 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core._checks import check_choice, check_integer, count
-from ..core._errors import InputError
-from ..core._replicates import Progress, Seed, run_replicates
-from ..core._results import Result
+from ..core import (
+    InputError,
+    Progress,
+    Result,
+    Seed,
+    check_choice,
+    check_integer,
+    count,
+    run_replicates,
+)
 from ._attractors import ZONES, sinks_near, zones
 from ._basins import RULES, Rule, share_weights
 from ._caveats import single_area_caveat
@@ -21,9 +27,6 @@ from ._flow import Flow
 from ._kernel import MIN_SUPPORT, Cloud, Grid
 from ._options import check_level
 from ._transitions import AXES
-
-if TYPE_CHECKING:
-    from ._field import VectorField
 
 _FEW_GROUPS = 30
 
@@ -39,7 +42,7 @@ class FieldBootstrap(Result):
     resampled : {"areas", "groups"}
     """
 
-    field: VectorField
+    field: Any  # a VectorField, whose module imports this one
     resampled: str
     _draws: np.ndarray
 
@@ -226,7 +229,7 @@ def _replicate(plan: Plan, generators: list[np.random.Generator]) -> np.ndarray:
 
 
 def resample(
-    field: VectorField, replicates: int, groups: Any, seed: Seed, progress: Progress | None
+    field: Any, replicates: int, groups: Any, seed: Seed, progress: Progress | None
 ) -> FieldBootstrap:
     """Run `VectorField.bootstrap`."""
     sample, grid = field._sample, field._flow.grid

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core._checks import Remark
+from ..core import Remark
 from ._flow import Flow
 from ._kernel import Cloud, Estimate, Grid
 

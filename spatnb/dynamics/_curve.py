@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core._checks import check_integer, check_positive, complete_rows, count, listed
-from ..core._errors import InputError
-from ..core._results import Result
-from ._options import check_level
-from ._transitions import MIN_AREAS, per_area, positions
+from ..core import InputError, Result, check_integer, check_positive, complete_rows, count, listed
+from ._options import check_level, per_area
+from ._transitions import MIN_AREAS, positions
 
 _DEGREES_OF_FREEDOM = 6
 _BINS = 200

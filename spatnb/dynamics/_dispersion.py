@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core._checks import check_choice, count, numeric_column, warn
-from ..core._errors import InputError
-from ..core._results import Result
+from ..core import InputError, Result, check_choice, count, numeric_column, warn
 from ._bands import Dependence
 from ._neighbours import Groups, Neighbours, neighbours
 from ._options import check_level

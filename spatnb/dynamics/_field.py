@@ -7,9 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, count, warn
-from ..core._replicates import Progress, Seed
-from ..core._results import Result
+from ..core import Progress, Result, Seed, check_choice, count, warn
 from ._attractors import OTHER, ZONES, by_quadrant, detect, sinks_near, zones
 from ._bandwidth import BandwidthSearch, search
 from ._basins import RULES, Basins, Rule

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_area_count
-from ..core._errors import InputError
-from ._transitions import per_area
+from ..core import InputError, check_area_count
+from ._options import per_area
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +65,7 @@ def neighbours(data: pd.DataFrame, weights: Any) -> Neighbours:
     check_area_count(len(data))
     if isinstance(weights, pd.Series):
         return Groups.of(data, weights)
-    from ..core._neighbours import build_weights
-    from ..core._weights import for_rows
+    from ..space import build_weights, for_rows
 
     if not isinstance(weights, str):
         sparse = for_rows(weights, data)

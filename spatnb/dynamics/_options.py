@@ -1,10 +1,12 @@
-"""Checks on the numeric options of the field."""
+"""Checks on the options of the field."""
 
 import numbers
 from typing import Any
 
-from ..core._checks import check_integer
-from ..core._errors import InputError
+import numpy as np
+import pandas as pd
+
+from ..core import InputError, check_integer, count, listed
 
 MOST_PERIODS = 100_000
 
@@ -40,3 +42,32 @@ def check_periods(value: Any) -> float:
 def check_level(name: str, value: Any) -> float:
     """Check a significance or confidence level."""
     return check_between(name, value, 0.0001, 0.9999)
+
+
+def per_area(values: Any, index: pd.Index, name: str) -> pd.Series:
+    """Match a Series to the areas by label, or any other sequence by position."""
+    if isinstance(values, pd.Series):
+        if values.index.equals(index):
+            return values
+        check_unique(values.index, name)
+        if not index.isin(values.index).any():
+            raise InputError(
+                f"The labels of {name} ({listed(values.index, 3)}) match none of the areas' "
+                f"({listed(index, 3)}). Index both by the same ids."
+            )
+        return values.reindex(index)
+    if np.ndim(values) != 1 or len(values) != len(index):
+        raise InputError(
+            f"{name} needs one value for each of the {count(len(index), 'area')}. "
+            "Pass a column of the data, such as data['name of the column']."
+        )
+    return pd.Series(list(values), index=index)
+
+
+def check_unique(index: pd.Index, name: str) -> None:
+    """Refuse labels that repeat."""
+    if not index.is_unique:
+        raise InputError(
+            f"Areas are matched by their labels, and some repeat in {name} "
+            f"({listed(index[index.duplicated()].unique())}). Keep one row per area."
+        )

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..core._checks import count, listed, spread, warn
-from ..core._errors import InputError
-from ..core._weights_fit import moved_rows
+from ..core import InputError, count, listed, spread, warn
+from ..space import moved_rows
 
 if TYPE_CHECKING:
     from ._neighbours import Neighbours

@@ -5,9 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..core._calendar import time_order
-from ..core._checks import column, count, listed
-from ..core._errors import InputError
+from ..core import InputError, column, count, listed, time_order
 
 _MOST_DATES = 500
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._errors import InputError
+from ..core import InputError
 from ._basins import Basins
-from ._transitions import per_area
+from ._options import per_area
 
 UNCLASSIFIED = "(none)"
 _YES = ("yes", "y", "true", "t", "si", "sì", "sí", "ja", "oui")

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._checks import complete_rows, count, listed, numeric_column, warn
-from ..core._errors import InputError
-from ..core._weights_fit import bounding_boxes
+from ..core import InputError, complete_rows, count, listed, numeric_column, warn
+from ..space import bounding_boxes
 from ._neighbours import Groups, neighbours
 from ._origin import Origin
 

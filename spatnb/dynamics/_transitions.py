@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_area_count, count, listed, numeric_column, warn, warn_left_out
-from ..core._errors import InputError
+from ..core import InputError, check_area_count, count, listed, numeric_column, warn, warn_left_out
 from ._kernel import Cloud, compact_order
+from ._options import check_unique, per_area
 from ._origin import check_places, on_common_areas
 
 AXES = ["y", "wy"]
@@ -55,35 +55,6 @@ class Transitions:
                 "Use smaller groups, or work by area."
             )
         return codes
-
-
-def per_area(values: Any, index: pd.Index, name: str) -> pd.Series:
-    """Match a Series to the areas by label, or any other sequence by position."""
-    if isinstance(values, pd.Series):
-        if values.index.equals(index):
-            return values
-        check_unique(values.index, name)
-        if not index.isin(values.index).any():
-            raise InputError(
-                f"The labels of {name} ({listed(values.index, 3)}) match none of the areas' "
-                f"({listed(index, 3)}). Index both by the same ids."
-            )
-        return values.reindex(index)
-    if np.ndim(values) != 1 or len(values) != len(index):
-        raise InputError(
-            f"{name} needs one value for each of the {count(len(index), 'area')}. "
-            "Pass a column of the data, such as data['name of the column']."
-        )
-    return pd.Series(list(values), index=index)
-
-
-def check_unique(index: pd.Index, name: str) -> None:
-    """Refuse labels that repeat."""
-    if not index.is_unique:
-        raise InputError(
-            f"Areas are matched by their labels, and some repeat in {name} "
-            f"({listed(index[index.duplicated()].unique())}). Keep one row per area."
-        )
 
 
 def positions(points: Any, name: str) -> tuple[pd.Index, np.ndarray]:

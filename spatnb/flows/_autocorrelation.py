@@ -8,18 +8,26 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from ..core._checks import check_choice, check_flags, count
-from ..core._errors import InputError
-from ..core._moments import g_moments, local_scores
-from ..core._permutation import (
+from ..autocorrelation import (
     ALTERNATIVES,
     Alternative,
     check_permutations,
+    g_moments,
+    local_scores,
     normal_p,
     simulated_p,
 )
-from ..core._replicates import Progress, Seed, run_replicates
-from ..core._results import Result, format_p
+from ..core import (
+    InputError,
+    Progress,
+    Result,
+    Seed,
+    check_choice,
+    check_flags,
+    count,
+    format_p,
+    run_replicates,
+)
 from ._links import FlowLinks
 from ._network import FlowWeights, Network, Placed, check_sign, place
 

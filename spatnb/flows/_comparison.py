@@ -7,12 +7,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ..core._checks import count, listed, quietly
-from ..core._errors import InputError
-from ..core._replicates import Progress
-from ..core._results import Result
-from ..panel._instruments import Lags
-from ..panel._layout import names_of
+from ..core import InputError, Progress, Result, count, listed, quietly
+from ..panel import Lags, names_of
 from ._links import FlowLinks
 from ._model import migration_model
 from ._panel import RegressorLinks

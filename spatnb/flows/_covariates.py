@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core._calendar import decimal_years, even_steps
-from ..core._checks import Remark, listed
-from ..core._errors import InputError
+from ..core import InputError, Remark, decimal_years, even_steps, listed
 
 _NAME = "the flows and covariates"
 

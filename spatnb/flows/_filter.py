@@ -7,10 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice, check_positive, count
-from ..core._errors import InputError
-from ..core._replicates import Progress
-from ..core._results import Result
+from ..core import InputError, Progress, Result, check_choice, check_positive, count
 from ._autocorrelation import local_z
 from ._links import FlowLinks, flow_links, region_distances
 from ._network import FlowWeights, Network, check_sign, place

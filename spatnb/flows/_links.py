@@ -11,10 +11,8 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from ..core._checks import check_choice, check_flags, check_positive, count, listed
-from ..core._errors import InputError
-from ..core._neighbours import build_weights
-from ..core._sites import ground_sites
+from ..core import InputError, check_choice, check_flags, check_positive, count, listed
+from ..space import build_weights, ground_sites
 from ._table import check_regions, check_square, pair_series, refuse_unknown
 
 if TYPE_CHECKING:
@@ -111,8 +109,7 @@ class FlowLinks:
 
     def to_graph(self, *, standardise: bool = False) -> "Graph":
         """Return the weights as a libpysal Graph with ids such as ``"BW → BAY"``."""
-        from ..core._neighbours import SparseWeights
-        from ..core._weights import to_graph
+        from ..space import SparseWeights, to_graph
 
         ids = pair_ids(self.degree().index)
         return to_graph(SparseWeights(self.to_sparse(standardise=standardise), ids, ()))

@@ -6,14 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice
-from ..core._errors import InputError
-from ..core._replicates import Progress
-from ..panel import Outcome, PanelGMM
-from ..panel._gmm import fit_model
-from ..panel._instruments import Lags
-from ..panel._model import specify
-from ..panel._selection import search
+from ..core import InputError, Progress, check_choice
+from ..panel import Lags, Outcome, PanelGMM, fit_model, search, specify
 from ._filter import filter_checks
 from ._links import FlowLinks
 from ._network import Network

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core._checks import complete_rows, count, listed, numeric_column
-from ..core._errors import InputError
-from ..core._moments import Moments, WeightSums, moran_moments
+from ..autocorrelation import Moments, WeightSums, moran_moments
+from ..core import InputError, complete_rows, count, listed, numeric_column
 from ._links import FlowLinks, pair_ids
 from ._table import check_regions, refuse_unknown
 
@@ -161,7 +160,7 @@ def _pair_sums(links: FlowLinks, values: np.ndarray) -> np.ndarray:
 
 
 def _graph_network(graph: "Graph", ids: pd.Index, cells: np.ndarray, values: np.ndarray) -> Network:
-    from ..core._weights import as_sparse
+    from ..space import as_sparse
 
     matrix = as_sparse(graph, ids).matrix
     rows, columns = (matrix + matrix.T).nonzero()

@@ -9,13 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._calendar import even_steps
-from ..core._checks import check_choice, count, listed, numeric_column, warn
-from ..core._errors import InputError
-from ..panel import PanelVAR
-from ..panel._instruments import Lags
-from ..panel._layout import Layout, lagged, lay_out, names_of
-from ..panel._var import fit_var
+from ..core import InputError, check_choice, count, even_steps, listed, numeric_column, warn
+from ..panel import Lags, Layout, PanelVAR, fit_var, lagged, lay_out, names_of
 from ._covariates import on_calendar
 from ._filter import filter_values
 from ._links import FlowLinks

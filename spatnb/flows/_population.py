@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core._calendar import time_order
-from ..core._checks import listed, numeric_column
-from ..core._errors import InputError
+from ..core import InputError, listed, numeric_column, time_order
 
 
 def population_of(

@@ -20,11 +20,19 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from ..panel._algebra import Moments, NotIdentified
-from ..panel._instruments import Instrument, Sample, check_size, chunk_size, mirrored
-from ..panel._layout import Layout
-from ..panel._model import Equation, Model
-from ..panel._var import Squares
+from ..panel import (
+    Equation,
+    Instrument,
+    Layout,
+    Model,
+    Moments,
+    NotIdentified,
+    Sample,
+    Squares,
+    check_size,
+    chunk_size,
+    mirrored,
+)
 
 _ROUNDS = 2  # of estimating k from the residuals, and the coefficients from k
 _MOST_CELLS = 170_000_000  # 1,000 regions with nine regressors and their neighbours' means

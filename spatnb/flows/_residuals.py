@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..panel._outcome import Outcome, chi_squared, normal
+from ..panel import Outcome, chi_squared, normal
 from ._links import FlowLinks
 from ._network import Network
 

@@ -5,11 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..core._checks import count, listed
-from ..core._errors import InputError
-from ..core._results import Result, format_p
-from ..panel import InstrumentSelection, Outcome, PanelGMM
-from ..panel._gmm import coefficient_table
+from ..core import InputError, Result, count, format_p, listed
+from ..panel import InstrumentSelection, Outcome, PanelGMM, coefficient_table
 from ._links import FlowLinks
 
 TITLES = {

@@ -7,10 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..core._calendar import time_order
-from ..core._checks import check_choice, check_positive, column, count, listed, numeric_column, warn
-from ..core._errors import MAX_FLOW_REGIONS, InputError
-from ..core._results import Result
+from ..core import (
+    MAX_FLOW_REGIONS,
+    InputError,
+    Result,
+    check_choice,
+    check_positive,
+    column,
+    count,
+    listed,
+    numeric_column,
+    time_order,
+    warn,
+)
 from ._population import population_of
 from ._totals import total_regions
 

@@ -14,3 +14,36 @@ from ._read import read_table as read_table
 from ._reshape import matrix_to_long as matrix_to_long
 from ._reshape import wide_to_long as wide_to_long
 from ._select import select_rows as select_rows
+
+# isort: split
+# For spatnb's other packages only.
+from ._derive import BINARY as BINARY
+from ._derive import OPERATIONS as OPERATIONS
+from ._geometry import coordinate_columns as coordinate_columns
+from ._ids import Id as Id
+from ._ids import fitted_widths as fitted_widths
+from ._ids import suggest_parts as suggest_parts
+from ._ids import usual_widths as usual_widths
+from ._keys import key_text as key_text
+from ._keys import match_keys as match_keys
+from ._keys import ranked_keys as ranked_keys
+from ._keys import suggest_id as suggest_id
+from ._keys import suggest_keys as suggest_keys
+from ._memory import free_memory as free_memory
+from ._numbers import is_code_name as is_code_name
+from ._report import OptionNeeded as OptionNeeded
+from ._report import free_name as free_name
+from ._report import shown as shown
+from ._reshape import matrix_measures as matrix_measures
+from ._reshape import period_columns as period_columns
+from ._reshape import usual_measure as usual_measure
+from ._select import MOST_GROUPS as MOST_GROUPS
+from ._select import group_labels as group_labels
+from ._select import splitting_columns as splitting_columns
+from ._sources import IGNORED as IGNORED
+from ._sources import SIDECARS as SIDECARS
+from ._sources import SPATIAL as SPATIAL
+from ._sources import check_upload_size as check_upload_size
+from ._sources import list_members as list_members
+from ._sources import stem_and_suffix as stem_and_suffix
+from ._wkt import wkt_columns as wkt_columns

@@ -7,7 +7,7 @@ import re
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core._checks import count
+from ..core import count
 from ._report import OptionNeeded, Reading, listed, shown
 
 _SIZE = r"[€$£]?-?\.?\d(?:[\d.,'’ ]*\d)?(?: ?%)?"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..core._errors import MAX_UPLOAD_BYTES, InputError
+from ..core import MAX_UPLOAD_BYTES, InputError
 from ._delimited import find_delimiter, regular_grid
 from ._encoding import is_utf8
 from ._export import RECORD

@@ -13,8 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core._calendar import DATE, AmbiguousDates, parse_dates
-from ..core._checks import count
+from ..core import DATE, AmbiguousDates, count, parse_dates
 from ._censored import BOUND
 from ._grid import Table
 from ._numbers import (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..core._calendar import AmbiguousDates, decimal_years
+from ..core import AmbiguousDates, decimal_years
 from ._report import OptionNeeded
 
 

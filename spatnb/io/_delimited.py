@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..core._errors import InputError
+from ..core import InputError
 from ._encoding import to_utf8
 from ._grid import Grid, Table, grid_from_rows
 from ._layout import RaggedRow, find_table

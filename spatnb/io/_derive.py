@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..core._checks import count
-from ..core._errors import InputError
-from ..space._measures import ground_areas
+from ..core import InputError, count
+from ..space import ground_areas
 from ._censored import check_censored
 from ._numbers import find_numbers, settle_decimal
 from ._report import Frame, Reading, check_columns, listed, shown

@@ -11,9 +11,18 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from ..core._errors import MAX_UNPACKED_BYTES, InputError
+from ..core import MAX_UNPACKED_BYTES, InputError
 from ._delimited import lines_in_one_column, read_delimited
-from ._grid import MAX_WORKBOOK_CELLS, STORED, Table, grid_from_rows, mark_stored, too_many_cells
+from ._grid import (
+    MAX_WORKBOOK_CELLS,
+    STORED,
+    Merged,
+    Sheets,
+    Table,
+    grid_from_rows,
+    mark_stored,
+    too_many_cells,
+)
 from ._layout import find_table
 from ._report import Reading, shown, too_big
 from ._sources import File, damaged, open_archive
@@ -23,9 +32,6 @@ from ._xml import ods_sheets
 _MAX_PART_BYTES = 20 * 2**20
 _MAX_ROWS = 2**20
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
-
-Sheets = dict[str, Callable[[], Iterable[list[str]]]]
-Merged = Callable[[str], list[tuple[int, int, int]]]  # a sheet's cells merged downwards; see Grid
 
 
 def read_workbook(file: File, reading: Reading) -> Table:

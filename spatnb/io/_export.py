@@ -25,7 +25,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..core._errors import InputError
+from ..core import InputError
 from ._report import check_size
 
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..core._errors import MAX_UNPACKED_BYTES, InputError
+from ..core import MAX_UNPACKED_BYTES, InputError
 from ._encoding import find_encoding, is_utf8
 from ._export import RECORD, parse_record
 from ._geometry import Layer, check_area_count

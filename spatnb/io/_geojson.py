@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..core._checks import count
-from ..core._errors import MAX_AREAS, InputError
+from ..core import MAX_AREAS, InputError, count
 from ._encoding import to_utf8
 from ._geometry import Layer, check_area_count
 from ._grid import STORED, Table, grid_from_rows, mark_stored

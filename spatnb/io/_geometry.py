@@ -10,12 +10,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..core._checks import Remark, count, warn
-from ..core._errors import MAX_AREAS, InputError
-from ..space._dissolve import dissolve
-from ..space._measures import centres
-from ..space._meridian import cut_at_meridian
-from ..space._overlaps import overlap_caveats
+from ..core import MAX_AREAS, InputError, Remark, count, warn
+from ..space import centres, cut_at_meridian, dissolve, overlap_caveats
 from ._report import OptionNeeded, Reading, Report, check_columns, listed, shown
 
 if TYPE_CHECKING:

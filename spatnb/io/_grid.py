@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core._errors import InputError
+from ..core import InputError
 from ._report import check_size
 
 MAX_WORKBOOK_CELLS = 5_000_000
 STORED = "\x00"  # marks a cell stored as a number; XML cannot hold this character
+Sheets = dict[str, Callable[[], Iterable[list[str]]]]
+Merged = Callable[[str], list[tuple[int, int, int]]]  # a sheet's cells merged downwards; see Grid
 
 
 @dataclass

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core._checks import count
-from ..core._errors import InputError
+from ..core import InputError, count
 from ._keys import KEYS_TRIED, key_columns, key_text
 from ._report import Frame, Report, check_columns, listed, shown
 

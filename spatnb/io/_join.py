@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..core._checks import count
-from ..core._errors import MAX_FLOW_REGIONS, InputError
-from ..space._measures import centres
+from ..core import MAX_FLOW_REGIONS, InputError, count
+from ..space import centres
 from ._dates import as_period
 from ._geometry import check_area_count
 from ._keys import check_ids, crossed_names, match_ends

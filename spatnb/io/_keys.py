@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core._checks import count
+from ..core import count
 from ._numbers import is_code_name
 from ._report import OptionNeeded, listed, shown
 

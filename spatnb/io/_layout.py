@@ -9,8 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core._checks import count
-from ..core._errors import InputError
+from ..core import InputError, count
 from ._grid import Grid, Table
 from ._header import (
     column_names,

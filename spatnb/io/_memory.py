@@ -6,7 +6,7 @@ import os
 import re
 from pathlib import Path
 
-from ..core._errors import InputError
+from ..core import InputError
 
 # What reading takes at its peak, in bytes: for each byte of a file, and for each cell of a table.
 PER_BYTE = 4.5

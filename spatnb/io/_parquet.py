@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import shapely
 
-from ..core._errors import MAX_UNPACKED_BYTES
+from ..core import MAX_UNPACKED_BYTES
 from ._geometry import Layer, check_area_count
 from ._layout import distinct_names
 from ._memory import PER_CELL, check_memory

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from ..core._errors import InputError
+from ..core import InputError
 from ._censored import check_censored
 from ._clean import read_clean
 from ._columns import apply_censored, apply_missing, typed_frame

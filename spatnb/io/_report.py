@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ..core._checks import warn
-from ..core._errors import MAX_UNPACKED_BYTES, InputError
+from ..core import MAX_UNPACKED_BYTES, InputError, warn
 
 MAX_COLUMNS = 20_000
 MAX_ROWS = 10_000_000

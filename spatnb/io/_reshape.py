@@ -9,9 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..core._calendar import DATE, YEAR
-from ..core._checks import count
-from ..core._errors import InputError
+from ..core import DATE, YEAR, InputError, count
 from ._dates import as_period
 from ._report import Report, check_columns, check_size, free_name, listed, shown
 

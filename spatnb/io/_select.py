@@ -7,8 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..core._checks import count
-from ..core._errors import InputError
+from ..core import InputError, count
 from ._keys import key_text
 from ._report import Frame, Report, check_columns, listed, shown
 

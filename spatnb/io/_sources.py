@@ -18,7 +18,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from ..core._errors import MAX_UNPACKED_BYTES, MAX_UPLOAD_BYTES, InputError
+from ..core import MAX_UNPACKED_BYTES, MAX_UPLOAD_BYTES, InputError
 from ._memory import PER_BYTE, check_memory
 from ._report import Reading, listed, shown, too_big
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..core._errors import MAX_UNPACKED_BYTES, InputError
+from ..core import MAX_UNPACKED_BYTES, InputError
 from ._geometry import Layer
 from ._memory import PER_CELL, check_memory
 from ._report import Reading, check_size, free_name, listed, shown, too_big

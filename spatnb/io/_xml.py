@@ -13,25 +13,20 @@ import zipfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element, ParseError, SubElement, tostring
 
 import numpy as np
 import pandas as pd
 from defusedxml.ElementTree import iterparse
 
-from ..core._checks import count
-from ..core._errors import MAX_UNPACKED_BYTES, InputError
+from ..core import MAX_UNPACKED_BYTES, InputError, count
 from ._columns import typed_frame
 from ._gdal import read_copy
 from ._geometry import Layer, check_area_count
-from ._grid import MAX_WORKBOOK_CELLS, STORED, Table, grid_from_rows, too_many_cells
+from ._grid import MAX_WORKBOOK_CELLS, STORED, Merged, Sheets, Table, grid_from_rows, too_many_cells
 from ._memory import check_memory
 from ._report import Reading, check_size, shown, too_big
 from ._sources import File, damaged, open_archive, unpack
-
-if TYPE_CHECKING:
-    from ._excel import Merged, Sheets
 
 _SHAPES = {"Point", "LineString", "LinearRing", "Polygon", "MultiGeometry"}
 _PARTS = _SHAPES | {"outerBoundaryIs", "innerBoundaryIs", "coordinates"}

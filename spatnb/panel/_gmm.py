@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core._checks import check_choice, count
-from ..core._results import Result
+from ..core import Result, check_choice, count
 from ._algebra import NotIdentified, Step
 from ._instruments import Instrument, Lags
 from ._layout import lagged, lay_out

@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_integer
-from ..core._errors import InputError
+from ..core import InputError, check_integer
 from ._algebra import Moments
 from ._layout import lagged
 

@@ -7,9 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..core._calendar import even_steps
-from ..core._checks import column, complete_rows, count, listed, numeric_column, spread, warn
-from ..core._errors import InputError
+from ..core import (
+    InputError,
+    column,
+    complete_rows,
+    count,
+    even_steps,
+    listed,
+    numeric_column,
+    spread,
+    warn,
+)
 
 _MAX_CELLS = 50_000_000
 _LAG = re.compile(r"L(\d{0,4})\.(.+)", re.DOTALL)

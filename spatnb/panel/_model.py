@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_flags, count, listed
-from ..core._errors import InputError
+from ..core import InputError, check_flags, count, listed
 from ._algebra import Moments, NotIdentified, independent, inverse_root
 from ._instruments import Instrument, Lags, Sample, Summer, gmm_instruments, mirrored, moments
 from ._layout import Layout, lagged, names_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from ..core._results import format_p
+from ..core import format_p
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,10 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ..core._checks import count, listed
-from ..core._errors import InputError
-from ..core._replicates import Progress
-from ..core._results import Result
+from ..core import InputError, Progress, Result, count, listed
 from ._gmm import PanelGMM, fit_model
 from ._instruments import Lags
 from ._layout import lay_out, names_of

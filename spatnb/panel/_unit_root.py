@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core._checks import check_flags, check_integer, count, listed, warn
-from ..core._errors import InputError
-from ..core._results import Result, format_p
+from ..core import InputError, Result, check_flags, check_integer, count, format_p, listed, warn
 from ._ips_table import LENGTHS, MEAN, VARIANCE
 from ._layout import lagged, lay_out, without_common_shocks
 

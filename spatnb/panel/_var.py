@@ -9,10 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core._checks import check_flags, check_integer, count, listed
-from ..core._errors import InputError
-from ..core._replicates import Progress, Seed, run_replicates
-from ..core._results import Result
+from ..core import (
+    InputError,
+    Progress,
+    Result,
+    Seed,
+    check_flags,
+    check_integer,
+    count,
+    listed,
+    run_replicates,
+)
 from ._algebra import Moments, NotIdentified, independent
 from ._gmm import coefficient_table, instrument_caveats
 from ._instruments import Instrument, Lags, Sample, gmm_instruments, mirrored, moments

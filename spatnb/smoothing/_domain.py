@@ -11,11 +11,8 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from ..core._checks import Remark, warn
-from ..core._errors import InputError
-from ..space._crs import world_width
-from ..space._dissolve import dissolve, polygons_in
-from ..space._meridian import cut_at_meridian, gathered
+from ..core import InputError, Remark, warn
+from ..space import cut_at_meridian, dissolve, gathered, polygons_in, world_width
 from ._places import PREPARED_LOCK, Plane, longer_side
 
 Array = NDArray[np.float64]

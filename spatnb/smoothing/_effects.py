@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core._errors import InputError
+from ..core import InputError
 from ._design import Design, centred_margin, tensor_penalties
 from ._evidence import Grouping, groupings, pooled_p
 from ._observations import Observations

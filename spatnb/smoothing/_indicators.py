@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..core._checks import (
+from ..core import (
+    InputError,
     check_integer,
     check_positive,
     column,
@@ -19,7 +20,6 @@ from ..core._checks import (
     numeric_column,
     warn,
 )
-from ..core._errors import InputError
 from ._observations import weight_column
 from ._places import Plane, distinct, row_points, shapes_of
 

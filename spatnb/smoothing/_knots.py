@@ -9,8 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from ..core._checks import check_integer, count, listed
-from ..core._errors import InputError
+from ..core import InputError, check_integer, count, listed
 from ._crowds import cluster_centres, crowded
 from ._domain import Domain
 from ._grid import Grid

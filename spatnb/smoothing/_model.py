@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core._checks import check_positive, listed
-from ..core._errors import InputError
+from ..core import InputError, check_positive, listed
 from ._criteria import Gcv, Reml
 from ._domain import Domain
 from ._effects import Choice

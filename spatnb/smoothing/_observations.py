@@ -12,19 +12,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core._calendar import decimal_years, names_periods
-from ..core._checks import (
+from ..core import (
+    InputError,
     check_area_count,
     check_choice,
     check_integer,
     column,
     complete_rows,
     count,
+    decimal_years,
     listed,
+    names_periods,
     numeric_column,
     warn,
 )
-from ..core._errors import InputError
 from ._cubic import CubicSpline, spread_knots
 from ._domain import Domain
 from ._families import FAMILIES, Family

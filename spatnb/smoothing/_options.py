@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..core._checks import check_choice, check_integer, check_positive
-from ..core._errors import InputError
+from ..core import InputError, check_choice, check_integer, check_positive
 from ._criteria import CRITERIA
 from ._families import Family
 from ._observations import read_family

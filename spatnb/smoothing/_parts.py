@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core._errors import InputError
+from ..core import InputError
 from ._columns import Columns
 from ._criteria import Prior
 from ._cubic import CubicSpline

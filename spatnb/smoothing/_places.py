@@ -13,11 +13,18 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from ..core._errors import MAX_AREAS, InputError
-from ..core._sites import geometry_of, ground_crs, site_points
-from ..space._crs import DEGREES, on_earth, transformer, world_width
-from ..space._measures import centres
-from ..space._meridian import cut_at_meridian
+from ..core import MAX_AREAS, InputError
+from ..space import (
+    DEGREES,
+    centres,
+    cut_at_meridian,
+    geometry_of,
+    ground_crs,
+    on_earth,
+    site_points,
+    transformer,
+    world_width,
+)
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]

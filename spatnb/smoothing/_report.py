@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..core._checks import listed, warn
+from ..core import listed, warn
 from ._effects import holds_periods
 from ._film import Film
 from ._model import Model

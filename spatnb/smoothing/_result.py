@@ -14,11 +14,16 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from ..core._blas import single_threaded_blas
-from ..core._checks import check_choice, check_integer, count, warn
-from ..core._errors import InputError
-from ..core._replicates import Progress
-from ..core._results import Result
+from ..core import (
+    InputError,
+    Progress,
+    Result,
+    check_choice,
+    check_integer,
+    count,
+    single_threaded_blas,
+    warn,
+)
 from . import _trend
 from ._families import Family
 from ._film import Film

@@ -13,9 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core._blas import single_threaded_blas
-from ..core._checks import check_integer, check_positive, count, warn
-from ..core._errors import InputError
+from ..core import InputError, check_integer, check_positive, count, single_threaded_blas, warn
 from . import _knots
 from ._cubic import CubicSpline
 from ._domain import Domain, read_polygons

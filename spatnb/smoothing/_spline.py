@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ..core._checks import (
+from ..core import (
+    InputError,
     Remark,
+    Result,
     check_flags,
     check_integer,
     check_positive,
@@ -21,8 +23,6 @@ from ..core._checks import (
     spread,
     warn,
 )
-from ..core._errors import InputError
-from ..core._results import Result
 from ._cubic import CubicSpline, spread_knots
 from ._design import Block, Design, Margin
 from ._families import Family

@@ -12,9 +12,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy import linalg
 
-from ..core._blas import single_threaded_blas
-from ..core._checks import check_integer
-from ..core._errors import InputError
+from ..core import InputError, check_integer, single_threaded_blas
 from ._design import Block
 from ._effects import add_effects
 from ._model import Model

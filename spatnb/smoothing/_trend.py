@@ -11,8 +11,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from ..core._checks import count, warn
-from ..core._errors import InputError
+from ..core import InputError, count, warn
 from ._domain import Domain, read_polygons
 from ._model import Model
 from ._observations import weight_column

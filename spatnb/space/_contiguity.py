@@ -11,7 +11,7 @@ import pyproj
 import shapely
 from scipy import sparse
 
-from ..core._errors import InputError
+from ..core import InputError
 from ._crs import metres_per_unit, world_width
 from ._meridian import cut_at_meridian
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import pyproj
 
-from ..core._errors import InputError
+from ..core import InputError
 
 DEGREES = "EPSG:4326"
 _MAX_SCALE_ERROR = 0.01

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from ..core._checks import count, listed
-from ..core._errors import InputError
+from ..core import InputError, count, listed
 
 _MOST_OF_IT = 0.5
 

@@ -11,7 +11,7 @@ import pytest
 
 import spatnb
 from spatnb.causality import monte_carlo, simulate_pair
-from spatnb.core._neighbours import build_weights
+from spatnb.space._neighbours import build_weights
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("cluster")

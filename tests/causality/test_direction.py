@@ -9,7 +9,7 @@ import spatnb
 from spatnb.causality import _graphs, monte_carlo, simulate_pair
 from spatnb.causality._autoregression import best_one_way, gain_from_return_path
 from spatnb.causality._determinant import determinant_terms
-from spatnb.core._sites import Sites, ground_sites
+from spatnb.space._sites import Sites, ground_sites
 
 PAIR = simulate_pair("linear", n=320, rho_y=0.5, seed=2)
 SITES = simulate_pair(n=800, seed=0)

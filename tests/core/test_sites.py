@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spatnb import InputError
-from spatnb.core._sites import Sites, ground_crs, ground_sites
+from spatnb.space._sites import Sites, ground_crs, ground_sites
 
 CITIES = gpd.GeoSeries.from_xy([12.5, 9.19, 13.36], [41.9, 45.46, 38.12], crs=4326)
 

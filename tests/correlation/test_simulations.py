@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spatnb import Cancelled, InputError, datasets, local_correlation, nonstationarity_test
-from spatnb.core._fields import fit_field, gaussian_field, maxmin_order
 from spatnb.core._replicates import run_replicates
-from spatnb.core._sites import ground_sites
 from spatnb.correlation import _nonstationarity, _nulls
 from spatnb.correlation._models import best_models
+from spatnb.space._fields import fit_field, gaussian_field, maxmin_order
+from spatnb.space._sites import ground_sites
 from tests.correlation.maps import distances, grid, many, scattered, smooth
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 from spatnb import local_getis_ord, local_moran
-from spatnb.core._neighbours import SparseWeights, build_weights
 from spatnb.datasets import simulate_patterns
+from spatnb.space._neighbours import SparseWeights, build_weights
 
 DRAWS = {
     "normal": lambda rng, n: rng.standard_normal(n),

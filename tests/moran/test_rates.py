@@ -8,8 +8,8 @@ from scipy import sparse, stats
 
 import spatnb
 from spatnb import DataWarning, InputError, local_getis_ord, local_moran, moran
-from spatnb.core._neighbours import build_weights
-from spatnb.core._rates import Rates
+from spatnb.autocorrelation._rates import Rates
+from spatnb.space._neighbours import build_weights
 
 PEOPLE = {"population": "TotPop90"}
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import spatnb
-from spatnb.core._neighbours import SparseWeights
+from spatnb.space._neighbours import SparseWeights
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
 

@@ -12,8 +12,8 @@ from scipy import sparse, stats
 
 import spatnb
 from spatnb import DataWarning, InputError, getis_ord, local_getis_ord, local_moran, moran
-from spatnb.core import spatial_lag
-from spatnb.core._neighbours import SparseWeights, build_weights
+from spatnb.space import spatial_lag
+from spatnb.space._neighbours import SparseWeights, build_weights
 
 STATISTICS = [moran, local_moran, getis_ord, local_getis_ord]
 

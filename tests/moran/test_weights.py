@@ -9,8 +9,8 @@ from libpysal.graph import Graph
 
 import spatnb
 from spatnb import DataWarning, InputError, spatial_weights
-from spatnb.core import spatial_lag
-from spatnb.core._neighbours import build_weights
+from spatnb.space import spatial_lag
+from spatnb.space._neighbours import build_weights
 
 
 def neighbours(graph):

@@ -4,7 +4,7 @@ import shapely
 
 from spatnb import DataWarning, InputError
 from spatnb.core._checks import quietly
-from spatnb.core._neighbours import build_weights
+from spatnb.space._neighbours import build_weights
 from tests.space.maps import bricks, cells, frame, placed, shaken, squares, wrapped
 
 UTM = (500_000, 5_000_000)

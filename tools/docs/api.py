@@ -10,7 +10,8 @@ from typing import Any
 from docstring_parser import Docstring, DocstringStyle, parse
 
 _PACKAGES = (
-    "core",
+    "space",
+    "autocorrelation",
     "correlation",
     "dynamics",
     "smoothing",

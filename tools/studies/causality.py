@@ -24,9 +24,9 @@ from scipy.sparse.linalg import splu
 from spatnb import datasets
 from spatnb.causality import monte_carlo, simulate_pair, spatial_causality, stored_monte_carlo
 from spatnb.causality._tables import COLUMNS, STORED, run_cell, table_cells
-from spatnb.core._fields import gaussian_field
-from spatnb.core._neighbours import build_weights, link_matrix, row_standardised
-from spatnb.core._sites import ground_sites
+from spatnb.space._fields import gaussian_field
+from spatnb.space._neighbours import build_weights, link_matrix, row_standardised
+from spatnb.space._sites import ground_sites
 
 RESAMPLES = 399
 ANSWERS = ["x->y", "y->x", "unknown", "no link"]

@@ -22,7 +22,7 @@ from scipy.spatial.distance import cdist
 
 import spatnb
 from spatnb import datasets
-from spatnb.core._sites import ground_sites
+from spatnb.space._sites import ground_sites
 
 LEVEL = 0.05
 MAX_LOCAL, MAX_VARIATION = 0.07, 0.09

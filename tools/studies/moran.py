@@ -14,7 +14,7 @@ import pandas as pd
 
 import spatnb
 from spatnb.core._checks import quietly
-from spatnb.core._neighbours import build_weights
+from spatnb.space._neighbours import build_weights
 
 MAPS = 400
 LEVEL = 0.05

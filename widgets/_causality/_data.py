@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spatnb import causality, datasets
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 
 from ..kit import Dataset, call_code
 from ..kit.data import DataNeeds, Role, sample_files

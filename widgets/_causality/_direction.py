@@ -3,7 +3,7 @@
 import ipywidgets
 import pandas as pd
 
-from spatnb.core._results import format_p
+from spatnb.core import format_p
 
 from ..kit import Note, Table, number
 from ._view import View

@@ -10,10 +10,8 @@ import pandas as pd
 import traitlets
 
 from spatnb.causality import spatial_causality
-from spatnb.core._checks import Remark, check_choice, column
-from spatnb.core._errors import InputError
-from spatnb.core._replicates import Progress
-from spatnb.core._sites import geometry_of
+from spatnb.core import InputError, Progress, Remark, check_choice, column
+from spatnb.space import geometry_of
 
 from ..kit import LEVELS, call_code, heading, numeric_names, row, set_visible, with_geometry
 from ..kit.data import UserData

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from spatnb.causality._settings import LARGEST_M, default_m
-from spatnb.core._checks import Remark
-from spatnb.core._errors import InputError
+from spatnb.causality import LARGEST_M, default_m
+from spatnb.core import InputError, Remark
 
 _MOST_SURROUNDED = 1_000_000  # areas times m
 _MOST_CHECKED = 50_000  # areas

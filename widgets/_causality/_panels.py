@@ -7,7 +7,7 @@ import ipywidgets
 import numpy as np
 import pandas as pd
 
-from spatnb.core._results import format_p
+from spatnb.core import format_p
 
 from ..kit import (
     GREY,

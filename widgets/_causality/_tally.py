@@ -7,8 +7,7 @@ from typing import Any
 import ipywidgets
 
 from spatnb.causality import VerdictRates
-from spatnb.core._errors import Cancelled
-from spatnb.core._replicates import Progress
+from spatnb.core import Cancelled, Progress
 
 from ..kit import Chart, Note, Worker, row, set_visible
 from ..kit._worker import PAGE_LOCK

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatnb import datasets
-from spatnb.core._sites import ground_sites
+from spatnb.space import ground_sites
 
 from ..kit import Dataset
 from ..kit.data import DataNeeds, Role, sample_files

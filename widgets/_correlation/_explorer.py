@@ -8,13 +8,9 @@ import pandas as pd
 import traitlets
 
 from spatnb import correlation
-from spatnb.core._checks import count
-from spatnb.core._errors import InputError
-from spatnb.core._replicates import Progress
-from spatnb.core._results import format_p
-from spatnb.core._sites import geometry_of
-from spatnb.correlation._inputs import fitted_line
-from spatnb.correlation._local import coefficients, with_tests
+from spatnb.core import InputError, Progress, count, format_p
+from spatnb.correlation import coefficients, fitted_line, with_tests
+from spatnb.space import geometry_of
 
 from .. import kit
 from ..kit.data import UserData

@@ -8,7 +8,7 @@ import ipywidgets
 import pandas as pd
 
 from spatnb import correlation
-from spatnb.core._replicates import Progress
+from spatnb.core import Progress
 
 from .. import kit
 from ._plots import null_layers, sweep_layers

@@ -7,8 +7,7 @@ import ipywidgets
 import numpy as np
 import traitlets
 
-from spatnb.core._checks import check_choice, column
-from spatnb.core._errors import InputError
+from spatnb.core import InputError, check_choice, column
 
 from .. import kit
 from ._model import Fit

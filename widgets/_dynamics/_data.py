@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatnb import datasets
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 from spatnb.dynamics import widen_panel
 
 from ..kit import Dataset, call_code

@@ -7,8 +7,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from spatnb.core._checks import count
-from spatnb.core._errors import InputError
+from spatnb.core import InputError, count
 from spatnb.dynamics import FieldBootstrap
 
 from .. import kit

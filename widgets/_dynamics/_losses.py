@@ -6,7 +6,7 @@ from typing import Any
 import ipywidgets
 import numpy as np
 
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 from spatnb.dynamics import BandwidthSearch, VectorField, choose_bandwidth
 
 from .. import kit

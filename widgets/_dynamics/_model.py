@@ -6,10 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from spatnb.core._checks import column
-from spatnb.core._errors import InputError
-from spatnb.dynamics import MoranCurve, VectorField, moran_curve, moran_space, vector_field
-from spatnb.dynamics._origin import on_common_areas
+from spatnb.core import InputError, column
+from spatnb.dynamics import (
+    MoranCurve,
+    VectorField,
+    moran_curve,
+    moran_space,
+    on_common_areas,
+    vector_field,
+)
 
 from ..kit import WeightsRule, call_code
 

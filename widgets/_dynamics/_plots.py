@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatnb.core._checks import listed
+from spatnb.core import listed
 from spatnb.dynamics import BandwidthSearch, Basins, MoranCurve, VectorField
 
 from .. import kit

@@ -6,8 +6,7 @@ from typing import Any
 import ipywidgets
 import pandas as pd
 
-from spatnb.core._checks import column, count
-from spatnb.core._errors import InputError
+from spatnb.core import InputError, column, count
 from spatnb.dynamics import Basins, cross_table, funding_status
 
 from .. import kit

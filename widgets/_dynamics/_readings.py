@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spatnb.core._checks import count
+from spatnb.core import count
 from spatnb.dynamics import Basins, VectorField
 
 from ..kit import number

@@ -5,8 +5,7 @@ from functools import partial
 import ipywidgets
 import pandas as pd
 
-from spatnb.core._checks import count
-from spatnb.core._errors import InputError
+from spatnb.core import InputError, count
 from spatnb.dynamics import Basins, FieldBootstrap
 
 from .. import kit

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import traitlets
 
-from spatnb.core._errors import InputError
-from spatnb.dynamics import Basins, FieldBootstrap
-from spatnb.dynamics._transitions import positions
+from spatnb.core import InputError
+from spatnb.dynamics import Basins, FieldBootstrap, positions
 
 from .. import kit
 from . import _plots, _readings

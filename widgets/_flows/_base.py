@@ -5,7 +5,7 @@ from typing import Any
 import traitlets
 
 from spatnb import flows
-from spatnb.flows._links import KINDS
+from spatnb.flows import KINDS
 
 from .. import kit
 from ._data import Study

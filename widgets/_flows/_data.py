@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatnb import datasets, flows
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 
 from .. import kit
 from ..kit.data import DataNeeds, Role, UserData, sample_files

@@ -9,7 +9,7 @@ import shapely
 import traitlets
 
 from spatnb import flows
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 
 from .. import kit
 from ..kit.data import UserData

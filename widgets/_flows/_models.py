@@ -7,10 +7,8 @@ import pandas as pd
 import traitlets
 
 from spatnb import flows
-from spatnb.core._checks import listed
-from spatnb.core._errors import InputError
-from spatnb.core._results import format_p
-from spatnb.flows._result import TITLES
+from spatnb.core import InputError, format_p, listed
+from spatnb.flows import TITLES
 
 from .. import kit
 from ._base import FlowBase

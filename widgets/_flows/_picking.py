@@ -9,8 +9,7 @@ import pandas as pd
 import traitlets
 
 from spatnb import flows
-from spatnb.core._checks import count
-from spatnb.core._errors import InputError
+from spatnb.core import InputError, count
 
 from .. import kit
 from ._base import FlowBase

@@ -8,7 +8,7 @@ import pandas as pd
 import traitlets
 
 from spatnb import flows
-from spatnb.core._checks import listed
+from spatnb.core import listed
 
 from .. import kit
 from ._base import FlowBase

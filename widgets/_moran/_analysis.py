@@ -6,12 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatnb import core
-from spatnb.core._checks import count, numeric_column
-from spatnb.core._errors import InputError
-from spatnb.core._neighbours import build_weights
-from spatnb.core._replicates import Progress
-from spatnb.core._results import format_p
+from spatnb import autocorrelation, space
+from spatnb.core import InputError, Progress, count, format_p, numeric_column
+from spatnb.space import build_weights
 
 from .. import kit
 
@@ -68,7 +65,7 @@ class Question:
         """Call one of the four statistics."""
         if function == "getis_ord" and self.population is not None:
             raise InputError("G is a share of a total, which rates lack. Choose Moran's I.")
-        statistic = getattr(core, function)
+        statistic = getattr(autocorrelation, function)
         return statistic(self.data, self.column, self.rule.sparse, **self.options, **options)
 
     def call(self, target: str, function: str, **options: Any) -> str:
@@ -83,7 +80,7 @@ class Analysis:
 
     question: Question
     local: Any
-    overall: core.Moran
+    overall: autocorrelation.Moran
     lag: np.ndarray
 
     @classmethod
@@ -99,7 +96,7 @@ class Analysis:
         overall = question.ask("moran", permutations=0)
         local = question.ask(function, **options, progress=progress)
         used = local.table["value"].where(local.table["neighbours"] > 0).to_frame()
-        lag = core.spatial_lag(used, "value", question.rule.sparse)
+        lag = space.spatial_lag(used, "value", question.rule.sparse)
         return cls(question, local, overall, lag.to_numpy())
 
     @property
@@ -132,7 +129,7 @@ class Analysis:
         question, areas = self.question, count(len(rows), "selected area")
         try:
             part = self.local.table.iloc[rows]
-            own = core.moran(part, "value", question.rule.sparse, permutations=0)
+            own = autocorrelation.moran(part, "value", question.rule.sparse, permutations=0)
         except InputError:
             return f"The {areas} are too few, too scattered or too alike for an I of their own."
         return (
@@ -162,5 +159,7 @@ def moran_by_neighbours(question: Question, progress: Progress) -> pd.DataFrame:
     for done, k in enumerate(ks):
         progress(done, len(ks))
         weights = build_weights(data, "knn", k=k)
-        rows.append(core.moran(data, column, weights, permutations=0, **options).to_frame())
+        rows.append(
+            autocorrelation.moran(data, column, weights, permutations=0, **options).to_frame()
+        )
     return pd.concat(rows).set_axis(pd.Index(ks, name="k"))

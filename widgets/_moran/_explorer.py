@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import traitlets
 
-from spatnb.core._checks import count
-from spatnb.core._errors import InputError
-from spatnb.core._sites import geometry_of
+from spatnb.core import InputError, count
+from spatnb.space import geometry_of
 
 from .. import kit
 from ..kit.data import UserData

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatnb.core._local import NO_NEIGHBOURS, NOT_SIGNIFICANT
+from spatnb.autocorrelation import NO_NEIGHBOURS, NOT_SIGNIFICANT
 
 from .. import kit
 

@@ -10,8 +10,7 @@ import pandas as pd
 import shapely
 
 from spatnb import smoothing
-from spatnb.core._checks import check_choice, check_integer, count
-from spatnb.core._errors import InputError
+from spatnb.core import InputError, check_choice, check_integer, count
 
 from .. import kit
 from ..kit.data import UserData

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatnb.core._checks import numeric_column
-from spatnb.smoothing import SurfaceFit
-from spatnb.smoothing._observations import time_column
-from spatnb.smoothing._raster import Raster
-from spatnb.smoothing._report import effects_sentence
+from spatnb.core import numeric_column
+from spatnb.smoothing import Raster, SurfaceFit, effects_sentence, time_column
 
 from .. import kit
 from ._inputs import Inputs, period_text

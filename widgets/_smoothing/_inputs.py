@@ -10,12 +10,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatnb.core._checks import column, numeric_column
-from spatnb.core._errors import InputError
-from spatnb.datasets._surfaces import SurfaceData
-from spatnb.smoothing._domain import read_polygons
-from spatnb.smoothing._observations import holds_dates, time_column
-from spatnb.smoothing._places import row_points, shapes_of
+from spatnb.core import InputError, column, numeric_column
+from spatnb.datasets import SurfaceData
+from spatnb.smoothing import holds_dates, read_polygons, row_points, shapes_of, time_column
 
 from ..kit._shading import area_names
 

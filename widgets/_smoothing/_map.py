@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spatnb.smoothing import SurfaceFit
-from spatnb.smoothing._raster import Raster
+from spatnb.smoothing import Raster, SurfaceFit
 
 from .. import kit
 from ._fitted import Fitted

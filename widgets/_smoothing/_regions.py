@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 
 _MOST_REGIONS = 20
 _MOST_CORNERS = 50  # five drawn regions then fit into a link

@@ -8,9 +8,8 @@ import ipywidgets
 import numpy as np
 import pandas as pd
 
-from spatnb.core._errors import InputError
-from spatnb.core._replicates import Progress
-from spatnb.smoothing._observations import time_values
+from spatnb.core import InputError, Progress
+from spatnb.smoothing import time_values
 
 from .. import kit
 from ._fitted import Fitted

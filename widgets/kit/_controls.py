@@ -11,8 +11,7 @@ import ipywidgets
 import numpy as np
 import traitlets
 
-from spatnb.core._checks import check_choice
-from spatnb.core._errors import InputError
+from spatnb.core import InputError, check_choice
 
 from ._address import readings
 from ._html import Banner, styled

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 import traitlets
 
-from spatnb.core._checks import check_choice, listed, quietly
-from spatnb.core._errors import InputError
-from spatnb.core._replicates import Progress
+from spatnb.core import InputError, Progress, check_choice, listed, quietly
 
 from ._address import Address, linked_rows, rows_text
 from ._controls import Controlled, SliderKeys
@@ -286,7 +284,7 @@ class Explorer(Controlled):
 
         def load(progress: Progress) -> Source:
             if entry.download is not None:
-                from spatnb.datasets._download import fetch
+                from spatnb.datasets import fetch
 
                 fetch(entry.download, progress=progress)
             return entry.source()

@@ -11,8 +11,7 @@ from typing import Any
 import ipywidgets
 import pandas as pd
 
-from spatnb.core._checks import Remark, quietly
-from spatnb.core._errors import InputError
+from spatnb.core import InputError, Remark, quietly
 
 _log = logging.getLogger("spatnb")
 _log.addHandler(logging.NullHandler())

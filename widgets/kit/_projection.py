@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from spatnb.core._errors import InputError
-from spatnb.space._crs import DEGREES, on_earth, transformer, widest_gap, world_width
+from spatnb.core import InputError
+from spatnb.space import DEGREES, on_earth, transformer, widest_gap, world_width
 
 from ._layers import Frame
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from spatnb.core._checks import check_choice, check_integer
+from spatnb.core import check_choice, check_integer
 
 from ._html import escape, number
 

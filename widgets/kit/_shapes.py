@@ -7,9 +7,7 @@ import numpy as np
 import shapely
 from PIL import Image, ImageDraw
 
-from spatnb.core._sites import geometry_of, site_points
-from spatnb.space._crs import transformer
-from spatnb.space._meridian import cut_at_meridian
+from spatnb.space import cut_at_meridian, geometry_of, site_points, transformer
 
 from ._layers import Frame
 from ._projection import Projection

@@ -41,7 +41,7 @@ class Dataset:
 
     @property
     def available(self) -> bool:
-        from spatnb.datasets._download import is_cached
+        from spatnb.datasets import is_cached
 
         return self.download is None or is_cached(self.download)
 

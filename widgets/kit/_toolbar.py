@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets
 
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 
 from ._chart import Chart
 from ._download import DownloadButton

@@ -12,12 +12,19 @@ import numpy as np
 import pandas as pd
 import traitlets
 
-from spatnb.core._checks import count
-from spatnb.core._errors import InputError
-from spatnb.core._neighbours import DEFAULT_K, SparseWeights, build_weights, connecting_distance
-from spatnb.core._sites import ground_sites
-from spatnb.core._weights import for_rows
-from spatnb.core._weights_files import FORMATS, parse_weights, read_content, weights_text
+from spatnb.core import InputError, count
+from spatnb.space import (
+    DEFAULT_K,
+    FORMATS,
+    SparseWeights,
+    build_weights,
+    connecting_distance,
+    for_rows,
+    ground_sites,
+    parse_weights,
+    read_content,
+    weights_text,
+)
 
 from ._download import DownloadButton
 from ._explorer import Explorer

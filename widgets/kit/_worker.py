@@ -10,9 +10,7 @@ from typing import Any
 
 import ipywidgets
 
-from spatnb.core._checks import quietly
-from spatnb.core._errors import Cancelled
-from spatnb.core._replicates import Progress
+from spatnb.core import Cancelled, Progress, quietly
 
 from ._html import Banner, escape, set_visible, styled
 

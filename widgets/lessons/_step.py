@@ -13,7 +13,7 @@ import ipywidgets
 import pandas as pd
 from IPython.display import display
 
-from spatnb.core._replicates import Progress
+from spatnb.core import Progress
 
 from ..kit._html import set_visible, styled, stylesheet, table_html
 from ..kit._worker import Worker

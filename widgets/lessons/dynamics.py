@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatnb.core._checks import quietly
-from spatnb.core._replicates import Progress
+from spatnb.core import Progress, quietly
 from spatnb.dynamics import (
     BandwidthSearch,
     Dispersion,

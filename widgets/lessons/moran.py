@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatnb import core, datasets
-from spatnb.core._local import P_COLUMNS
-from spatnb.core._neighbours import SparseWeights, build_weights, row_standardised
-from spatnb.core._replicates import Progress
-from spatnb.core._results import format_p
-from spatnb.core._weights import as_sparse
+from spatnb import autocorrelation, datasets, space
+from spatnb.autocorrelation import P_COLUMNS
+from spatnb.core import Progress, format_p
+from spatnb.space import SparseWeights, as_sparse, build_weights, row_standardised
 
 from .. import kit
 from .._moran._plots import cluster_scale, dot_colours, null_layers, scatter_guides
@@ -130,7 +128,7 @@ def three_patterns() -> Any:
     scale = kit.category_scale({False: "#ffffff", True: kit.BLUE}, "")
     figure, axes = kit.panels(3, width=7.5, height=2.7)
     for panel, (name, dark) in zip(axes, patterns.items(), strict=True):
-        value = core.moran(grid.assign(y=dark), "y", weights, permutations=0).statistic
+        value = autocorrelation.moran(grid.assign(y=dark), "y", weights, permutations=0).statistic
         kit.draw_map(panel, grid, dark, scale, title=f"{name}: I = {value:.2f}", legend=False)
     return figure
 
@@ -141,7 +139,7 @@ def strip_arrangements() -> str:
     weights = build_weights(data, "rook")
     every = np.array(
         [
-            core.moran(data.assign(y=order), "y", weights, permutations=0).statistic
+            autocorrelation.moran(data.assign(y=order), "y", weights, permutations=0).statistic
             for order in itertools.permutations(data["y"])
         ]
     )
@@ -154,10 +152,10 @@ def strip_arrangements() -> str:
     )
 
 
-def scatter_and_test(test: core.Moran) -> tuple[Any, str]:
+def scatter_and_test(test: autocorrelation.Moran) -> tuple[Any, str]:
     """Draw Italy's Moran scatter beside its permutation test."""
     italy, weights, _ = _italy()
-    table = core.local_moran(italy, test.column, weights, permutations=0).table
+    table = autocorrelation.local_moran(italy, test.column, weights, permutations=0).table
     x, y = table["value"].to_numpy(), table["lag"].to_numpy()
     figure, (left, right) = kit.panels(2, width=8, height=3.5)
     limits = (-70, 110)
@@ -186,7 +184,7 @@ def scatter_and_test(test: core.Moran) -> tuple[Any, str]:
     )
 
 
-def cluster_map(local: core.LocalMoran) -> tuple[Any, str]:
+def cluster_map(local: autocorrelation.LocalMoran) -> tuple[Any, str]:
     """Map Italy's clusters beside the scatter in the same colours."""
     shapes, table = _italy()[2], local.table
     x, y = table["value"].to_numpy(), table["lag"].to_numpy()
@@ -226,7 +224,9 @@ def beside_the_paper() -> tuple[pd.DataFrame, str]:
     table = pd.DataFrame(
         {
             str(year): {
-                rule: core.moran(stable, f"log_density_{year}", weights, permutations=0).statistic
+                rule: autocorrelation.moran(
+                    stable, f"log_density_{year}", weights, permutations=0
+                ).statistic
                 for rule, weights in rules.items()
             }
             for year in _YEARS
@@ -243,7 +243,8 @@ def beside_the_paper() -> tuple[pd.DataFrame, str]:
     )
     rule, weights = list(rules.items())[-1]
     table.loc[f"{rule}; no logarithm"] = [
-        core.moran(stable, f"density_{year}", weights, permutations=0).statistic for year in _YEARS
+        autocorrelation.moran(stable, f"density_{year}", weights, permutations=0).statistic
+        for year in _YEARS
     ]
     if not names:
         text += (
@@ -266,7 +267,7 @@ def planted_patch() -> Any:
         title = f"{name} (simulated)"
         kit.draw_map(first, shapes, grid[column], scale, *marks, title=title, legend=False)
         for panel, correction in zip(others, _FILTERS, strict=False):
-            found = core.local_moran(grid, column, weights, correction=correction).table
+            found = autocorrelation.local_moran(grid, column, weights, correction=correction).table
             colours = cluster_scale(found["cluster"])
             title = f"{_FILTERS[correction]}: {(found['cluster'] != 'not significant').sum()}"
             kit.draw_map(
@@ -279,14 +280,15 @@ def filter_study(maps: int = 40, progress: Progress | None = None) -> pd.DataFra
     """Count what each filter finds on many simulated maps."""
     grid = datasets.simulate_patterns(seed=0)
     weights = build_weights(grid)
-    raised = core.spatial_lag(grid, "in_patch", weights)
+    raised = space.spatial_lag(grid, "in_patch", weights)
     rows = []
     for seed in range(maps):
         if progress is not None:
             progress(seed, maps)
         grid = datasets.simulate_patterns(seed=seed)
         noise, patch = (
-            core.local_moran(grid, column, weights).table for column in ("noise", "patch")
+            autocorrelation.local_moran(grid, column, weights).table
+            for column in ("noise", "patch")
         )
         for correction, name in P_COLUMNS.items():
             alarms, found = noise[name] <= 0.05, patch[name] <= 0.05
@@ -309,8 +311,11 @@ def seeds_and_exact() -> tuple[Any, str]:
     grid = datasets.simulate_patterns(strength=1.5, seed=1)
     weights, shapes = build_weights(grid), kit.Shapes(grid)
     truth = kit.outlines(grid[grid["in_patch"]].union_all(), colour=kit.INK, width=1.5)
-    runs = [core.local_moran(grid, "patch", weights, permutations=9999, seed=s) for s in range(20)]
-    runs.append(core.local_moran(grid, "patch", weights))
+    runs = [
+        autocorrelation.local_moran(grid, "patch", weights, permutations=9999, seed=s)
+        for s in range(20)
+    ]
+    runs.append(autocorrelation.local_moran(grid, "patch", weights))
     found = [int((run.table["cluster"] != "not significant").sum()) for run in runs]
     figure, axes = kit.panels(4, width=8, height=2.5)
     for panel, run in zip(axes, (0, 1, 2, -1), strict=True):
@@ -333,7 +338,7 @@ def rate_study(maps: int = 100, progress: Progress | None = None) -> pd.DataFram
         "Plain rates": {"column": "rate"},
         "Empirical Bayes": {"column": "events", "population": "population"},
     }
-    inside = core.spatial_lag(grid, "in_patch", weights) == 1
+    inside = space.spatial_lag(grid, "in_patch", weights) == 1
     for done in range(maps):
         if progress is not None:
             progress(done, maps)
@@ -343,9 +348,9 @@ def rate_study(maps: int = 100, progress: Progress | None = None) -> pd.DataFram
         )
         equal, raised = (grid.assign(events=n, rate=n / grid["population"]) for n in counts)
         for name, way in ways.items():
-            whole = core.moran(equal, weights=weights, permutations=0, **way)
+            whole = autocorrelation.moran(equal, weights=weights, permutations=0, **way)
             alarms, found = (
-                core.local_moran(case, weights=weights, **way).table["p_fdr"] <= 0.05
+                autocorrelation.local_moran(case, weights=weights, **way).table["p_fdr"] <= 0.05
                 for case in (equal, raised)
             )
             rows.append(
@@ -369,8 +374,8 @@ def two_traps() -> tuple[Any, str]:
     figure, axes = kit.panels(3, 2, width=8, height=5.4)
     tests, found = {}, {}
     for position, (column, title) in enumerate(titles.items()):
-        tests[column] = core.moran(grid, column, weights, seed=1)
-        clusters = core.local_moran(grid, column, weights).table["cluster"]
+        tests[column] = autocorrelation.moran(grid, column, weights, seed=1)
+        clusters = autocorrelation.local_moran(grid, column, weights).table["cluster"]
         found[column] = clusters != "not significant"
         values = grid[column] - grid[column].mean()
         scale = kit.numeric_scale(values, "", diverging=True, trim=0.01)

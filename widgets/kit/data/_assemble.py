@@ -5,7 +5,7 @@ from typing import Any
 
 import geopandas as gpd
 
-from spatnb.core._errors import InputError
+from spatnb.core import InputError
 from spatnb.io import as_boundary
 
 from .._html import plain_words

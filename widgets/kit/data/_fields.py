@@ -5,7 +5,7 @@ from typing import Any
 
 import ipywidgets
 
-from spatnb.io._derive import BINARY
+from spatnb.io import BINARY
 
 from .._html import bar, set_visible, styled
 from ._form import Field, Form

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from spatnb.core._errors import InputError
-from spatnb.io._sources import IGNORED, SIDECARS, SPATIAL, list_members, stem_and_suffix
+from spatnb.core import InputError
+from spatnb.io import IGNORED, SIDECARS, SPATIAL, list_members, stem_and_suffix
 
 from ._upload import check_room
 

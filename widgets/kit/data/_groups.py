@@ -4,10 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from spatnb.core._calendar import time_order
-from spatnb.core._errors import InputError
-from spatnb.io._report import shown
-from spatnb.io._select import MOST_GROUPS, group_labels, splitting_columns
+from spatnb.core import InputError, time_order
+from spatnb.io import MOST_GROUPS, group_labels, shown, splitting_columns
 
 from . import _guess
 from ._files import Item

@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from spatnb.core._calendar import YEAR
-from spatnb.core._errors import InputError
-from spatnb.io._geometry import coordinate_columns
-from spatnb.io._keys import match_keys, suggest_keys
-from spatnb.io._numbers import is_code_name
-from spatnb.io._reshape import matrix_measures
-from spatnb.io._wkt import wkt_columns
+from spatnb.core import YEAR, InputError
+from spatnb.io import (
+    coordinate_columns,
+    is_code_name,
+    match_keys,
+    matrix_measures,
+    suggest_keys,
+    wkt_columns,
+)
 
 from ._files import Item
 from ._form import Form

@@ -2,10 +2,17 @@
 
 import pandas as pd
 
-from spatnb.core._errors import InputError
-from spatnb.io._ids import Id, fitted_widths, suggest_parts, usual_widths
-from spatnb.io._keys import ranked_keys, suggest_id
-from spatnb.io._report import OptionNeeded, free_name
+from spatnb.core import InputError
+from spatnb.io import (
+    Id,
+    OptionNeeded,
+    fitted_widths,
+    free_name,
+    ranked_keys,
+    suggest_id,
+    suggest_parts,
+    usual_widths,
+)
 
 from ._form import Form
 from ._guess import plain_columns

@@ -4,10 +4,16 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from spatnb.core._errors import InputError
-from spatnb.io._ids import Id
-from spatnb.io._report import OptionNeeded, free_name, shown
-from spatnb.io._reshape import matrix_measures, period_columns, usual_measure
+from spatnb.core import InputError
+from spatnb.io import (
+    Id,
+    OptionNeeded,
+    free_name,
+    matrix_measures,
+    period_columns,
+    shown,
+    usual_measure,
+)
 
 from . import _guess
 from ._form import Form

@@ -8,9 +8,8 @@ from typing import Any
 
 import ipywidgets
 
-from spatnb.core._errors import MAX_UPLOAD_BYTES
-from spatnb.core._replicates import Progress
-from spatnb.io._derive import OPERATIONS, derive
+from spatnb.core import MAX_UPLOAD_BYTES, Progress
+from spatnb.io import OPERATIONS, derive
 
 from .._download import DownloadButton
 from .._html import Banner, Note, bar, escape, heading, row, set_visible, styled

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatnb.core._checks import count
-from spatnb.io._keys import key_text
+from spatnb.core import count
+from spatnb.io import key_text
 
 from .._html import Note, Table, set_visible, styled
 from .._layers import Layer, Points, outlines

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from spatnb.core._errors import InputError
-from spatnb.io._report import OptionNeeded, shown
+from spatnb.core import InputError
+from spatnb.io import OptionNeeded, shown
 
 from ._files import Item
 from ._form import Form

@@ -8,8 +8,8 @@ from typing import Any
 import anywidget
 import traitlets
 
-from spatnb.core._errors import MAX_UPLOAD_BYTES, InputError
-from spatnb.io._sources import check_upload_size
+from spatnb.core import MAX_UPLOAD_BYTES, InputError
+from spatnb.io import check_upload_size
 
 MAX_FILES = 40
 MAX_HELD_BYTES = 2 * MAX_UPLOAD_BYTES

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from spatnb.causality import SpatialCausality
-from spatnb.core._results import format_p
+from spatnb.core import format_p
 
 from ... import kit
 from ..._causality._plots import (

@@ -11,16 +11,14 @@ import pandas as pd
 import traitlets
 
 from spatnb import datasets
-from spatnb.core._checks import count
-from spatnb.core._replicates import Progress
-from spatnb.core._results import format_p
-from spatnb.core._sites import ground_sites
+from spatnb.core import Progress, count, format_p
 from spatnb.correlation import (
     LocalCorrelation,
     NonstationarityTest,
     local_correlation,
     nonstationarity_test,
 )
+from spatnb.space import ground_sites
 
 from ... import kit
 from ...kit._controls import Controlled

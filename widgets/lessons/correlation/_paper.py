@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spatnb import datasets
-from spatnb.core._checks import count
-from spatnb.core._results import format_p
+from spatnb.core import count, format_p
 from spatnb.correlation import (
     BandwidthSweep,
     GlobalCorrelation,
@@ -19,7 +18,7 @@ from spatnb.correlation import (
     NonstationarityTest,
     local_correlation,
 )
-from spatnb.datasets._download import is_cached
+from spatnb.datasets import is_cached
 
 from ... import kit
 from ..._correlation._plots import null_layers, sweep_layers

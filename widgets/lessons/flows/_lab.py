@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatnb import datasets, flows
-from spatnb.core._replicates import Progress
+from spatnb.core import Progress
 
 from ... import kit
 

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatnb.core._checks import listed
-from spatnb.core._results import format_p
+from spatnb.core import format_p, listed
 from spatnb.panel import unit_root_test
 
 from ... import kit

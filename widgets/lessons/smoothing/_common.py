@@ -6,8 +6,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from spatnb.smoothing import SurfaceFit
-from spatnb.smoothing._raster import Raster
+from spatnb.smoothing import Raster, SurfaceFit
 
 from ... import kit
 

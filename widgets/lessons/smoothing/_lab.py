@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatnb import datasets, smoothing
-from spatnb.core._replicates import Progress
+from spatnb.core import Progress
 
 from ... import kit
 from ._common import rmse

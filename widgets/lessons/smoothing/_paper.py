@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from spatnb import datasets, smoothing
-from spatnb.core._replicates import Progress
-from spatnb.datasets import ItalyForeigners, SurfaceData
-from spatnb.datasets._download import is_cached
+from spatnb.core import Progress
+from spatnb.datasets import ItalyForeigners, SurfaceData, is_cached
 from spatnb.smoothing import SurfaceFit
 
 from ... import kit

@@ -9,10 +9,9 @@ import numpy as np
 import pyproj
 import shapely
 
-from ..space._crs import transformer, true_to_scale
-from ..space._measures import centres
-from ._checks import check_area_count
-from ._errors import InputError
+from ..core import InputError, check_area_count
+from ._crs import transformer, true_to_scale
+from ._measures import centres
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree

@@ -6,10 +6,19 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ._checks import Remark, check_choice, check_positive, spread
-from ._errors import InputError
+from ..core import (
+    InputError,
+    Progress,
+    Remark,
+    Seed,
+    benjamini_hochberg,
+    bonferroni,
+    check_choice,
+    check_positive,
+    seed_sequence,
+    spread,
+)
 from ._moments import standard_scores
-from ._multiple import benjamini_hochberg, bonferroni
 from ._permutation import (
     check_permutations,
     conditional_p,
@@ -18,9 +27,8 @@ from ._permutation import (
     sequential_p,
     tail_p,
 )
-from ._replicates import Progress, Seed, seed_sequence
+from ._sample import Sample
 from ._sums import sum_tails
-from ._weights import Sample
 
 Correction = Literal["fdr", "bonferroni", "none"]
 LocalAlternative = Literal["two-sided", "directed"]

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ._checks import check_choice, check_flags
+from ..core import Progress, Result, Seed, check_choice, check_flags, format_p
+from ..space import WeightsOrRule, row_standardised
 from ._local import (
     DIRECTED_CAVEAT,
     P_COLUMNS,
@@ -24,7 +25,6 @@ from ._local import (
     local_test,
 )
 from ._moments import local_scores, moran_moments, standard_scores, weight_sums
-from ._neighbours import row_standardised
 from ._permutation import (
     ALTERNATIVES,
     Alternative,
@@ -34,9 +34,7 @@ from ._permutation import (
     simulated_p,
     too_few_permutations,
 )
-from ._replicates import Progress, Seed
-from ._results import Result, format_p
-from ._weights import Isolates, WeightsOrRule, linked_sample
+from ._sample import Isolates, linked_sample
 
 QUADRANTS = ("high-high", "low-low", "high-low", "low-high")
 _DOMINANT_SHARE = 0.5

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, sparse
 
-from ._replicates import Progress
+from ..core import Progress
 
 SMALLEST_TAIL = 1e-10  # below it the transforms' rounding shows
 _NEGLIGIBLE = 28.0  # a chance of exp(-28) is taken for none

@@ -9,10 +9,8 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from ..space._contiguity import contacts
-from ..space._meridian import cut_at_meridian
-from ..space._overlaps import overlap_caveats, repeat_caveats
-from ._checks import (
+from ..core import (
+    InputError,
     Remark,
     check_choice,
     check_integer,
@@ -22,7 +20,9 @@ from ._checks import (
     listed,
     warn,
 )
-from ._errors import InputError
+from ._contiguity import contacts
+from ._meridian import cut_at_meridian
+from ._overlaps import overlap_caveats, repeat_caveats
 from ._sites import Sites, geometry_of, ground_sites
 
 Kind = Literal["queen", "rook", "knn", "distance", "group"]

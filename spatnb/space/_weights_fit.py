@@ -5,8 +5,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._checks import count, listed, warn
-from ._errors import InputError
+from ..core import InputError, count, listed, warn
 from ._sites import ground_sites
 
 _RENUMBERED = "If a sort, a merge or reset_index has renumbered the rows, the neighbours are wrong"

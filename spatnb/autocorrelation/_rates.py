@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from ._checks import count, listed, numeric_column, warn
-from ._errors import InputError
+from ..core import InputError, count, listed, numeric_column, warn
 
 
 def people_at_risk(data: pd.DataFrame, column: Hashable, population: Hashable) -> np.ndarray:

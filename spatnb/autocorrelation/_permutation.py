@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse, special
 
-from ._checks import check_integer
-from ._replicates import Progress, Seed, run_replicates, seed_sequence
+from ..core import Progress, Seed, check_integer, run_replicates, seed_sequence
 
 Alternative = Literal["two-sided", "greater", "less", "directed"]
 ALTERNATIVES = ("two-sided", "greater", "less", "directed")

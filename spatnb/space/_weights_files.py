@@ -15,8 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ._checks import column, count, listed, warn
-from ._errors import MAX_AREAS, InputError
+from ..core import MAX_AREAS, InputError, column, count, listed, warn
 from ._neighbours import SparseWeights, check_ids, link_matrix
 from ._weights import Weights, as_sparse, graph_of_rows
 from ._weights_fit import misfit

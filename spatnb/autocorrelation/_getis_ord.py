@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ._checks import check_choice, check_flags, count
-from ._errors import InputError
+from ..core import InputError, Progress, Result, Seed, check_choice, check_flags, count, format_p
+from ..space import WeightsOrRule
 from ._local import (
     DIRECTED_CAVEAT,
     P_COLUMNS,
@@ -34,9 +34,7 @@ from ._permutation import (
     simulated_p,
     too_few_permutations,
 )
-from ._replicates import Progress, Seed
-from ._results import Result, format_p
-from ._weights import Isolates, WeightsOrRule, linked_sample
+from ._sample import Isolates, linked_sample
 
 SPOTS = ("hot spot", "cold spot")
 

@@ -1,0 +1,16 @@
+from ._global import GlobalCorrelation as GlobalCorrelation
+from ._global import global_correlation as global_correlation
+from ._kernels import KERNELS as KERNELS
+from ._kernels import kernel_weights as kernel_weights
+from ._local import LocalCorrelation as LocalCorrelation
+from ._local import local_correlation as local_correlation
+from ._nonstationarity import NonstationarityTest as NonstationarityTest
+from ._nonstationarity import nonstationarity_test as nonstationarity_test
+from ._sweep import BandwidthSweep as BandwidthSweep
+from ._sweep import bandwidth_sweep as bandwidth_sweep
+
+# isort: split
+# For spatnb's other packages only.
+from ._inputs import fitted_line as fitted_line
+from ._local import coefficients as coefficients
+from ._local import with_tests as with_tests

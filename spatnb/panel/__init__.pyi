@@ -1,0 +1,35 @@
+from ._gmm import PanelGMM as PanelGMM
+from ._gmm import panel_gmm as panel_gmm
+from ._outcome import Outcome as Outcome
+from ._selection import InstrumentSelection as InstrumentSelection
+from ._selection import select_instruments as select_instruments
+from ._unit_root import UnitRootTest as UnitRootTest
+from ._unit_root import unit_root_test as unit_root_test
+from ._var import ImpulseResponses as ImpulseResponses
+from ._var import PanelVAR as PanelVAR
+from ._var import panel_var as panel_var
+
+# isort: split
+# For spatnb's other packages only.
+from ._algebra import Moments as Moments
+from ._algebra import NotIdentified as NotIdentified
+from ._gmm import coefficient_table as coefficient_table
+from ._gmm import fit_model as fit_model
+from ._instruments import Instrument as Instrument
+from ._instruments import Lags as Lags
+from ._instruments import Sample as Sample
+from ._instruments import check_size as check_size
+from ._instruments import chunk_size as chunk_size
+from ._instruments import mirrored as mirrored
+from ._layout import Layout as Layout
+from ._layout import lagged as lagged
+from ._layout import lay_out as lay_out
+from ._layout import names_of as names_of
+from ._model import Equation as Equation
+from ._model import Model as Model
+from ._model import specify as specify
+from ._outcome import chi_squared as chi_squared
+from ._outcome import normal as normal
+from ._selection import search as search
+from ._var import Squares as Squares
+from ._var import fit_var as fit_var
