@@ -8,7 +8,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..core import InputError, Progress, Result, Seed, check_choice, check_flags, count, format_p
+from ..core import (
+    InputError,
+    Progress,
+    Result,
+    Seed,
+    check_choice,
+    check_flags,
+    count,
+    format_p,
+    formerly,
+)
 from ..space import WeightsOrRule
 from ._local import (
     DIRECTED_CAVEAT,
@@ -89,6 +99,7 @@ class GetisOrd(Result):
         )
 
 
+@formerly(permutations="simulations")
 @dataclass(frozen=True, eq=False, repr=False)
 class LocalGetisOrd(Result):
     """The local G or G* for every area.
@@ -97,7 +108,7 @@ class LocalGetisOrd(Result):
     ----------
     table : pandas.DataFrame
         See ``to_frame``.
-    method, permutations
+    method, simulations
         As in `LocalMoran`.
     column, star, alternative, significance, correction, population
         The settings.
@@ -106,7 +117,7 @@ class LocalGetisOrd(Result):
     table: pd.DataFrame
     column: Hashable
     star: bool
-    permutations: int
+    simulations: int
     alternative: LocalAlternative
     significance: float
     correction: Correction
@@ -132,12 +143,13 @@ class LocalGetisOrd(Result):
         return f"Of {tested:,} areas, {hot:,} lie in hot spots and {cold:,} in cold spots, {rule}."
 
 
+@formerly(permutations="simulations")
 def getis_ord(
     data: pd.DataFrame,
     column: Hashable,
     weights: WeightsOrRule,
     *,
-    permutations: int = 999,
+    simulations: int = 999,
     alternative: Alternative = "two-sided",
     isolates: Isolates = "drop",
     seed: Seed = None,
@@ -149,7 +161,7 @@ def getis_ord(
 
     Parameters
     ----------
-    data, permutations, alternative, isolates, seed, progress
+    data, simulations, alternative, isolates, seed, progress
         As in ``moran``.
     column : str
         A column with a natural zero and no negative value.
@@ -160,7 +172,7 @@ def getis_ord(
     -------
     GetisOrd
     """
-    permutations = check_permutations(permutations)
+    simulations = check_permutations(simulations)
     check_choice("alternative", alternative, ALTERNATIVES)
     sample = linked_sample(data, column, weights, isolates=isolates)
     negative, positive = int((sample.values < 0).sum()), int((sample.values > 0).sum())
@@ -175,10 +187,10 @@ def getis_ord(
     values, matrix = sample.values / sample.values.max(), sample.matrix
     exact = g_moments(values, matrix @ values, weight_sums(matrix))
     simulated = permuted_products(
-        values, matrix, permutations, seed=seed, order=sample.order(), progress=progress
+        values, matrix, simulations, seed=seed, order=sample.order(), progress=progress
     )
     simulated /= values.sum() ** 2 - values @ values
-    caveats = sample.caveats + too_few_permutations(permutations, alternative)
+    caveats = sample.caveats + too_few_permutations(simulations, alternative)
     return GetisOrd(
         statistic=exact.statistic,
         expected=exact.expected,
@@ -186,7 +198,7 @@ def getis_ord(
         z=exact.z,
         p_value=(
             simulated_p(exact.statistic, simulated, alternative)
-            if permutations
+            if simulations
             else float(normal_p(exact.z, alternative))
         ),
         simulated=simulated,
@@ -197,6 +209,7 @@ def getis_ord(
     )
 
 
+@formerly(permutations="simulations")
 def local_getis_ord(
     data: pd.DataFrame,
     column: Hashable,
@@ -204,7 +217,7 @@ def local_getis_ord(
     *,
     star: bool = True,
     population: Hashable | None = None,
-    permutations: Permutations = "auto",
+    simulations: Permutations = "auto",
     significance: float = 0.05,
     correction: Correction = "fdr",
     alternative: LocalAlternative = "two-sided",
@@ -222,7 +235,7 @@ def local_getis_ord(
     ----------
     data, column, population
         As in ``moran``. With negative values or a population, ``g`` is missing and the rest stands.
-    permutations, significance, correction, alternative, isolates, seed, progress
+    simulations, significance, correction, alternative, isolates, seed, progress
         As in ``local_moran``.
     weights : libpysal.graph.Graph or {"queen", "rook"}
         Used as given.
@@ -233,7 +246,7 @@ def local_getis_ord(
     -------
     LocalGetisOrd
     """
-    permutations = check_local_options(permutations, alternative, significance, correction)
+    simulations = check_local_options(simulations, alternative, significance, correction)
     check_flags(star=star)
     sample = linked_sample(data, column, weights, isolates=isolates, population=population)
     values, matrix = sample.values / np.abs(sample.values).max(), sample.matrix
@@ -241,7 +254,7 @@ def local_getis_ord(
     own = matrix.max(axis=1).toarray().ravel() if star else np.zeros(len(values))
     lag, sums = matrix @ values + own * values, matrix.sum(axis=1) + own
     z = local_scores(values, lag, sums, matrix.power(2).sum(axis=1) + own**2, star=star)
-    test = local_test(sample, z, permutations, alternative, seed=seed, progress=progress)
+    test = local_test(sample, z, simulations, alternative, seed=seed, progress=progress)
 
     caveats = sample.caveats
     total = values.sum() - (0.0 if star else values)
@@ -275,7 +288,7 @@ def local_getis_ord(
         table=table,
         column=column,
         star=star,
-        permutations=test.permutations,
+        simulations=test.simulations,
         alternative=alternative,
         significance=significance,
         correction=correction,

@@ -52,7 +52,7 @@ DIRECTED_CAVEAT = Remark(
 
 
 def check_local_options(
-    permutations: Permutations,
+    simulations: Permutations,
     alternative: LocalAlternative,
     significance: float,
     correction: Correction,
@@ -66,8 +66,8 @@ def check_local_options(
         )
     return (
         "auto"
-        if isinstance(permutations, str) and permutations == "auto"
-        else check_permutations(permutations)
+        if isinstance(simulations, str) and simulations == "auto"
+        else check_permutations(simulations)
     )
 
 
@@ -82,38 +82,38 @@ class LocalTest:
 
     p: dict[str, np.ndarray]
     method: Method
-    permutations: int
+    simulations: int
     skewness: float  # of the sum over a typical number of neighbours
 
 
 def local_test(
     sample: Sample,
     scores: np.ndarray,
-    permutations: Permutations,
+    simulations: Permutations,
     alternative: LocalAlternative,
     *,
     seed: Seed,
     progress: Progress | None,
 ) -> LocalTest:
-    """Test each area's neighbours: exactly if ``permutations`` is "auto" and the weights allow."""
+    """Test each area's neighbours: exactly if ``simulations`` is "auto" and the weights allow."""
     values, matrix, counts = sample.values, sample.matrix, np.diff(sample.matrix.indptr)
     method: Method = "permutation"
-    if permutations == "auto":
+    if simulations == "auto":
         stream, links = seed_sequence(0 if seed is None else seed), plain_links(matrix)
         tails = None if links is None else sum_tails(values, links, progress)
         if tails is not None:
-            nearer, permutations, method = tails.min(axis=0), 0, "exact"
+            nearer, simulations, method = tails.min(axis=0), 0, "exact"
         else:
-            nearer, permutations = sequential_p(
+            nearer, simulations = sequential_p(
                 values, matrix, seed=stream, order=sample.order(), progress=progress
             )
         if sample.rates is not None:
             nearer = np.maximum(nearer, sample.rates.nearer_tail(matrix))
         p = tail_p(nearer, nearer, alternative)
-    elif permutations:
+    elif simulations:
         order = sample.order()
         p = conditional_p(
-            values, matrix, permutations, alternative, seed=seed, order=order, progress=progress
+            values, matrix, simulations, alternative, seed=seed, order=order, progress=progress
         )
     else:
         p, method = np.where(np.isnan(scores), 1.0, normal_p(scores, alternative)), "normal"
@@ -121,7 +121,7 @@ def local_test(
     unit = standard_scores(values)
     skewness = abs(np.mean(unit * unit * unit)) / np.sqrt(np.median(counts[counts > 0]))
     columns = {"p": p, "p_bonferroni": bonferroni(p), "p_fdr": benjamini_hochberg(p)}
-    return LocalTest(columns, method, permutations, skewness)
+    return LocalTest(columns, method, simulations, skewness)
 
 
 def local_table(sample: Sample, index: pd.Index, columns: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -145,7 +145,7 @@ def local_caveats(
     test: LocalTest, alternative: LocalAlternative, significance: float, correction: Correction
 ) -> tuple[str, ...]:
     """Say where the count of significant areas would mislead."""
-    p, permutations = test.p, test.permutations
+    p, simulations = test.p, test.simulations
     tests = np.count_nonzero(~np.isnan(p["p"]))
     sides = 2 if alternative == "two-sided" else 1
     caveats = []
@@ -171,18 +171,18 @@ def local_caveats(
             "The default test needs no such assumption."
         )
     elif test.method == "permutation":
-        smallest = sides / (permutations + 1)
+        smallest = sides / (simulations + 1)
         needed = significance if correction == "none" else significance / tests
         capped = correction != "fdr" or np.nanmin(p["p"]) <= smallest
         if smallest > needed and capped and not after:
             caveats.append(
-                f"{permutations:,} permutations cannot give a p-value below {smallest:.2g}, which "
+                f"{simulations:,} permutations cannot give a p-value below {smallest:.2g}, which "
                 f"is too coarse for this test. Use {np.ceil(sides / needed):,.0f} or more."
             )
         cut_off = needed * after if correction == "fdr" else needed
         if after and cut_off < _STEADY_STEPS * smallest:
             caveats.append(
-                f"With {permutations:,} permutations, which areas are significant depends much on "
+                f"With {simulations:,} permutations, which areas are significant depends much on "
                 "the seed. More permutations steady the map."
             )
     return tuple(caveats)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..core import Progress, Result, Seed, check_choice, check_flags, format_p
+from ..core import Progress, Result, Seed, check_choice, check_flags, format_p, formerly
 from ..space import WeightsOrRule, row_standardised
 from ._local import (
     DIRECTED_CAVEAT,
@@ -96,6 +96,7 @@ class Moran(Result):
         return f"{reading} ({name} = {self.statistic:.3f}, {format_p(self.p_value)})."
 
 
+@formerly(permutations="simulations")
 @dataclass(frozen=True, eq=False, repr=False)
 class LocalMoran(Result):
     """Local Moran's I for every area.
@@ -108,7 +109,7 @@ class LocalMoran(Result):
         The global I. With row-standardised weights and no isolates it is the mean of ``local_i``.
     method : {"exact", "permutation", "normal"}
         How the p-values were found.
-    permutations : int
+    simulations : int
         The most that were drawn for an area; 0 for the other two methods.
     column, alternative, significance, correction, population
         The settings.
@@ -117,7 +118,7 @@ class LocalMoran(Result):
     table: pd.DataFrame
     statistic: float
     column: Hashable
-    permutations: int
+    simulations: int
     alternative: LocalAlternative
     significance: float
     correction: Correction
@@ -148,13 +149,14 @@ class LocalMoran(Result):
         )
 
 
+@formerly(permutations="simulations")
 def moran(
     data: pd.DataFrame,
     column: Hashable,
     weights: WeightsOrRule,
     *,
     population: Hashable | None = None,
-    permutations: int = 999,
+    simulations: int = 999,
     alternative: Alternative = "two-sided",
     standardise: bool = True,
     isolates: Isolates = "drop",
@@ -175,7 +177,7 @@ def moran(
         The column of people at risk, if ``column`` counts events. The test is then of their rates,
         each scaled by its own standard error, since small populations give unsteady rates (the
         empirical Bayes index of Assunção and Reis 1999).
-    permutations : int
+    simulations : int
         Random arrangements R; 0 uses the normal approximation. A tail's p-value is
         (1 + arrangements at least as extreme) / (1 + R).
     alternative : {"two-sided", "greater", "less", "directed"}
@@ -194,7 +196,7 @@ def moran(
     -------
     Moran
     """
-    permutations = check_permutations(permutations)
+    simulations = check_permutations(simulations)
     check_flags(standardise=standardise)
     check_choice("alternative", alternative, ALTERNATIVES)
     sample = linked_sample(data, column, weights, isolates=isolates, population=population)
@@ -204,10 +206,10 @@ def moran(
     exact = moran_moments(scores, matrix @ scores, sums)
     normal = moran_moments(scores, matrix @ scores, sums, normal=True)
     simulated = permuted_products(
-        scores, matrix, permutations, seed=seed, order=sample.order(), progress=progress
+        scores, matrix, simulations, seed=seed, order=sample.order(), progress=progress
     )
     simulated /= sums.s0
-    caveats = sample.caveats + _dominance(scores) + too_few_permutations(permutations, alternative)
+    caveats = sample.caveats + _dominance(scores) + too_few_permutations(simulations, alternative)
     if np.isnan(exact.z):
         caveats += ("Under these weights every arrangement gives the same I, so it says nothing.",)
     if alternative == "directed":
@@ -217,7 +219,7 @@ def moran(
         expected=exact.expected,
         p_value=(
             simulated_p(exact.statistic, simulated, alternative)
-            if permutations
+            if simulations
             else float(normal_p(exact.z, alternative))
         ),
         variance=exact.variance,
@@ -233,13 +235,14 @@ def moran(
     )
 
 
+@formerly(permutations="simulations")
 def local_moran(
     data: pd.DataFrame,
     column: Hashable,
     weights: WeightsOrRule,
     *,
     population: Hashable | None = None,
-    permutations: Permutations = "auto",
+    simulations: Permutations = "auto",
     significance: float = 0.05,
     correction: Correction = "fdr",
     alternative: LocalAlternative = "two-sided",
@@ -257,7 +260,7 @@ def local_moran(
     ----------
     data, column, weights, population, standardise, isolates, progress
         As in ``moran``.
-    permutations : "auto" or int
+    simulations : "auto" or int
         Each area keeps its value, and its neighbours are compared with all sets of as many other
         areas. By default that chance is computed, down to 1e-10; if an area's neighbours have
         unequal weights, up to 999,999 sets are drawn. A number draws that many sets, as GeoDa
@@ -275,7 +278,7 @@ def local_moran(
     -------
     LocalMoran
     """
-    permutations = check_local_options(permutations, alternative, significance, correction)
+    simulations = check_local_options(simulations, alternative, significance, correction)
     check_flags(standardise=standardise)
     sample = linked_sample(data, column, weights, isolates=isolates, population=population)
     averaging = row_standardised(sample.matrix)
@@ -283,7 +286,7 @@ def local_moran(
     scores = standard_scores(sample.values)
     lag, counts = matrix @ scores, np.diff(matrix.indptr)
     z = local_scores(scores, lag, matrix.sum(axis=1), matrix.power(2).sum(axis=1))
-    test = local_test(sample, z, permutations, alternative, seed=seed, progress=progress)
+    test = local_test(sample, z, simulations, alternative, seed=seed, progress=progress)
 
     columns = {
         "lag": np.where(counts > 0, averaging @ sample.values, np.nan),
@@ -301,7 +304,7 @@ def local_moran(
         table=table,
         statistic=float(scores @ lag / matrix.sum()),
         column=column,
-        permutations=test.permutations,
+        simulations=test.simulations,
         alternative=alternative,
         significance=significance,
         correction=correction,

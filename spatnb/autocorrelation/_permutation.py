@@ -18,7 +18,7 @@ _TIE = 1e-11  # sums of the same numbers in another order differ by rounding
 
 def check_permutations(permutations: int) -> int:
     """Return a number of permutations, where 0 asks for the normal approximation."""
-    return check_integer("permutations", permutations, 0, _MOST_PERMUTATIONS)
+    return check_integer("simulations", permutations, 0, _MOST_PERMUTATIONS)
 
 
 def tail_p(upper: np.ndarray, lower: np.ndarray, alternative: Alternative) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..core import (
     Seed,
     check_choice,
     complete_rows,
+    formerly,
     numeric_column,
     run_replicates,
     seed_sequence,
@@ -39,6 +40,7 @@ from ._symbols import Floats
 _VALUES_PER_JOB = 200_000
 
 
+@formerly(resamples="simulations", level="significance")
 def spatial_causality(
     data: gpd.GeoDataFrame,
     x: Hashable,
@@ -46,9 +48,9 @@ def spatial_causality(
     *,
     m: int | None = None,
     blocks: int | None = None,
-    resamples: int = 399,
+    simulations: int = 399,
     seed: Seed = None,
-    level: float = 0.05,
+    significance: float = 0.05,
     p_value: PValue = "inclusive",
     progress: Progress | None = None,
 ) -> SpatialCausality:
@@ -76,11 +78,11 @@ def spatial_causality(
         5 m**3 <= n, which leaves five observations for each cell of the joint table.
     blocks : int, optional
         Number of blocks to resample. By default they hold about 74 sites, and are at least 8.
-    resamples : int
+    simulations : int
         Number of bootstrap resamples; each serves both directions.
     seed : int, optional
         Gives the same numbers on any number of cores or on a cluster.
-    level : float
+    significance : float
         Significance level of each of the two tests behind the verdict.
     p_value : {"inclusive", "paper"}
         "inclusive" counts the data among the resamples, (1 + count) / (1 + resamples), and rejects
@@ -94,7 +96,10 @@ def spatial_causality(
         With ``direction`` and ``failed_check``; and the paper's ``verdict``, ``delta_xy``,
         ``delta_yx``, ``p_xy`` and ``p_yx``.
     """
-    resamples, level = check_resamples(resamples), check_between("level", level, 0, 1)
+    simulations, significance = (
+        check_resamples(simulations),
+        check_between("significance", significance, 0, 1),
+    )
     check_choice("p_value", p_value, P_VALUES)
     streams = seed_sequence(seed)
     pair, caveats = _prepare(data, x, y, m, blocks)
@@ -103,17 +108,17 @@ def spatial_causality(
 
     def advance(done: int, total: int) -> None:
         if progress is not None:
-            progress(min(done * RESAMPLES_PER_STREAM, resamples), resamples)
+            progress(min(done * RESAMPLES_PER_STREAM, simulations), simulations)
 
     null = run_replicates(
         partial(_resample, bootstrap, pair.x, pair.y),
-        -(-resamples // RESAMPLES_PER_STREAM),
+        -(-simulations // RESAMPLES_PER_STREAM),
         seed=streams,
         batch_size=max(1, _VALUES_PER_JOB // (len(pair.x) * RESAMPLES_PER_STREAM)),
         progress=advance,
-    ).reshape(-1, 3)[:resamples]
-    p = p_values(count_exceeding(observed, null, p_value), resamples, p_value)
-    rejected = rejects(p, level, p_value)
+    ).reshape(-1, 3)[:simulations]
+    p = p_values(count_exceeding(observed, null, p_value), simulations, p_value)
+    rejected = rejects(p, significance, p_value)
     verdict = verdict_of(*rejected[:2])
     moran = [neighbour_correlation(series, pair.neighbours) for series in (pair.x, pair.y)]
     return SpatialCausality(
@@ -129,13 +134,13 @@ def spatial_causality(
         mutual_information=float(observed[2]),
         p_dependence=float(p[2]),
         null=pd.DataFrame(null, columns=["delta_xy", "delta_yx", "mutual_information"]),
-        level=level,
+        significance=significance,
         _pair=pair,
         _streams=streams,
         caveats=(
             *verdict_caveats(pair, verdict, moran, dependent=rejected[2]),
             *caveats,
-            *resolution_caveats(resamples, level),
+            *resolution_caveats(simulations, significance),
         ),
     )
 

@@ -199,7 +199,7 @@ def check_map(
     pair: Pair,
     answers: tuple[str, str],
     test: tuple[int, float],
-    replications: int,
+    simulations: int,
     seed: Seed,
     progress: Progress | None,
     tally: Callable[[MapCheck], None] | None,
@@ -208,10 +208,10 @@ def check_map(
 
     ``answers`` are the data's verdict and direction, and ``test`` the resamples and significance.
     """
-    replications = check_integer("replications", replications, 1, 1_000_000)
+    simulations = check_integer("simulations", simulations, 1, 1_000_000)
     for_pilot, for_pairs = seed_sequence(seed).spawn(2)
     if progress is not None:
-        progress(0, replications)
+        progress(0, simulations)
     scores = np.stack([normal_scores(pair.x), normal_scores(pair.y)])
     twin = _fit_twin(pair, scores, np.random.default_rng(for_pilot))
     in_data = _likeness(scores, pair.neighbours)
@@ -250,7 +250,7 @@ def check_map(
             pair.neighbours,
             *test,
         ),
-        replications,
+        simulations,
         seed=for_pairs,
         batch_size=int(np.clip(12_000 // len(pair.x), 1, 10)),
         progress=progress,

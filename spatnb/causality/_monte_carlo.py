@@ -14,6 +14,7 @@ from ..core import (
     check_flags,
     check_integer,
     complete_rows,
+    formerly,
     run_replicates,
     seed_sequence,
 )
@@ -88,6 +89,7 @@ def simulate_pair(
     return frame
 
 
+@formerly(replications="simulations", resamples="test_simulations", level="significance")
 def monte_carlo(
     design: DesignName = "linear",
     *,
@@ -97,10 +99,10 @@ def monte_carlo(
     rho_x: float = 0.0,
     r2: float = 0.6,
     theta: Theta = "printed",
-    replications: int = 1000,
-    resamples: int = 399,
+    simulations: int = 1000,
+    test_simulations: int = 399,
     blocks: int = 8,
-    level: float = 0.05,
+    significance: float = 0.05,
     directions: bool = False,
     areas: gpd.GeoDataFrame | None = None,
     seed: Seed = None,
@@ -113,9 +115,9 @@ def monte_carlo(
     ----------
     design, n, m, rho_y, rho_x, r2, theta
         What to simulate; see `simulate_pair`. The test uses the same m.
-    replications : int
+    simulations : int
         Number of pairs. The standard error of a percentage is at most 50 / sqrt(replications).
-    resamples, blocks, level
+    test_simulations, blocks, significance
         Settings of each test; see `spatial_causality`. The defaults are the paper's.
     directions : bool
         Also apply spatnb's own rule to each pair. The verdicts stay the same.
@@ -138,12 +140,15 @@ def monte_carlo(
     check_flags(directions=directions)
     sites, geometry = (None, None) if areas is None else _located(areas)
     plan = Design(design, n if sites is None else len(sites), m, rho_y, rho_x, r2, theta)
-    replications = check_integer("replications", replications, 1, 1_000_000)
-    resamples, blocks = check_resamples(resamples), check_blocks(blocks, plan.n)
-    level = check_between("level", level, 0, 1)
-    printed = _printed(plan) if (blocks, level) == (8, 0.05) and sites is None else None
+    simulations = check_integer("simulations", simulations, 1, 1_000_000)
+    test_simulations, blocks = (
+        check_resamples(test_simulations, "test_simulations"),
+        check_blocks(blocks, plan.n),
+    )
+    significance = check_between("significance", significance, 0, 1)
+    printed = _printed(plan) if (blocks, significance) == (8, 0.05) and sites is None else None
     fixed = None if sites is None else _fix(sites, geometry if directions else None, plan.m, blocks)
-    caveats = tuple(resolution_caveats(resamples, level))
+    caveats = tuple(resolution_caveats(test_simulations, significance))
     batches: list[np.ndarray] = []
 
     def so_far() -> VerdictRates:
@@ -158,11 +163,13 @@ def monte_carlo(
             tally(so_far())
 
     run_replicates(
-        partial(answers, plan, fixed, blocks, resamples, level, directions),
-        replications,
+        partial(answers, plan, fixed, blocks, test_simulations, significance, directions),
+        simulations,
         seed=seed,
         batch_size=_REPLICATIONS_PER_BATCH,
-        prefer="processes" if replications * resamples * plan.n > _WORTH_PROCESSES else "threads",
+        prefer="processes"
+        if simulations * test_simulations * plan.n > _WORTH_PROCESSES
+        else "threads",
         progress=progress,
         on_batch=collect,
     )

@@ -20,6 +20,7 @@ from ..core import (
     check_choice,
     check_integer,
     format_p,
+    formerly,
     seed_sequence,
 )
 from ._bootstrap import RESAMPLES_PER_STREAM, Verdict
@@ -38,6 +39,7 @@ _OWN_RULE = (
 )
 
 
+@formerly(resamples="simulations", level="significance")
 @dataclass(frozen=True, eq=False, repr=False)
 class SpatialCausality(Result):
     """The direction by spatnb's own rule, and the paper's test in both directions.
@@ -60,7 +62,7 @@ class SpatialCausality(Result):
         p-value from the same resamples. It stands in for the paper's psi-2 and is not that test.
     null : pandas.DataFrame
         The three statistics in each resample.
-    level : float
+    significance : float
         The significance level behind the verdict.
     """
 
@@ -76,7 +78,7 @@ class SpatialCausality(Result):
     mutual_information: float
     p_dependence: float
     null: pd.DataFrame
-    level: float
+    significance: float
     _pair: Pair
     _streams: np.random.SeedSequence
 
@@ -122,7 +124,7 @@ class SpatialCausality(Result):
         return len(self._pair.blocks)
 
     @property
-    def resamples(self) -> int:
+    def simulations(self) -> int:
         """The number of resamples."""
         return len(self.null)
 
@@ -213,7 +215,8 @@ class SpatialCausality(Result):
         rows = pd.MultiIndex.from_product([range(self.m)] * 2, names=[f"symbol_{s}" for s in lags])
         return pd.DataFrame(counts, index=rows).rename_axis(columns=f"symbol_{effect}")
 
-    def preliminary(self, *, permutations: int = 499, seed: Seed = None) -> pd.DataFrame:
+    @formerly(permutations="simulations")
+    def preliminary(self, *, simulations: int = 499, seed: Seed = None) -> pd.DataFrame:
         """Return the paper's preliminary steps: a statistic and a p-value for each.
 
         They are Moran's I of each variable, with a permutation test, and the symbol dependence
@@ -221,19 +224,19 @@ class SpatialCausality(Result):
 
         Parameters
         ----------
-        permutations : int
+        simulations : int
             Random arrangements behind the two-sided p-value of each Moran's I.
         seed : int, optional
             Fixes the permutations.
         """
-        permutations = check_integer("permutations", permutations, 1, MOST_RESAMPLES)
+        simulations = check_integer("simulations", simulations, 1, MOST_RESAMPLES)
         pair, rows = self._pair, {}
         weights = neighbour_matrix(pair.neighbours)
         weights.data /= self.m - 1
         for name, stream in zip("xy", seed_sequence(seed).spawn(2), strict=True):
             observed = getattr(self, f"moran_{name}")
             null = permuted_products(
-                unit_scores(pair.values[name]), weights, permutations, seed=stream
+                unit_scores(pair.values[name]), weights, simulations, seed=stream
             )
             rows[f"moran_{name}"] = observed, simulated_p(observed, null, "two-sided")
         rows["symbol_dependence"] = self.mutual_information, self.p_dependence
@@ -261,7 +264,7 @@ class SpatialCausality(Result):
 
         ``attrs`` holds its ``moran_x`` and ``moran_y``, to compare with those of the data.
         """
-        number = check_integer("number", number, 0, self.resamples - 1)
+        number = check_integer("number", number, 0, self.simulations - 1)
         stream, within = divmod(number, RESAMPLES_PER_STREAM)
         key = (*self._streams.spawn_key, stream)
         rng = np.random.default_rng(np.random.SeedSequence(self._streams.entropy, spawn_key=key))
@@ -276,10 +279,11 @@ class SpatialCausality(Result):
             frame.attrs[f"moran_{name}"] = neighbour_correlation(columns[name], pair.neighbours)
         return frame
 
+    @formerly(replications="simulations")
     def check_map(
         self,
         *,
-        replications: int = 200,
+        simulations: int = 200,
         seed: Seed = None,
         progress: Progress | None = None,
         tally: Callable[[MapCheck], None] | None = None,
@@ -292,7 +296,7 @@ class SpatialCausality(Result):
 
         Parameters
         ----------
-        replications : int
+        simulations : int
             Number of pairs. Each takes at most about as long as the test itself.
         seed : int, optional
             Gives the same numbers on any number of cores or on a cluster.
@@ -302,8 +306,8 @@ class SpatialCausality(Result):
             Given the result so far, every few replications.
         """
         answers = self.verdict, self.direction  # the latter prepares the map, once for all workers
-        test = self.resamples, self.level
-        return check_map(self._pair, answers, test, replications, seed, progress, tally)
+        test = self.simulations, self.significance
+        return check_map(self._pair, answers, test, simulations, seed, progress, tally)
 
     def __repr__(self) -> str:
         caveats = [

@@ -80,9 +80,9 @@ def check_blocks(blocks: int | None, n: int) -> int:
     return blocks
 
 
-def check_resamples(resamples: int) -> int:
+def check_resamples(resamples: int, name: str = "simulations") -> int:
     """Return the number of resamples, or refuse."""
-    return check_integer("resamples", resamples, 1, MOST_RESAMPLES)
+    return check_integer(name, resamples, 1, MOST_RESAMPLES)
 
 
 def check_between(name: str, value: float, low: float, high: float) -> float:

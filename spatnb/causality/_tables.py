@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..core import Progress, check_choice, check_integer, seed_sequence
+from ..core import Progress, check_choice, check_integer, formerly, seed_sequence
 from ._designs import THETAS
 from ._monte_carlo import monte_carlo
 from ._paper import printed_cells
@@ -22,7 +22,7 @@ _TABLE_OF = {"independent": 1, "linear": 2, "exponential": 3}
 
 
 def table_cells(
-    tables: list[int], replications: int, resamples: int, seed: int
+    tables: list[int], simulations: int, test_simulations: int, seed: int
 ) -> list[dict[str, Any]]:
     """Return the arguments of `monte_carlo` for each cell of the tables."""
     every_cell: list[dict[str, Any]] = [
@@ -32,7 +32,7 @@ def table_cells(
         for theta in (THETAS[:1] if r2 is None else THETAS)
     ]
     return [
-        cell | {"replications": replications, "resamples": resamples, "seed": seed + number}
+        cell | {"replications": simulations, "resamples": test_simulations, "seed": seed + number}
         for number, cell in enumerate(every_cell)
         if _TABLE_OF[cell["design"]] in tables
     ]
@@ -45,11 +45,12 @@ def run_cell(cell: dict[str, Any], progress: Progress | None = None) -> dict[str
     return {"table": _TABLE_OF[cell["design"]], **cell, **measured, "paper": rates.paper}
 
 
+@formerly(replications="simulations", resamples="test_simulations")
 def monte_carlo_tables(
     tables: Iterable[int] = (1, 2, 3),
     *,
-    replications: int = 1000,
-    resamples: int = 399,
+    simulations: int = 1000,
+    test_simulations: int = 399,
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
@@ -59,7 +60,7 @@ def monte_carlo_tables(
     ----------
     tables : iterable of int
         1 is the size of the test, 2 its power in the linear design and 3 in the exponential one.
-    replications, resamples : int
+    simulations, test_simulations : int
         For each cell. The defaults are the paper's; `stored_monte_carlo` has a finished run.
     seed : int, optional
         The cells take consecutive seeds from this one, whichever tables are asked for.
@@ -76,7 +77,7 @@ def monte_carlo_tables(
     for table in wanted:
         check_choice("table", table, (1, 2, 3))
     first = int(seed_sequence(seed).generate_state(1)[0]) if seed is None else seed
-    cells = table_cells(wanted, replications, resamples, check_integer("seed", first, 0))
+    cells = table_cells(wanted, simulations, test_simulations, check_integer("seed", first, 0))
     rows: list[dict[str, Any]] = []
 
     def advance(done: int, total: int) -> None:

@@ -32,6 +32,7 @@ from ._errors import MAX_AREAS as MAX_AREAS
 from ._errors import MAX_FLOW_REGIONS as MAX_FLOW_REGIONS
 from ._errors import MAX_UNPACKED_BYTES as MAX_UNPACKED_BYTES
 from ._errors import MAX_UPLOAD_BYTES as MAX_UPLOAD_BYTES
+from ._former import formerly as formerly
 from ._multiple import benjamini_hochberg as benjamini_hochberg
 from ._multiple import bonferroni as bonferroni
 from ._replicates import Progress as Progress

@@ -19,6 +19,7 @@ from ..core import (
     check_integer,
     check_positive,
     count,
+    formerly,
     seed_sequence,
     spread,
 )
@@ -84,25 +85,29 @@ class LocalCorrelation(Result):
         columns = {name: getattr(self, name).to_numpy() for name in ("r", *_TEST_COLUMNS)}
         return pd.DataFrame(columns, index=self.r.index)
 
-    def significant(self, level: float = 0.05, *, correction: str = "fdr") -> pd.Series:
+    @formerly(level="significance")
+    def significant(self, significance: float = 0.05, *, correction: str = "fdr") -> pd.Series:
         """Tell which coefficients differ from zero at a significance level.
 
         ``correction`` is "none", "bonferroni" or "fdr". An untested window is not significant.
         """
         check_choice("correction", correction, _P_COLUMNS)
-        if check_positive("level", level) >= 1:
-            raise InputError(f"level={level!r} cannot be used. Choose one between 0 and 1.")
-        return (getattr(self, _P_COLUMNS[correction]) < level).rename("significant")
+        if check_positive("significance", significance) >= 1:
+            raise InputError(
+                f"significance={significance!r} cannot be used. Choose one between 0 and 1."
+            )
+        return (getattr(self, _P_COLUMNS[correction]) < significance).rename("significant")
 
-    def summary(self, level: float = 0.05, *, correction: str = "fdr") -> str:
+    @formerly(level="significance")
+    def summary(self, significance: float = 0.05, *, correction: str = "fdr") -> str:
         """Give the span of the coefficients, and how many are `significant`."""
         if self.r.isna().all():
             return self._span()
-        found = int(self.significant(level, correction=correction).sum())
+        found = int(self.significant(significance, correction=correction).sum())
         rule = {
-            "fdr": f"a false discovery rate of {100 * level:g}%",
-            "bonferroni": f"the {100 * level:g}% level with Bonferroni's correction",
-            "none": f"the {100 * level:g}% level without correction",
+            "fdr": f"a false discovery rate of {100 * significance:g}%",
+            "bonferroni": f"the {100 * significance:g}% level with Bonferroni's correction",
+            "none": f"the {100 * significance:g}% level without correction",
         }[correction]
         tested = int(self.p.count())
         finding = f"It differs from zero in {found:,} of {count(tested, 'area')} at {rule}."
@@ -150,6 +155,7 @@ class LocalCorrelation(Result):
         return weights
 
 
+@formerly(permutations="simulations")
 def local_correlation(
     data: gpd.GeoDataFrame,
     x: str,
@@ -160,7 +166,7 @@ def local_correlation(
     kernel: str = "bisquare",
     method: str = "pearson",
     df: str = "variogram",
-    permutations: int = _PERMUTATIONS,
+    simulations: int = _PERMUTATIONS,
     seed: Seed = None,
     progress: Progress | None = None,
 ) -> LocalCorrelation:
@@ -189,7 +195,7 @@ def local_correlation(
         both, as rates of small populations are. "kish", (Σw)² / Σw², allows for the weights only.
         "count", the number of positive weights, is the paper's rule and allows for nothing.
         "simulated" measures it on unrelated maps with a fitted exponential covariance.
-    permutations : int
+    simulations : int
         How many such maps, at least, for ``df="simulated"``.
     seed : int, optional
         Makes ``df="simulated"`` repeatable.
@@ -210,7 +216,7 @@ def local_correlation(
     [0.97, 0.97, 0.0, -0.97, -0.97]
     """
     check_choice("df", df, DF_RULES)
-    permutations = check_integer("permutations", permutations, 19, 99_999)
+    simulations = check_integer("simulations", simulations, 19, 99_999)
     sequence = seed_sequence(seed)
     first, second = progress, progress
     if df == "simulated":
@@ -218,7 +224,7 @@ def local_correlation(
     elif df == "variogram" and progress is not None:
         first, second = _quarters(progress, 0, 1), _quarters(progress, 1, 4)
     found = coefficients(data, x, y, bandwidth, adaptive, kernel, method, first)
-    return with_tests(found, df, permutations, sequence, second)
+    return with_tests(found, df, simulations, sequence, second)
 
 
 def coefficients(
@@ -261,7 +267,7 @@ def coefficients(
 def with_tests(
     found: LocalCorrelation,
     df: str,
-    permutations: int = _PERMUTATIONS,
+    simulations: int = _PERMUTATIONS,
     seed: Seed = None,
     progress: Progress | None = None,
 ) -> LocalCorrelation:
@@ -270,7 +276,7 @@ def with_tests(
     if df == "variogram":
         sizes = window_sizes(windows, values, progress)
     elif df == "simulated":
-        sizes = simulated_sizes(windows, values, permutations, seed, progress)
+        sizes = simulated_sizes(windows, values, simulations, seed, progress)
     else:
         sizes = found._observed.kish if df == "kish" else found._observed.members
     sizes = np.where(np.isnan(r), np.nan, sizes)

@@ -14,6 +14,7 @@ from ..core import (
     check_choice,
     check_integer,
     format_p,
+    formerly,
     run_replicates,
     seed_sequence,
 )
@@ -34,6 +35,7 @@ NULLS = ("fitted", "autocorrelated", "random")
 _COLUMNS = ["variance", "mean", "min", "max"]
 
 
+@formerly(permutations="simulations")
 @dataclass(frozen=True, eq=False, repr=False)
 class NonstationarityTest(Result):
     """The variance of the local coefficients, against its distribution under a null hypothesis.
@@ -54,7 +56,7 @@ class NonstationarityTest(Result):
         The smallest and the largest observed coefficient.
     observed_mean : float
         The mean observed coefficient.
-    x, y, bandwidth, adaptive, kernel, method, null, permutations
+    x, y, bandwidth, adaptive, kernel, method, null, simulations
         The settings.
     """
 
@@ -72,7 +74,7 @@ class NonstationarityTest(Result):
     kernel: str
     method: str
     null: str
-    permutations: int
+    simulations: int
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``variance, mean, min, max``: row 0 for the data, then one per simulation."""
@@ -101,6 +103,7 @@ class NonstationarityTest(Result):
         )
 
 
+@formerly(permutations="simulations")
 def nonstationarity_test(
     data: gpd.GeoDataFrame,
     x: str,
@@ -111,7 +114,7 @@ def nonstationarity_test(
     kernel: str = "bisquare",
     method: str = "pearson",
     null: str = "fitted",
-    permutations: int | np.ndarray = 999,
+    simulations: int | np.ndarray = 999,
     seed: Seed = None,
     progress: Progress | None = None,
 ) -> NonstationarityTest:
@@ -127,7 +130,7 @@ def nonstationarity_test(
         always fits an exponential covariance, and rejects too often on other maps. "random", the
         paper's test: the pairs of values are placed at random. Spatial autocorrelation alone is
         enough to reject that.
-    permutations : int or numpy.ndarray
+    simulations : int or numpy.ndarray
         The number of simulations. With ``null="random"`` it may be an array with one permutation
         P per line, which moves the values of row j to the place of row P[j], as lctools does.
     seed : int, optional
@@ -145,8 +148,8 @@ def nonstationarity_test(
     pair, sites = read_located_pair(data, x, y, method)
     values, n = pair.values, len(sites)
     windows = make_windows(sites, bandwidth, adaptive, kernel)
-    given = _given_permutations(permutations, n, null) if np.ndim(permutations) else None
-    total = check_integer("permutations", permutations, 1, 99_999) if given is None else len(given)
+    given = _given_permutations(simulations, n, null) if np.ndim(simulations) else None
+    total = check_integer("simulations", simulations, 1, 99_999) if given is None else len(given)
     shapes = geometry_of(data).array[pair.keep]
     smooth = null != "random"
     if smooth:  # then not even a tie at the edge of a window depends on the order of the rows
@@ -206,7 +209,7 @@ def nonstationarity_test(
         kernel=kernel,
         method=method,
         null=null,
-        permutations=total,
+        simulations=total,
         caveats=tuple(caveats),
     )
 
@@ -219,8 +222,8 @@ class _Simulations:
     shufflers: list[Shuffler]
 
     def __call__(self, generators: list[np.random.Generator]) -> np.ndarray:
-        permutations = draw_permutations(generators, len(self.shufflers[0].order))
-        return _describe(self.correlator(*(shuffle(permutations) for shuffle in self.shufflers)))
+        simulations = draw_permutations(generators, len(self.shufflers[0].order))
+        return _describe(self.correlator(*(shuffle(simulations) for shuffle in self.shufflers)))
 
 
 def _replay(
@@ -246,8 +249,8 @@ def _describe(r: np.ndarray) -> np.ndarray:
     return table
 
 
-def _given_permutations(permutations: object, n: int, null: str) -> np.ndarray:
-    given = np.asarray(permutations)
+def _given_permutations(simulations: object, n: int, null: str) -> np.ndarray:
+    given = np.asarray(simulations)
     if null != "random":
         raise InputError(
             'Stored permutations belong to the paper\'s test. Pass null="random", or a number.'

@@ -48,7 +48,11 @@ def german_migration(*, source: str = "auto", progress: Progress | None = None) 
     distances = distances.rename_axis(index=None, columns=None)
     if source == "bundled" or (source == "auto" and not is_cached("germany")):
         simulated = simulate_migration(
-            areas, distances, distance=275, population=np.array(_MILLIONS) * 1e6, seed=0
+            areas,
+            metres=1000 * distances,
+            threshold=275_000,
+            population=np.array(_MILLIONS) * 1e6,
+            seed=0,
         )
         return replace(
             simulated,

@@ -1,6 +1,7 @@
 """Migration flows drawn from a dynamic spatial lag model with known coefficients."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -37,8 +38,6 @@ class MigrationData:
         ``year, origin, destination, flow``.
     covariates : pandas.DataFrame
         Indexed by region and year, with ``population`` among its columns.
-    distances : pandas.DataFrame
-        Between regions, in kilometres.
     regressors : tuple of str
         The terms of the usual model, for ``spatnb.flows.migration_model``.
     truth : dict or None
@@ -50,7 +49,7 @@ class MigrationData:
     areas: gpd.GeoDataFrame
     flows: pd.DataFrame
     covariates: pd.DataFrame
-    distances: pd.DataFrame
+    distances: pd.DataFrame  # in kilometres: the former spelling of `metres`
     regressors: tuple[str, ...]
     title: str
     source: str
@@ -63,6 +62,11 @@ class MigrationData:
         """Whether the flows and covariates are simulated."""
         return self.truth is not None
 
+    @cached_property
+    def metres(self) -> pd.DataFrame:
+        """The distances between the regions."""
+        return 1000 * self.distances
+
     def __repr__(self) -> str:
         return (
             f"{self.title}: {len(self.flows):,} flows, {len(self.areas):,} regions. {self.source}"
@@ -73,7 +77,8 @@ def simulate_migration(
     regions: int | gpd.GeoDataFrame = 25,
     distances: pd.DataFrame | None = None,
     *,
-    distance: float = 150,
+    metres: pd.DataFrame | None = None,
+    threshold: float = 150_000,
     years: int = 16,
     alpha: float = 0.4,
     rho: float = 0.35,
@@ -83,6 +88,7 @@ def simulate_migration(
     echo: float = 0.0,
     population: np.ndarray | None = None,
     seed: Seed = None,
+    distance: float | None = None,
 ) -> MigrationData:
     """Simulate net migration nm = alpha L.nm + rho W nm + beta'x + pair effect + noise.
 
@@ -94,10 +100,10 @@ def simulate_migration(
     ----------
     regions : int or geopandas.GeoDataFrame
         A number of squares 100 km wide, or a map. Regions whose ``group`` is "East" are poorer.
-    distances : pandas.DataFrame, optional
-        Kilometres between the regions of a map.
-    distance : float
-        Regions within this many kilometres are linked.
+    metres : pandas.DataFrame, optional
+        The distances between the regions of a map.
+    threshold : float
+        Regions within this many metres are linked.
     years : int
         The flows start in 2000 and the covariates two years earlier.
     alpha, rho : float
@@ -122,6 +128,10 @@ def simulate_migration(
     MigrationData
         ``truth`` names the coefficients as ``migration_model`` does.
     """
+    # `distances` and `distance` are the former spellings, in kilometres.
+    if distance is None:
+        distance = check_positive("threshold", threshold) / 1000
+    distances = distances if metres is None else metres / 1000
     years, distance = check_integer("years", years, 1, 200), check_positive("distance", distance)
     if not abs(alpha) + abs(rho) < 1:
         raise InputError(
@@ -130,7 +140,7 @@ def simulate_migration(
     if not isinstance(regions, gpd.GeoDataFrame):
         regions, distances = _squares(check_integer("regions", regions, 3, MAX_FLOW_REGIONS))
     elif distances is None:
-        raise InputError("A map needs its distances. Pass a square table in kilometres.")
+        raise InputError("A map needs its distances. Pass a square table as metres.")
     rng, size = np.random.default_rng(seed_sequence(seed)), len(regions)
     km = distances.loc[regions.index, regions.index].to_numpy(dtype=float)
     apart = ~np.eye(size, dtype=bool)

@@ -18,6 +18,7 @@ from ..core import (
     check_choice,
     check_integer,
     count,
+    formerly,
     run_replicates,
 )
 from ._attractors import ZONES, sinks_near, zones
@@ -31,6 +32,7 @@ from ._transitions import AXES
 _FEW_GROUPS = 30
 
 
+@formerly(replicates="simulations")
 @dataclass(frozen=True, eq=False, repr=False)
 class FieldBootstrap(Result):
     """A field refitted to resamples of its moves.
@@ -47,24 +49,25 @@ class FieldBootstrap(Result):
     _draws: np.ndarray
 
     @property
-    def replicates(self) -> int:
+    def simulations(self) -> int:
         """The number of resamples."""
         return len(self._draws)
 
+    @formerly(level="significance")
     def to_frame(
-        self, *, level: float = 0.05, test: Literal["wald", "signs"] = "wald"
+        self, *, significance: float = 0.05, test: Literal["wald", "signs"] = "wald"
     ) -> pd.DataFrame:
         """Return the field's nodes, with the uncertainty of each arrow.
 
         Parameters
         ----------
-        level : float
+        significance : float
             The significance level, for each arrow alone.
         test : {"wald", "signs"}
             ``"wald"`` tests both components at once against their bootstrap covariance, allowing
             for how few areas or groups lie under the kernel. ``"signs"`` is the authors' rule:
-            either component keeps one sign in all but ``level`` of the replicates. That is four
-            one-sided tests, and it passes far more arrows than ``level`` when nothing moves.
+            either component keeps one sign in all but ``significance`` of the replicates. That
+            is four one-sided tests, so it passes far too many arrows when nothing moves.
 
         Returns
         -------
@@ -74,11 +77,11 @@ class FieldBootstrap(Result):
             way to 1. They are NaN at nodes without data.
         """
         check_choice("test", test, ("wald", "signs"))
-        level = check_level("level", level)
+        significance = check_level("significance", significance)
         frame, draws = self.field.to_frame(), self._draws["arrows"].astype(float)
         if test == "signs":
             one_sign = np.maximum((draws > 0).sum(axis=0), (draws < 0).sum(axis=0)).max(axis=1)
-            p = (self.replicates - one_sign) / self.replicates
+            p = (self.simulations - one_sign) / self.simulations
         else:
             p = self._wald(frame, draws)
         lengths = np.linalg.norm(draws, axis=2, keepdims=True)
@@ -94,7 +97,7 @@ class FieldBootstrap(Result):
         }
         for name, values in added.items():
             frame[name] = np.where(frame["density"] > 0, values, np.nan)
-        return frame.assign(significant=frame["p"] <= level)
+        return frame.assign(significant=frame["p"] <= significance)
 
     def _wald(self, frame: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
         """Hotelling's test, on the effective number of areas or groups under each kernel.
@@ -108,11 +111,11 @@ class FieldBootstrap(Result):
             return np.ones(len(frame))
         arrows = frame[["dy", "dwy"]].to_numpy()[:, moving] / scale[moving]
         centred = (draws - draws.mean(axis=0))[..., moving] / scale[moving]
-        covariance = np.einsum("rni,rnj->nij", centred, centred) / (self.replicates - 1)
+        covariance = np.einsum("rni,rnj->nij", centred, centred) / (self.simulations - 1)
         solved = np.linalg.solve(covariance + 1e-12 * np.eye(rank), arrows[..., None])[..., 0]
         variance = self._draws["density"].astype(float).var(axis=0, ddof=1)
         effective = frame["density"].to_numpy() ** 2 / np.maximum(variance, 1e-100)
-        size = np.minimum(effective, self.replicates)
+        size = np.minimum(effective, self.simulations)
         enough = (size > rank + 1) & (self.field._flow.estimate.support.ravel() >= MIN_SUPPORT)
         size = np.where(enough, size, rank + 1)
         statistic = (arrows * solved).sum(axis=1) * (size - rank) / (rank * size)
@@ -229,7 +232,7 @@ def _replicate(plan: Plan, generators: list[np.random.Generator]) -> np.ndarray:
 
 
 def resample(
-    field: Any, replicates: int, groups: Any, seed: Seed, progress: Progress | None
+    field: Any, simulations: int, groups: Any, seed: Seed, progress: Progress | None
 ) -> FieldBootstrap:
     """Run `VectorField.bootstrap`."""
     sample, grid = field._sample, field._flow.grid
@@ -244,16 +247,16 @@ def resample(
         field.attractors()[AXES].to_numpy(),
     )
     most = min(2000, 250_000_000 // plan.record.itemsize)
-    replicates = check_integer("replicates", replicates, 10, most)
+    simulations = check_integer("simulations", simulations, 10, most)
     task = partial(_replicate, plan)
-    draws = run_replicates(task, replicates, seed=seed, batch_size=5, progress=progress)
+    draws = run_replicates(task, simulations, seed=seed, batch_size=5, progress=progress)
 
     caveats = list(field.caveats)
     resampled = "areas" if groups is None else "groups"
     if failed := int((~draws["usable"]).sum()):
-        if failed > replicates / 2:
+        if failed > simulations / 2:
             raise InputError(
-                f"In {failed} of {replicates} resamples the areas lie on a straight line in Moran "
+                f"In {failed} of {simulations} resamples the areas lie on a straight line in Moran "
                 f"space, and their covariance is singular. The bootstrap needs more {resampled}."
             )
         caveats.append(f"{count(failed, 'resample')} with a singular covariance could not be used.")

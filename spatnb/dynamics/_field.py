@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..core import Progress, Result, Seed, check_choice, count, warn
+from ..core import Progress, Result, Seed, check_choice, count, formerly, warn
 from ._attractors import OTHER, ZONES, by_quadrant, detect, sinks_near, zones
 from ._bandwidth import BandwidthSearch, search
 from ._basins import RULES, Basins, Rule
@@ -212,9 +212,10 @@ class VectorField(Result):
         codes[rows[covered]] = labels
         return pd.Series(pd.Categorical.from_codes(codes, names), index=index, name="basin")
 
+    @formerly(replicates="simulations")
     def bootstrap(
         self,
-        replicates: int = 100,
+        simulations: int = 100,
         groups: Any = None,
         seed: Seed = None,
         *,
@@ -224,7 +225,7 @@ class VectorField(Result):
 
         Parameters
         ----------
-        replicates : int
+        simulations : int
             Number of resamples, from 10 to 2,000.
         groups : pandas.Series, optional
             Resample whole groups. Use it when neighbours move together, as in a labour area:
@@ -234,7 +235,7 @@ class VectorField(Result):
         progress : callable, optional
             Called as ``progress(done, total)``.
         """
-        return resample(self, replicates, groups, seed, progress)
+        return resample(self, simulations, groups, seed, progress)
 
     def _are_left_out(self, labels: pd.Index) -> bool:
         """Whether the field's own caveat already counts these areas."""

@@ -26,6 +26,7 @@ from ..core import (
     check_flags,
     count,
     format_p,
+    formerly,
     run_replicates,
 )
 from ._links import FlowLinks
@@ -105,12 +106,13 @@ class FlowGetisOrd(Result):
         )
 
 
+@formerly(permutations="simulations")
 def flow_moran(
     values: pd.Series,
     weights: FlowWeights,
     *,
     standardise: bool | None = None,
-    permutations: int = 999,
+    simulations: int = 999,
     alternative: Alternative = "two-sided",
     seed: Seed = None,
     progress: Progress | None = None,
@@ -131,7 +133,7 @@ def flow_moran(
     standardise : bool, optional
         Make each flow's weights sum to one. By default they are binary, as in Table 2 of Mitze
         (2009), unless ``weights`` is a Graph that is already standardised.
-    permutations : int
+    simulations : int
         Random arrangements of the regions; 0 gives only the usual test.
     alternative : {"two-sided", "greater", "less", "directed"}
         As for `spatnb.moran`.
@@ -144,7 +146,7 @@ def flow_moran(
     -------
     FlowMoran
     """
-    permutations = check_permutations(permutations)
+    simulations = check_permutations(simulations)
     if standardise is None:
         standardise = _standardised(weights)
     check_flags(standardise=standardise)
@@ -156,7 +158,7 @@ def flow_moran(
     network, flat = placed.network, placed.values
     exact, degree = network.moran(flat, standardise), network.degree(flat)
     p_usual, p_value, simulated = float(normal_p(exact.z, alternative)), np.nan, np.empty(0)
-    if permutations:
+    if simulations:
         square = (flat - np.nanmean(flat)).reshape(placed.size, placed.size)
         square /= np.nanstd(square)
         present = np.flatnonzero(~(np.isnan(square) & np.isnan(square.T)).all(axis=0))
@@ -165,7 +167,7 @@ def flow_moran(
         else:
             products = _products(square, placed.links)
             task = partial(_moved_links, *products, placed.links.linked, present)
-        simulated = run_replicates(task, permutations, seed=seed, batch_size=250, progress=progress)
+        simulated = run_replicates(task, simulations, seed=seed, batch_size=250, progress=progress)
         # Gaps can leave an arrangement without a single pair of neighbours.
         simulated = simulated[~np.isnan(simulated)]
         p_value = simulated_p(exact.statistic, simulated, alternative)

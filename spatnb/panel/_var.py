@@ -17,6 +17,7 @@ from ..core import (
     check_flags,
     check_integer,
     count,
+    formerly,
     listed,
     run_replicates,
 )
@@ -47,13 +48,14 @@ Summing = Callable[
 ]
 
 
+@formerly(level="confidence", replicates="simulations")
 @dataclass(frozen=True, eq=False, repr=False)
 class ImpulseResponses(Result):
     """Responses to a shock of one standard deviation, with pointwise bands."""
 
     responses: pd.DataFrame
-    level: float
-    replicates: int
+    confidence: float
+    simulations: int
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``estimate, lower, upper`` by shock, response and horizon."""
@@ -64,7 +66,7 @@ class ImpulseResponses(Result):
         order = listed(self.responses.index.unique("shock"), 12)
         return (
             f"Responses to orthogonal shocks of one standard deviation, in the order {order}: a "
-            f"shock moves only itself and later variables at once. The {self.level:.0%} bands "
+            f"shock moves only itself and later variables at once. The {self.confidence:.0%} bands "
             f"come from {count(self.replicates, 'resampling')} of the clusters."
         )
 
@@ -114,12 +116,13 @@ class PanelVAR(Result):
             f"Its largest root is {self.largest_root:.2f}."
         )
 
+    @formerly(level="confidence", replicates="simulations")
     def impulse_responses(
         self,
         periods: int = 10,
         *,
-        level: float = 0.95,
-        replicates: int = 499,
+        confidence: float = 0.95,
+        simulations: int = 499,
         seed: Seed = None,
         progress: Progress | None = None,
     ) -> ImpulseResponses:
@@ -133,9 +136,9 @@ class PanelVAR(Result):
         ----------
         periods : int
             The last horizon.
-        level : float
+        confidence : float
             Coverage of the pointwise bands.
-        replicates : int
+        simulations : int
             Number of resamples.
         seed : int, optional
             Makes the bands repeatable.
@@ -143,13 +146,15 @@ class PanelVAR(Result):
             Told after each batch of resamples.
         """
         periods = check_integer("periods", periods, 1, 200)
-        replicates = check_integer("replicates", replicates, 19, 100_000)
-        if not (isinstance(level, Real) and 0 < float(level) < 1):
-            raise InputError(f"level={level!r} cannot be used. Choose from 0 to 1, such as 0.95.")
+        simulations = check_integer("simulations", simulations, 19, 100_000)
+        if not (isinstance(confidence, Real) and 0 < float(confidence) < 1):
+            raise InputError(
+                f"confidence={confidence!r} cannot be used. Choose from 0 to 1, such as 0.95."
+            )
         params = self.params.to_numpy()
         task = partial(_resample, params, self._influence, self._squares, periods)
-        draws = run_replicates(task, replicates, seed=seed, progress=progress)
-        tail = (1 - level) / 2
+        draws = run_replicates(task, simulations, seed=seed, progress=progress)
+        tail = (1 - confidence) / 2
         if self._squares.df is not None:  # as far out as the t distribution reaches
             tail = special.ndtr(special.stdtrit(self._squares.df, tail))
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
@@ -161,7 +166,7 @@ class PanelVAR(Result):
                 [names, names, range(periods + 1)], names=["shock", "response", "horizon"]
             ),
         )
-        return ImpulseResponses(frame, level, replicates, caveats=self.caveats)
+        return ImpulseResponses(frame, confidence, simulations, caveats=self.caveats)
 
 
 def panel_var(

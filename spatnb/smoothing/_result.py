@@ -21,6 +21,7 @@ from ..core import (
     check_choice,
     check_integer,
     count,
+    formerly,
     single_threaded_blas,
     warn,
 )
@@ -150,7 +151,8 @@ class SurfaceFit(Result):
         """Return ``part``, ``time``, ``effect`` and ``se``: the swings that ``eta`` includes."""
         return period_table(self._model)
 
-    def predict(self, points: Any, *, time: Any = None, level: float = 0.95) -> pd.DataFrame:
+    @formerly(level="confidence")
+    def predict(self, points: Any, *, time: Any = None, confidence: float = 0.95) -> pd.DataFrame:
         """Evaluate the surface, with Bayesian intervals.
 
         Parameters
@@ -162,7 +164,7 @@ class SurfaceFit(Result):
             outer time knots the surface continues in a straight line on the link scale.
             With period effects, a time that was not observed has no swing and a wider interval.
             A Series with the labels of ``points`` is matched to them by label.
-        level : float
+        confidence : float
             Coverage of the interval.
 
         Returns
@@ -192,8 +194,9 @@ class SurfaceFit(Result):
         self._warn_beyond(times)
         eta, se = model.predict(xy, np.broadcast_to(times, len(xy)))
         index = points.index if isinstance(points, pd.DataFrame | pd.Series) else None
-        return interval_frame(eta, se, model.options.family, level, index)
+        return interval_frame(eta, se, model.options.family, confidence, index)
 
+    @formerly(draws="simulations", level="confidence")
     def trend(
         self,
         region: Any = None,
@@ -201,8 +204,8 @@ class SurfaceFit(Result):
         weights: Hashable | None = None,
         over: str = "sites",
         times: Any = None,
-        draws: int = 1000,
-        level: float = 0.95,
+        simulations: int = 1000,
+        confidence: float = 0.95,
         seed: int | None = None,
     ) -> pd.DataFrame:
         """Average the surface over a region at each time, with a band. Nothing is refitted.
@@ -217,9 +220,9 @@ class SurfaceFit(Result):
             Average over the observed sites in the region, or evenly over its land.
         times : sequence, optional
             By default the observed times, or 40 of them if there are more.
-        draws : int
+        simulations : int
             Coefficient vectors drawn from the posterior.
-        level : float
+        confidence : float
             Coverage of the band at each time.
         seed : int, optional
             Makes the band repeatable.
@@ -234,7 +237,7 @@ class SurfaceFit(Result):
         check_choice("over", over, ("sites", "area"))
         if over == "area" and weights is not None:
             raise InputError("Weights belong to observed sites. Drop them, or use over='sites'.")
-        draws, tail = check_integer("draws", draws, 20, 20_000), _tail(level)
+        simulations, tail = check_integer("simulations", simulations, 20, 20_000), _tail(confidence)
         seeds = np.random.SeedSequence(None if seed is None else check_integer("seed", seed, 0))
         model, labels = self._model, self._trend_times(times)
         moments = labels.index.to_numpy(float)
@@ -245,7 +248,7 @@ class SurfaceFit(Result):
                 xy, shares = _trend.region_lattice(model, area, moments)
             else:
                 xy, shares = _trend.region_sites(model, area, weights, moments)
-            mean, drawn, used = _trend.simulate(model, xy, shares, moments, draws, seeds)
+            mean, drawn, used = _trend.simulate(model, xy, shares, moments, simulations, seeds)
             median, lower, upper = np.quantile(drawn, [0.5, tail, 1 - tail], axis=1)
             band = {"mean": mean, "median": median, "lower": lower, "upper": upper}
             return pd.DataFrame({"time": labels.array, **band, "sites": used})
@@ -373,10 +376,10 @@ def surface_fit(model: Model) -> SurfaceFit:
 
 
 def interval_frame(
-    eta: Array, se: Array, family: Family, level: float, index: pd.Index | None
+    eta: Array, se: Array, family: Family, confidence: float, index: pd.Index | None
 ) -> pd.DataFrame:
     """Return a linear predictor with its mean and interval on the response's scale."""
-    reach = -special.ndtri(_tail(level)) * se
+    reach = -special.ndtri(_tail(confidence)) * se
     with np.errstate(over="ignore"):
         mean, lower, upper = family.mean(np.array([eta, eta - reach, eta + reach]))
     columns = {"eta": eta, "se": se, "mean": mean, "lower": lower, "upper": upper}
@@ -390,7 +393,7 @@ def _in_order_of(points: Any, time: Any) -> Any:
     return time
 
 
-def _tail(level: float) -> float:
-    if not (isinstance(level, numbers.Real) and 0 < level < 1):
-        raise InputError(f"level={level!r} cannot be used. Choose a share such as 0.95.")
-    return (1 - float(level)) / 2
+def _tail(confidence: float) -> float:
+    if not (isinstance(confidence, numbers.Real) and 0 < confidence < 1):
+        raise InputError(f"confidence={confidence!r} cannot be used. Choose a share such as 0.95.")
+    return (1 - float(confidence)) / 2

@@ -19,6 +19,7 @@ from ..core import (
     check_positive,
     complete_rows,
     count,
+    formerly,
     numeric_column,
     spread,
     warn,
@@ -76,14 +77,17 @@ class SplineFit(Result):
         """Return the columns of ``predict`` for every input row; NaN for those left out."""
         return self.predict(self._x)
 
-    def predict(self, x: ArrayLike, *, level: float = 0.95) -> pd.DataFrame:
+    @formerly(level="confidence")
+    def predict(self, x: ArrayLike, *, confidence: float = 0.95) -> pd.DataFrame:
         """Return ``eta`` and ``se`` on the link scale, and ``mean``, ``lower`` and ``upper``."""
         at = numeric_column(pd.DataFrame({"x": np.ravel(x)}), "x")
         known = ~np.isnan(at)
         basis = self._spline(at[known]) @ self._margin.transform
         eta, se = basis @ self._fit.beta, np.linalg.norm(basis @ self._fit.root, axis=1)
         index = x.index if isinstance(x, pd.Series) else None
-        return interval_frame(spread(eta, known), spread(se, known), self._family, level, index)
+        return interval_frame(
+            spread(eta, known), spread(se, known), self._family, confidence, index
+        )
 
 
 def spline(
