@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import (
+    Explorable,
     InputError,
     Progress,
     Result,
@@ -18,6 +19,7 @@ from ..core import (
     count,
     format_p,
     formerly,
+    recorded,
 )
 from ..space import WeightsOrRule
 from ._local import (
@@ -50,7 +52,7 @@ SPOTS = ("hot spot", "cold spot")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GetisOrd(Result):
+class GetisOrd(Result, Explorable):
     """The Getis-Ord G for a whole map.
 
     Attributes
@@ -66,6 +68,8 @@ class GetisOrd(Result):
     column, alternative
         The settings.
     """
+
+    _explorer = "moran"
 
     statistic: float
     expected: float
@@ -101,7 +105,7 @@ class GetisOrd(Result):
 
 @formerly(permutations="simulations")
 @dataclass(frozen=True, eq=False, repr=False)
-class LocalGetisOrd(Result):
+class LocalGetisOrd(Result, Explorable):
     """The local G or G* for every area.
 
     Attributes
@@ -113,6 +117,8 @@ class LocalGetisOrd(Result):
     column, star, alternative, significance, correction, population
         The settings.
     """
+
+    _explorer = "moran"
 
     table: pd.DataFrame
     column: Hashable
@@ -144,6 +150,7 @@ class LocalGetisOrd(Result):
 
 
 @formerly(permutations="simulations")
+@recorded
 def getis_ord(
     data: pd.DataFrame,
     column: Hashable,
@@ -210,6 +217,7 @@ def getis_ord(
 
 
 @formerly(permutations="simulations")
+@recorded
 def local_getis_ord(
     data: pd.DataFrame,
     column: Hashable,

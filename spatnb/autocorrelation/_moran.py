@@ -8,7 +8,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..core import Progress, Result, Seed, check_choice, check_flags, format_p, formerly
+from ..core import (
+    Explorable,
+    Progress,
+    Result,
+    Seed,
+    check_choice,
+    check_flags,
+    format_p,
+    formerly,
+    recorded,
+)
 from ..space import WeightsOrRule, row_standardised
 from ._local import (
     DIRECTED_CAVEAT,
@@ -41,7 +51,7 @@ _DOMINANT_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Moran(Result):
+class Moran(Result, Explorable):
     """Moran's I for a whole map.
 
     Attributes
@@ -61,6 +71,8 @@ class Moran(Result):
     column, alternative, population
         The settings.
     """
+
+    _explorer = "moran"
 
     statistic: float
     expected: float
@@ -98,7 +110,7 @@ class Moran(Result):
 
 @formerly(permutations="simulations")
 @dataclass(frozen=True, eq=False, repr=False)
-class LocalMoran(Result):
+class LocalMoran(Result, Explorable):
     """Local Moran's I for every area.
 
     Attributes
@@ -114,6 +126,8 @@ class LocalMoran(Result):
     column, alternative, significance, correction, population
         The settings.
     """
+
+    _explorer = "moran"
 
     table: pd.DataFrame
     statistic: float
@@ -150,6 +164,7 @@ class LocalMoran(Result):
 
 
 @formerly(permutations="simulations")
+@recorded
 def moran(
     data: pd.DataFrame,
     column: Hashable,
@@ -236,6 +251,7 @@ def moran(
 
 
 @formerly(permutations="simulations")
+@recorded
 def local_moran(
     data: pd.DataFrame,
     column: Hashable,

@@ -16,6 +16,7 @@ from ..core import (
     complete_rows,
     formerly,
     numeric_column,
+    recorded,
     run_replicates,
     seed_sequence,
 )
@@ -41,6 +42,7 @@ _VALUES_PER_JOB = 200_000
 
 
 @formerly(resamples="simulations", level="significance")
+@recorded
 def spatial_causality(
     data: gpd.GeoDataFrame,
     x: Hashable,

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..autocorrelation import permuted_products, simulated_p
 from ..core import (
+    Explorable,
     InputError,
     Progress,
     Remark,
@@ -41,7 +42,7 @@ _OWN_RULE = (
 
 @formerly(resamples="simulations", level="significance")
 @dataclass(frozen=True, eq=False, repr=False)
-class SpatialCausality(Result):
+class SpatialCausality(Result, Explorable):
     """The direction by spatnb's own rule, and the paper's test in both directions.
 
     Attributes
@@ -65,6 +66,8 @@ class SpatialCausality(Result):
     significance : float
         The significance level behind the verdict.
     """
+
+    _explorer = "causality"
 
     x: Hashable
     y: Hashable

@@ -21,8 +21,6 @@ from ._checks import check_integer as check_integer
 from ._checks import check_positive as check_positive
 from ._checks import column as column
 from ._checks import complete_rows as complete_rows
-from ._checks import count as count
-from ._checks import listed as listed
 from ._checks import numeric_column as numeric_column
 from ._checks import quietly as quietly
 from ._checks import spread as spread
@@ -39,5 +37,12 @@ from ._replicates import Progress as Progress
 from ._replicates import Seed as Seed
 from ._replicates import run_replicates as run_replicates
 from ._replicates import seed_sequence as seed_sequence
+from ._results import Explorable as Explorable
 from ._results import Result as Result
-from ._results import format_p as format_p
+from ._results import arguments_of as arguments_of
+from ._results import recorded as recorded
+from ._results import remembering as remembering
+from ._words import count as count
+from ._words import format_p as format_p
+from ._words import listed as listed
+from ._words import number as number

@@ -7,7 +7,7 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Collection, Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._errors import MAX_AREAS, DataWarning, InputError
+from ._words import count, listed
 
 if TYPE_CHECKING:  # worker processes start sooner without pandas
     import pandas as pd
@@ -25,18 +26,6 @@ _quiet = ContextVar("quiet", default=False)
 
 class Remark(str):
     """A caveat that records what was done and gives no cause for doubt. Pages show it plainly."""
-
-
-def count(number: int, noun: str, plural: str | None = None) -> str:
-    """Return "1 row" or "1,200 rows"."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
-def listed(items: Iterable[Any], most: int = 5) -> str:
-    """Return the first few items for a message, and how many more there are."""
-    texts = [str(item) for item in items]
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
 
 
 def warn(message: str) -> str:

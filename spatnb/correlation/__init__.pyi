@@ -12,5 +12,4 @@ from ._sweep import bandwidth_sweep as bandwidth_sweep
 # isort: split
 # For spatnb's other packages only.
 from ._inputs import fitted_line as fitted_line
-from ._local import coefficients as coefficients
 from ._local import with_tests as with_tests

@@ -6,14 +6,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core import InputError, Result, check_choice, format_p, warn
+from ..core import Explorable, InputError, Result, check_choice, format_p, recorded, warn
 from ..space import ground_sites
 from ._inputs import MIN_WINDOW, Pair, fitted_line, read_pair, t_test
 from ._sizes import whole_size
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GlobalCorrelation(Result):
+class GlobalCorrelation(Result, Explorable):
     """One coefficient for all rows.
 
     Attributes
@@ -31,6 +31,8 @@ class GlobalCorrelation(Result):
     df : str
         The rule that gave ``n_effective``: "count" if the rows could not be located.
     """
+
+    _explorer = "correlation"
 
     r: float
     t: float
@@ -61,6 +63,7 @@ class GlobalCorrelation(Result):
         )
 
 
+@recorded
 def global_correlation(
     data: pd.DataFrame, x: str, y: str, *, method: str = "pearson", df: str = "variogram"
 ) -> GlobalCorrelation:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import (
+    Explorable,
     InputError,
     Progress,
     Result,
@@ -20,6 +21,7 @@ from ..core import (
     check_positive,
     count,
     formerly,
+    recorded,
     seed_sequence,
     spread,
 )
@@ -38,7 +40,7 @@ _P_COLUMNS = {"none": "p", "bonferroni": "p_bonferroni", "fdr": "p_fdr"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LocalCorrelation(Result):
+class LocalCorrelation(Result, Explorable):
     """Local coefficients and their tests. Every Series is indexed like the input.
 
     Attributes
@@ -59,6 +61,8 @@ class LocalCorrelation(Result):
         The settings.
     """
 
+    _explorer = "correlation"
+
     r: pd.Series
     t: pd.Series
     p: pd.Series
@@ -74,7 +78,7 @@ class LocalCorrelation(Result):
     adaptive: bool
     kernel: str
     method: str
-    df: str
+    df: str | None
     _pair: Pair
     _windows: Windows
     _observed: Observed
@@ -101,7 +105,7 @@ class LocalCorrelation(Result):
     @formerly(level="significance")
     def summary(self, significance: float = 0.05, *, correction: str = "fdr") -> str:
         """Give the span of the coefficients, and how many are `significant`."""
-        if self.r.isna().all():
+        if self.df is None or self.r.isna().all():
             return self._span()
         found = int(self.significant(significance, correction=correction).sum())
         rule = {
@@ -156,6 +160,7 @@ class LocalCorrelation(Result):
 
 
 @formerly(permutations="simulations")
+@recorded
 def local_correlation(
     data: gpd.GeoDataFrame,
     x: str,
@@ -165,7 +170,7 @@ def local_correlation(
     adaptive: bool = True,
     kernel: str = "bisquare",
     method: str = "pearson",
-    df: str = "variogram",
+    df: str | None = "variogram",
     simulations: int = _PERMUTATIONS,
     seed: Seed = None,
     progress: Progress | None = None,
@@ -189,12 +194,13 @@ def local_correlation(
         place in an adaptive boxcar window, the earlier row takes it.
     method : {"pearson", "spearman"}
         "spearman" correlates the ranks over the whole map, as GWmodel does.
-    df : {"variogram", "kish", "count", "simulated"}
+    df : {"variogram", "kish", "count", "simulated"} or None
         How many independent areas a window is worth in its t test. "variogram" allows for unequal
         weights, for the spatial autocorrelation of x and y, and for areas that are extreme in
         both, as rates of small populations are. "kish", (Σw)² / Σw², allows for the weights only.
         "count", the number of positive weights, is the paper's rule and allows for nothing.
         "simulated" measures it on unrelated maps with a fitted exponential covariance.
+        None gives the coefficients alone, which is several times quicker.
     simulations : int
         How many such maps, at least, for ``df="simulated"``.
     seed : int, optional
@@ -215,6 +221,8 @@ def local_correlation(
     >>> local_correlation(data, "u", "v", bandwidth=4).r.round(2).tolist()
     [0.97, 0.97, 0.0, -0.97, -0.97]
     """
+    if df is None:
+        return _coefficients(data, x, y, bandwidth, adaptive, kernel, method, progress)
     check_choice("df", df, DF_RULES)
     simulations = check_integer("simulations", simulations, 19, 99_999)
     sequence = seed_sequence(seed)
@@ -223,11 +231,11 @@ def local_correlation(
         first = None
     elif df == "variogram" and progress is not None:
         first, second = _quarters(progress, 0, 1), _quarters(progress, 1, 4)
-    found = coefficients(data, x, y, bandwidth, adaptive, kernel, method, first)
+    found = _coefficients(data, x, y, bandwidth, adaptive, kernel, method, first)
     return with_tests(found, df, simulations, sequence, second)
 
 
-def coefficients(
+def _coefficients(
     data: gpd.GeoDataFrame,
     x: str,
     y: str,
@@ -255,13 +263,17 @@ def coefficients(
         adaptive=windows.adaptive,
         kernel=kernel,
         method=method,
-        df="",
+        df=None,
         _pair=pair,
         _windows=windows,
         _observed=observed,
         _unit="" if data.crs is None else " m",
-        caveats=(*pair.caveats, *observed.caveats, *tie_caveat(observed.tied)),
+        caveats=_caveats(pair, observed),
     )
+
+
+def _caveats(pair: Pair, observed: Observed) -> tuple[str, ...]:
+    return (*pair.caveats, *observed.caveats, *tie_caveat(observed.tied))
 
 
 def with_tests(
@@ -271,7 +283,7 @@ def with_tests(
     seed: Seed = None,
     progress: Progress | None = None,
 ) -> LocalCorrelation:
-    """Complete the result of `coefficients` by one rule for the degrees of freedom."""
+    """Test the coefficients of a result by one rule for the degrees of freedom."""
     windows, values, r = found._windows, found._pair.values, found._observed.r
     if df == "variogram":
         sizes = window_sizes(windows, values, progress)
@@ -286,7 +298,11 @@ def with_tests(
         found,
         **_series(dict(zip(_TEST_COLUMNS, columns, strict=True)), found._pair, found.r.index),
         df=df,
-        caveats=(*found.caveats, *_test_caveats(windows, values, df, r, p)),
+        caveats=(
+            *_caveats(found._pair, found._observed),
+            *_test_caveats(windows, values, df, r, p),
+        ),
+        _arguments={**found._arguments, "df": df, "simulations": simulations, "seed": seed},
     )
 
 

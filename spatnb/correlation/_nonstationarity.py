@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import (
+    Explorable,
     InputError,
     Progress,
     Result,
@@ -15,6 +16,7 @@ from ..core import (
     check_integer,
     format_p,
     formerly,
+    recorded,
     run_replicates,
     seed_sequence,
 )
@@ -37,7 +39,7 @@ _COLUMNS = ["variance", "mean", "min", "max"]
 
 @formerly(permutations="simulations")
 @dataclass(frozen=True, eq=False, repr=False)
-class NonstationarityTest(Result):
+class NonstationarityTest(Result, Explorable):
     """The variance of the local coefficients, against its distribution under a null hypothesis.
 
     Attributes
@@ -59,6 +61,8 @@ class NonstationarityTest(Result):
     x, y, bandwidth, adaptive, kernel, method, null, simulations
         The settings.
     """
+
+    _explorer = "correlation"
 
     statistic: float
     p_value: float
@@ -104,6 +108,7 @@ class NonstationarityTest(Result):
 
 
 @formerly(permutations="simulations")
+@recorded
 def nonstationarity_test(
     data: gpd.GeoDataFrame,
     x: str,

@@ -8,7 +8,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..core import InputError, Progress, Remark, Result, check_choice, check_integer, count
+from ..core import (
+    Explorable,
+    InputError,
+    Progress,
+    Remark,
+    Result,
+    check_choice,
+    check_integer,
+    count,
+    recorded,
+)
 from ..space import Sites
 from ._global import coefficient
 from ._inputs import MIN_WINDOW, read_located_pair
@@ -31,7 +41,7 @@ _MIN_SAMPLE = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BandwidthSweep(Result):
+class BandwidthSweep(Result, Explorable):
     """The distribution of the local coefficients at each adaptive bandwidth.
 
     Attributes
@@ -47,6 +57,8 @@ class BandwidthSweep(Result):
     x, y, kernel, method : str
         The settings.
     """
+
+    _explorer = "correlation"
 
     coefficients: pd.DataFrame
     radius: pd.Series
@@ -83,6 +95,7 @@ class BandwidthSweep(Result):
         return f"The local correlation runs {', and '.join(spans)}."
 
 
+@recorded
 def bandwidth_sweep(
     data: gpd.GeoDataFrame,
     x: str,

@@ -125,7 +125,7 @@ class FieldBootstrap(Result):
         """Say how many arrows are significant."""
         nodes = self.to_frame().dropna(subset="p")
         return (
-            f"In {count(self.replicates, 'resample')} of {self.resampled}, "
+            f"In {count(self.simulations, 'resample')} of {self.resampled}, "
             f"{nodes['significant'].sum():,} of {count(len(nodes), 'arrow')} differ from zero at "
             "the 5% significance level."
         )

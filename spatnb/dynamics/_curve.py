@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core import InputError, Result, check_integer, check_positive, complete_rows, count, listed
+from ..core import (
+    InputError,
+    Result,
+    check_integer,
+    check_positive,
+    complete_rows,
+    count,
+    listed,
+    recorded,
+)
 from ._options import check_level, per_area
 from ._transitions import MIN_AREAS, positions
 
@@ -43,6 +52,7 @@ class MoranCurve(Result):
         )
 
 
+@recorded
 def moran_curve(
     space: pd.DataFrame,
     *,

@@ -7,7 +7,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..core import Progress, Result, Seed, check_choice, count, formerly, warn
+from ..core import (
+    Explorable,
+    Progress,
+    Result,
+    Seed,
+    check_choice,
+    count,
+    formerly,
+    recorded,
+    remembering,
+    warn,
+)
 from ._attractors import OTHER, ZONES, by_quadrant, detect, sinks_near, zones
 from ._bandwidth import BandwidthSearch, search
 from ._basins import RULES, Basins, Rule
@@ -32,7 +43,7 @@ _MIN_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VectorField(Result):
+class VectorField(Result, Explorable):
     """The expected move over one period from each point of Moran space.
 
     A period is the time between the two dates.
@@ -44,6 +55,8 @@ class VectorField(Result):
     search : BandwidthSearch or None
         The cross-validation that chose the bandwidth, if one did.
     """
+
+    _explorer = "dynamics"
 
     bandwidth: float
     alpha: float
@@ -93,12 +106,10 @@ class VectorField(Result):
 
     def refit(self, *, bandwidth: float | None = None, alpha: float | None = None) -> "VectorField":
         """Return the field at another h or alpha, reusing the pilot. None keeps a value."""
-        return _fit(
-            self._sample,
-            self._flow.grid,
-            self.bandwidth if bandwidth is None else check_bandwidth(bandwidth),
-            self.alpha if alpha is None else check_alpha(alpha),
-        )
+        bandwidth = self.bandwidth if bandwidth is None else check_bandwidth(bandwidth)
+        alpha = self.alpha if alpha is None else check_alpha(alpha)
+        arguments = {**self._arguments, "bandwidth": bandwidth, "alpha": alpha}
+        return remembering(_fit(self._sample, self._flow.grid, bandwidth, alpha), arguments)
 
     def forecast(self, points: Any, periods: float, *, method: Method = "steps") -> pd.DataFrame:
         """Follow the arrows from given points (appendix A.3).
@@ -272,7 +283,9 @@ class VectorField(Result):
         doubts = path_caveats(
             flow.estimate, sample.cloud, outside, restless, lost, stalls_named=named
         )
-        return Basins(table, areas, rule, caveats=(*self.caveats, *doubts))
+        return Basins(
+            table, areas, rule, caveats=(*self.caveats, *doubts), _arguments=self._arguments
+        )
 
 
 def _scheme(periods: float, method: Method) -> str:
@@ -281,6 +294,7 @@ def _scheme(periods: float, method: Method) -> str:
     return method if method != "auto" else "table" if long else "euler"
 
 
+@recorded
 def vector_field(
     start: pd.DataFrame,
     end: pd.DataFrame,

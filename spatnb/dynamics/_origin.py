@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ class Origin:
     neighbours: Neighbours
     boxes: pd.DataFrame | None
     present: np.ndarray
+    arguments: Mapping[str, Any]  # those of `moran_space`
 
     def lag(self, y: np.ndarray) -> np.ndarray:
         return spread(self.neighbours.among(self.present).lag(y[self.present]), self.present)
@@ -40,6 +42,12 @@ def _origin(space: Any) -> Origin | None:
         return None
     same = np.array_equal(origin.lag(space["y"].to_numpy()), space["wy"], equal_nan=True)
     return origin if same else None
+
+
+def space_arguments(space: Any) -> Mapping[str, Any]:
+    """Return the arguments of `moran_space` that made a frame; none if it was made otherwise."""
+    origin = _origin(space)
+    return {} if origin is None else origin.arguments
 
 
 def on_common_areas(start: Any, end: Any) -> tuple[Any, Any] | None:

@@ -55,7 +55,8 @@ def moran_space(
         y[keep] = np.log(y[keep])
     y[~keep] = np.nan
     near = neighbours(data, weights)
-    origin = Origin(data.index, near, bounding_boxes(data), keep)
+    arguments = {"data": data.copy(deep=False), "column": column, "weights": weights, "log": log}
+    origin = Origin(data.index, near, bounding_boxes(data), keep, arguments)
     wy = origin.lag(y)
 
     alone = keep & np.isnan(wy)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..core import InputError, Progress, check_choice
+from ..core import InputError, Progress, check_choice, recorded
 from ..panel import Lags, Outcome, PanelGMM, fit_model, search, specify
 from ._filter import filter_checks
 from ._links import FlowLinks
@@ -21,6 +21,7 @@ _NO_WEIGHTS = Outcome(reason="no links were given")
 _VAGUE_RHO = {False: 0.05, True: 0.15}  # standard errors, without and with the best instruments
 
 
+@recorded
 def migration_model(
     flows: Flows,
     covariates: pd.DataFrame | None = None,

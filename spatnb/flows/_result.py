@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..core import InputError, Result, count, format_p, listed
+from ..core import Explorable, InputError, Result, count, format_p, listed
 from ..panel import InstrumentSelection, Outcome, PanelGMM, coefficient_table
 from ._links import FlowLinks
 
@@ -19,7 +19,7 @@ LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MigrationModel(Result):
+class MigrationModel(Result, Explorable):
     """A fitted migration model. ``L1.nm`` is the paper's alpha and ``W.nm`` its rho.
 
     Attributes
@@ -40,6 +40,8 @@ class MigrationModel(Result):
     regional_share : float
         The share of the variance of a flow's shock that comes from shocks to its two regions.
     """
+
+    _explorer = "flows"
 
     model: str
     fit: PanelGMM

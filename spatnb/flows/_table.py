@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core import (
     MAX_FLOW_REGIONS,
+    Explorable,
     InputError,
     Result,
     check_choice,
@@ -27,7 +28,7 @@ _MAX_CELLS = 30_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Flows(Result):
+class Flows(Result, Explorable):
     """Flows between regions in one or more periods. `flow_table` and `flow_matrix` make them.
 
     Attributes
@@ -37,6 +38,8 @@ class Flows(Result):
     counts : numpy.ndarray
         By period, origin and destination. NaN marks an unknown flow and a region's flow to itself.
     """
+
+    _explorer = "flows"
 
     regions: pd.Index
     periods: pd.Index

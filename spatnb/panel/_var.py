@@ -67,7 +67,7 @@ class ImpulseResponses(Result):
         return (
             f"Responses to orthogonal shocks of one standard deviation, in the order {order}: a "
             f"shock moves only itself and later variables at once. The {self.confidence:.0%} bands "
-            f"come from {count(self.replicates, 'resampling')} of the clusters."
+            f"come from {count(self.simulations, 'resampling')} of the clusters."
         )
 
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..core import (
+    Explorable,
     InputError,
     Progress,
     Result,
@@ -22,6 +23,7 @@ from ..core import (
     check_integer,
     count,
     formerly,
+    remembering,
     single_threaded_blas,
     warn,
 )
@@ -48,7 +50,7 @@ _MOST_TREND_TIMES = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurfaceFit(Result):
+class SurfaceFit(Result, Explorable):
     """A smooth surface, changing over time if the data have times.
 
     Attributes
@@ -83,6 +85,8 @@ class SurfaceFit(Result):
     boundary : geopandas.GeoSeries
         The polygons of the boundary.
     """
+
+    _explorer = "smoothing"
 
     method: str
     family: str
@@ -284,7 +288,8 @@ class SurfaceFit(Result):
     @single_threaded_blas()
     def with_smoothness(self, smoothness: float) -> SurfaceFit:
         """Return the fit at another ``smoothness``, without a new basis or search."""
-        return surface_fit(self._model.rescaled(smoothness))
+        arguments = self._arguments and {**self._arguments, "smoothness": smoothness}
+        return remembering(surface_fit(self._model.rescaled(smoothness)), arguments)
 
     @single_threaded_blas()
     def smoothness_profile(

@@ -13,7 +13,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core import InputError, check_integer, check_positive, count, single_threaded_blas, warn
+from ..core import (
+    InputError,
+    check_integer,
+    check_positive,
+    count,
+    recorded,
+    single_threaded_blas,
+    warn,
+)
 from . import _knots
 from ._cubic import CubicSpline
 from ._domain import Domain, read_polygons
@@ -34,6 +42,7 @@ _TICKS = 12
 
 
 @single_threaded_blas()
+@recorded
 def soap_film(
     data: gpd.GeoDataFrame,
     response: Hashable,

@@ -21,6 +21,7 @@ from ..core import (
     count,
     formerly,
     numeric_column,
+    recorded,
     spread,
     warn,
 )
@@ -90,6 +91,7 @@ class SplineFit(Result):
         )
 
 
+@recorded
 def spline(
     data: pd.DataFrame,
     x: Hashable,

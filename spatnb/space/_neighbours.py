@@ -136,9 +136,18 @@ def same_ground(data: pd.DataFrame) -> list[str]:
 
 
 def area_names(data: pd.DataFrame) -> np.ndarray:
-    """Return what to call each row in a message: its name if there is one, or else its label."""
-    name, columns = data.attrs.get("name_column") or "name", list(getattr(data, "columns", ()))
-    return (data[name] if columns.count(name) == 1 else data.index).to_numpy()
+    """Return what to call each row: its name if it has one, or else its label."""
+    labels, name = data.index.to_flat_index().to_numpy(), name_column(data)
+    return (
+        labels if name is None else np.where(data[name].isna(), labels, data[name].to_numpy(object))
+    )
+
+
+def name_column(data: pd.DataFrame) -> Hashable | None:
+    """Return the column that names the rows: the one chosen for that, or one called "name"."""
+    columns, chosen = list(getattr(data, "columns", ())), data.attrs.get("name_column")
+    named = [chosen] if chosen in columns else [c for c in columns if str(c).lower() == "name"]
+    return next((name for name in named if columns.count(name) == 1), None)
 
 
 def connecting_distance(sites: Sites) -> float:

@@ -7,9 +7,9 @@ import pytest
 import shapely
 from PIL import Image
 
+from spatnb.plot import MISSING, rgb
 from spatnb.widgets import kit
 from spatnb.widgets.kit._pointer import Gesture
-from spatnb.widgets.kit._scales import MISSING, rgb
 
 
 def strip(crs=None, names="ABCD"):

@@ -6,9 +6,9 @@ import shapely
 import spatnb
 from spatnb import DataWarning
 from spatnb.io import as_boundary, derive, index_areas
+from spatnb.plot import Shapes
 from spatnb.space._measures import centres, ground_areas
 from spatnb.space._sites import ground_sites
-from spatnb.widgets.kit._shapes import Shapes
 from tests.space.maps import cells, frame, placed, shaken, squares, wrapped
 
 EARTH = pyproj.Geod(ellps="WGS84")

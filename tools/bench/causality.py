@@ -71,7 +71,7 @@ def time_test(times: int, repeats: int = 7) -> tuple[float, SpatialCausality]:
     data = simulate_pair("independent", n=SITES * times, m=M, rho_y=0.8, rho_x=0.7, seed=0)
     return timed(
         lambda: spatnb.spatial_causality(
-            data, "x", "y", m=M, blocks=BLOCKS * times, resamples=RESAMPLES, seed=0
+            data, "x", "y", m=M, blocks=BLOCKS * times, simulations=RESAMPLES, seed=0
         ),
         repeats=repeats,
     )
@@ -82,7 +82,7 @@ def time_direction(sites: int, m: int | None = None, repeats: int = 1, new: bool
     data = simulate_pair("linear", n=sites, seed=0)
     seconds = []
     for _ in range(repeats):
-        result = spatnb.spatial_causality(data, "x", "y", m=m, resamples=1)
+        result = spatnb.spatial_causality(data, "x", "y", m=m, simulations=1)
         if new:
             _remembered.cache_clear()
         seconds.append(timed(result.checks, repeats=1, warm_up=False)[0])

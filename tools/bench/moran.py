@@ -72,7 +72,7 @@ def run() -> Iterator[Row]:
         with quietly():
             exact, drawn = (
                 timed(
-                    partial(spatnb.local_moran, italy, column, weights, permutations=draws),
+                    partial(spatnb.local_moran, italy, column, weights, simulations=draws),
                     repeats=15,
                 )[0]
                 for draws in ("auto", 9999)

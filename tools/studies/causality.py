@@ -212,7 +212,7 @@ def directions(seed: int, pairs: int = 400) -> bool:
         for number in range(pairs):
             x, y = make()
             data = south[["geometry"]].assign(x=x, y=y)
-            result = spatial_causality(data, "x", "y", m=4, blocks=8, resamples=99, seed=number)
+            result = spatial_causality(data, "x", "y", m=4, blocks=8, simulations=99, seed=number)
             results.append((result.verdict, result.direction))
         show(f"Southern Italy, {truth}", *map(pd.Series, zip(*results, strict=True)))
     table = pd.DataFrame(rows).T
@@ -234,9 +234,9 @@ def check(seed: int, checked: int = 30) -> bool:
         for stream in np.random.SeedSequence(seed + 1).spawn(checked):
             for_data, for_test, for_check = stream.spawn(3)
             data = simulate_pair(design, **options, seed=for_data)
-            result = spatial_causality(data, "x", "y", m=4, blocks=8, resamples=99, seed=for_test)
+            result = spatial_causality(data, "x", "y", m=4, blocks=8, simulations=99, seed=for_test)
             if result.verdict in ("x->y", "y->x"):
-                rates = result.check_map(replications=100, seed=for_check)
+                rates = result.check_map(simulations=100, seed=for_check)
                 shares.append(rates.percent[result.verdict])
         rows[design] = {"arrows": len(shares), "discredited": sum(share > 10 for share in shares)}
     table = pd.DataFrame.from_dict(rows, orient="index")

@@ -158,7 +158,7 @@ def variation(place: str, field: str, salt: str) -> bool:
     for seed, data in enumerate(draws(place, field, [0.5] * SETS + [contrast] * POWER_SETS, salt)):
         for column, null in enumerate(("random", "autocorrelated", "fitted")):
             if null != "autocorrelated" or not OLDER_SETS <= seed < SETS:
-                options = {"bandwidth": MAPS[place][2], "permutations": 39, "seed": seed}
+                options = {"bandwidth": MAPS[place][2], "simulations": 39, "seed": seed}
                 test = spatnb.nonstationarity_test(data, "x", "y", null=null, **options)
                 rows[seed, column] = test.p_value <= LEVEL
     size, power = np.nanmean(rows[:SETS], axis=0), rows[SETS:].mean(axis=0)

@@ -52,7 +52,7 @@ def var_coverage(panels: int, replicates: int) -> pd.Series:
     truth, hits = np.array([power @ VAR_IMPACT for power in powers]).T.ravel(), []
     for seed in range(panels):
         fit = panel_var(simulate_var(300, seed), ["a", "b"], entity="id", time="year")
-        bands = fit.impulse_responses(HORIZON, replicates=replicates, seed=seed).to_frame()
+        bands = fit.impulse_responses(HORIZON, simulations=replicates, seed=seed).to_frame()
         hits.append((bands["lower"] <= truth) & (truth <= bands["upper"]))
     return pd.concat(hits, axis=1).mean(axis=1).drop(("b", "a", 0))  # zero by construction
 
@@ -82,7 +82,7 @@ def moran_study(draws: int = 500, permutations: int = 199) -> pd.DataFrame:
             pull, noise = mixing @ rng.normal(size=len(km)), rng.normal(size=km.shape)
             net = pull[:, None] - pull + 0.1 * (noise - noise.T)
             test = flow_moran(
-                pd.Series(net[apart], pairs), links, permutations=permutations, seed=seed
+                pd.Series(net[apart], pairs), links, simulations=permutations, seed=seed
             )
             rows.append((name, test.z, test.p_usual <= 0.05, test.p_value <= 0.05))
     frame = pd.DataFrame(rows, columns=["case", "mean z", "usual rejects", "regions rejects"])

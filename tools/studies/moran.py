@@ -64,9 +64,9 @@ def measure(
                 "power, FDR": (found["p_fdr"][patch] <= LEVEL).mean(),
                 "power, Bonferroni": (found["p_bonferroni"][patch] <= LEVEL).mean(),
             }
-            if "permutations" not in way:
+            if "simulations" not in way:
                 for label, case in (("global", plain), ("global power", raised)):
-                    row[label] = spatnb.moran(case, permutations=199, **options).p_value <= LEVEL
+                    row[label] = spatnb.moran(case, simulations=199, **options).p_value <= LEVEL
             rows.append(row)
     table = (
         100 * pd.DataFrame(rows).set_index("way").astype(float).groupby("way", sort=False).mean()
@@ -77,8 +77,8 @@ def measure(
 def level() -> None:
     ways: dict[str, dict[str, Any]] = {
         "exact": {"column": "v"},
-        "9,999": {"column": "v", "permutations": 9999},
-        "normal": {"column": "v", "permutations": 0},
+        "9,999": {"column": "v", "simulations": 9999},
+        "normal": {"column": "v", "simulations": 0},
     }
     for name, on in maps().items():
         for kind, form in (("normal", np.asarray), ("lognormal", np.exp)):
@@ -92,7 +92,7 @@ def level() -> None:
 def rates() -> None:
     ways: dict[str, dict[str, Any]] = {
         "plain rates": {"column": "rate"},
-        "scores shuffled": {"column": "v", "population": "people", "permutations": 9999},
+        "scores shuffled": {"column": "v", "population": "people", "simulations": 9999},
         "empirical Bayes": {"column": "v", "population": "people"},
     }
     for name, on in maps().items():
@@ -110,7 +110,7 @@ def exact() -> None:
     weights, rows = build_weights(italy), {}
     for column in ("growth_2001_2021", "log_density_2021", "density_2021", "population_2021"):
         ours, first, second, few = (
-            spatnb.local_moran(italy, column, weights, permutations=draws, seed=seed).table
+            spatnb.local_moran(italy, column, weights, simulations=draws, seed=seed).table
             for draws, seed in (("auto", None), (999_999, 11), (999_999, 12), (9_999, 11))
         )
         measured = first["p"].between(4e-4, 0.1)

@@ -235,7 +235,7 @@ class CausalityExplorer(Simulations):
             with few_threads(len(rows)):
                 result = spatial_causality(tested, x, y, **options, progress=progress)
                 permutations = 499 if result.n <= _LARGE_MAP else 99
-                steps = result.preliminary(permutations=permutations, seed=options["seed"])
+                steps = result.preliminary(simulations=permutations, seed=options["seed"])
             result.checks()  # computed on first use, which must not be while drawing
             return View(result, data, rows, steps, lowered)
 
@@ -324,7 +324,7 @@ class CausalityExplorer(Simulations):
 
     def _draw(self) -> None:
         assert self._view is not None
-        number = self.resample % self._view.result.resamples
+        number = self.resample % self._view.result.simulations
         self._maps.show(self._view, self.stage, number)
         self._bootstrap.show(self._view, number if self.stage == "resample" else None)
         self._draw_selection()

@@ -102,7 +102,7 @@ class Maps:
             self._paint(view, role, view.on_map(drawn)[role], scale)
         numbered = " The numbers name the source blocks." * bool(self._numbers["x"])
         self._text = (
-            f"Resample {number + 1} of {result.resamples}. The two variables draw their blocks "
+            f"Resample {number + 1} of {result.simulations}. The two variables draw their blocks "
             f"apart, which cuts any link between them.{numbered} Moran's I goes from "
             f"{result.moran_x:.2f} to {drawn.attrs['moran_x']:.2f} for x, and from "
             f"{result.moran_y:.2f} to {drawn.attrs['moran_y']:.2f} for y."

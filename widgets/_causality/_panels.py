@@ -56,7 +56,7 @@ class BootstrapPanel(ipywidgets.VBox):
         self._note.say(
             "This is the paper's test. The bars show δ when the two variables are unrelated. "
             "A direction counts as found "
-            f"when the data lie in the top {100 * result.level:g}% of them. Before reading one, "
+            f"when the data lie in the top {100 * result.significance:g}% of them. Before reading one, "
             "the paper asks for autocorrelation and for dependence between the variables; the "
             "symbol dependence test stands in for its ψ₂ test."
         )

@@ -9,7 +9,7 @@ import traitlets
 
 from spatnb import correlation
 from spatnb.core import InputError, Progress, count, format_p
-from spatnb.correlation import coefficients, fitted_line, with_tests
+from spatnb.correlation import fitted_line, with_tests
 from spatnb.space import geometry_of
 
 from .. import kit
@@ -233,7 +233,7 @@ class CorrelationExplorer(kit.Explorer):
 
             def work(progress: Progress) -> correlation.LocalCorrelation:
                 if later:
-                    return coefficients(data, **model, progress=progress)
+                    return correlation.local_correlation(data, **model, df=None, progress=progress)
                 return correlation.local_correlation(data, **model, **rule, progress=progress)
 
             self._run(work, lambda result: self._show(result, model, rule), follow=sliding)

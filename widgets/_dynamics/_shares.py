@@ -54,7 +54,7 @@ class SharesPanel(ipywidgets.VBox):
         tested = nodes.dropna(subset="p")
         passed = f"{tested['significant'].mean():.0%} of the arrows are significant."
         self._note.say(
-            f"{_KINDS} Brackets hold 90% of {draws.replicates} resamples of {draws.resampled}. "
+            f"{_KINDS} Brackets hold 90% of {draws.simulations} resamples of {draws.resampled}. "
             + (f"At the {100 * level:g}% level, {passed}" if len(tested) else _NO_ARROWS),
             caveats + [caveat for caveat in draws.caveats if caveat not in basins.caveats],
         )

@@ -147,7 +147,9 @@ class Stage(kit.WeightedExplorer):
     def _redraw(self) -> None:
         scene, draws = self._scene, self._draws
         field, rule = scene.fit.field, scene.basins.rule
-        nodes = draws.to_frame(level=self.level, test=self.test) if draws else field.to_frame()
+        nodes = (
+            draws.to_frame(significance=self.level, test=self.test) if draws else field.to_frame()
+        )
         self._nodes = nodes
         self._chances = draws.probabilities(rule=rule) if draws else None
         self._below = [scene.tint] if self.background == "basins" else []

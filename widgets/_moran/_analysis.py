@@ -93,7 +93,7 @@ class Analysis:
                 f"These weights have {links:,} links and this page's limit is {most:,}. "
                 "Choose a rule that gives fewer neighbours."
             )
-        overall = question.ask("moran", permutations=0)
+        overall = question.ask("moran", simulations=0)
         local = question.ask(function, **options, progress=progress)
         used = local.table["value"].where(local.table["neighbours"] > 0).to_frame()
         lag = space.spatial_lag(used, "value", question.rule.sparse)
@@ -129,7 +129,7 @@ class Analysis:
         question, areas = self.question, count(len(rows), "selected area")
         try:
             part = self.local.table.iloc[rows]
-            own = autocorrelation.moran(part, "value", question.rule.sparse, permutations=0)
+            own = autocorrelation.moran(part, "value", question.rule.sparse, simulations=0)
         except InputError:
             return f"The {areas} are too few, too scattered or too alike for an I of their own."
         return (
@@ -160,6 +160,6 @@ def moran_by_neighbours(question: Question, progress: Progress) -> pd.DataFrame:
         progress(done, len(ks))
         weights = build_weights(data, "knn", k=k)
         rows.append(
-            autocorrelation.moran(data, column, weights, permutations=0, **options).to_frame()
+            autocorrelation.moran(data, column, weights, simulations=0, **options).to_frame()
         )
     return pd.concat(rows).set_axis(pd.Index(ks, name="k"))

@@ -13,8 +13,7 @@ import shapely
 from spatnb.core import InputError, column, numeric_column
 from spatnb.datasets import SurfaceData
 from spatnb.smoothing import holds_dates, read_polygons, row_points, shapes_of, time_column
-
-from ..kit._shading import area_names
+from spatnb.space import area_names
 
 _TIME_NAMES = ("year", "time", "date", "period", "t")
 _MOST_PERIODS = 40
@@ -74,7 +73,7 @@ class Inputs:
         rows = self.data.iloc[first]
         if self.area is not None:
             rows = rows.set_axis(pd.Index(rows[self.area]))
-        names = area_names(rows, rows.get(self.name))
+        names = list(map(str, rows[self.name] if self.name in rows else area_names(rows)))
         return Sites(site, xy[first], rows.index, names)
 
     def label(self, name: str) -> str:

@@ -1,17 +1,16 @@
 """A bqplot chart that draws layers and reports clicks and brushes."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import ipywidgets
 import numpy as np
 
-from ._html import Banner, escape, styled
-from ._layers import Fill, Frame, Heat, Layer, Line, Points, Text, legend_entries, limits_of
+from spatnb.plot import Fill, Frame, Heat, Layer, Line, Plot, Points, Text, legend_entries
+
+from ._html import Banner, escape, legend_html, styled, swatches
 from ._paint import dot_cloud, png
 from ._pointer import Gesture, Pointer
-from ._scales import legend_html, swatches
 from ._worker import PAGE_LOCK
 
 if TYPE_CHECKING:
@@ -20,25 +19,6 @@ if TYPE_CHECKING:
 _MAX_VECTOR_DOTS = 600  # more are drawn as one image
 
 Limits = tuple[float, float]
-
-
-@dataclass(frozen=True, eq=False)
-class Plot:
-    """Everything that a chart shows. Ticks map positions to their labels."""
-
-    layers: Sequence[Layer] = ()
-    title: str = ""
-    x_label: str = ""
-    y_label: str = ""
-    x_limits: Limits | None = None
-    y_limits: Limits | None = None
-    x_ticks: Mapping[float, str] = field(default_factory=dict)
-    y_ticks: Mapping[float, str] = field(default_factory=dict)
-    axes: bool = True  # off for a diagram
-
-    def frame(self, width: float, height: float) -> Frame:
-        x = self.x_limits or limits_of(self.layers, 0)
-        return Frame(x, self.y_limits or limits_of(self.layers, 1), width, height)
 
 
 class Chart(ipywidgets.VBox):
@@ -114,9 +94,11 @@ class Chart(ipywidgets.VBox):
 
     def figure(self) -> "Figure":
         """Redraw the chart with matplotlib."""
-        from ._figures import chart_figure
+        from spatnb.plot import draw, panels
 
-        return chart_figure(self.plot)
+        figure, (axes,) = panels(width=6, height=4.2)
+        draw(axes, self.plot)
+        return figure
 
     def _resized(self, _: object) -> None:
         if min(self._pointer.size, default=0) > 0:

@@ -3,15 +3,15 @@
 import functools
 import html
 import logging
-import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import ipywidgets
 import pandas as pd
 
-from spatnb.core import InputError, Remark, quietly
+from spatnb.core import InputError, Remark, number, quietly
+from spatnb.plot import Scale
 
 _log = logging.getLogger("spatnb")
 _log.addHandler(logging.NullHandler())
@@ -20,18 +20,6 @@ _log.addHandler(logging.NullHandler())
 def escape(value: Any) -> str:
     """Return any value as HTML text."""
     return html.escape(str(value))
-
-
-def number(value: Any) -> str:
-    """Format a value for reading: three significant digits, whole numbers in full."""
-    if value is None or value is pd.NA or (isinstance(value, numbers.Real) and value != value):
-        return "–"
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        return str(value)
-    amount = float(value)
-    if abs(amount) < 1e12 and (abs(amount) >= 999.5 or amount == round(amount)):
-        return f"{amount + 0:,.0f}" if abs(amount) >= 9999.5 else f"{amount + 0:.0f}"
-    return f"{amount:.3g}"
 
 
 def table_html(frame: pd.DataFrame, *, index: bool = True, most: int = 200) -> str:
@@ -148,3 +136,25 @@ class Banner(ipywidgets.HTML):
                 self.show(error)
 
         return guarded
+
+
+def swatches(entries: Sequence[tuple[str, str]], shapes: Sequence[str] = ()) -> str:
+    """Return labelled colour patches. A shape is "box", "line", "dash" or "dot"."""
+    return "".join(
+        f'<span class="spatnb-key"><i class="{shape}" style="color:{escape(colour)}"></i>'
+        f"{escape(label)}</span>"
+        for (label, colour), shape in zip(entries, shapes or ["box"] * len(entries), strict=True)
+    )
+
+
+def legend_html(scale: Scale, extra: Sequence[tuple[str, str]] = ()) -> str:
+    """Return the legend of a scale, with further entries such as "No data"."""
+    ramp = ""
+    if scale.kind == "continuous":
+        ticks = "".join(f"<span>{escape(tick)}</span>" for tick in scale.ticks())
+        stops = ",".join(scale.colours[::2])
+        ramp = (
+            f'<span class="spatnb-ramp"><i style="background:linear-gradient(90deg,{stops})"></i>'
+            f"<span>{ticks}</span></span>"
+        )
+    return f"<b>{escape(scale.title)}</b>{ramp}{swatches([*scale.entries()[:24], *extra])}"

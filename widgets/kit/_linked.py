@@ -5,16 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from spatnb.plot import BLUE, INK, ORANGE, Layer, Points, dot_size, histogram
+
 from ._chart import Chart, Limits
 from ._html import number
-from ._layers import Layer, Points, histogram
-from ._scales import BLUE, INK, ORANGE
 from ._selection import Selection
-
-
-def dot_size(rows: int) -> float:
-    """Return a diameter that suits a scatter of so many rows."""
-    return float(np.clip(75 / np.sqrt(max(rows, 1)), 2.5, 8))
 
 
 class Scatter(Chart):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -10,21 +11,32 @@ import ipywidgets
 import numpy as np
 import shapely
 
-from ._html import Banner, escape, styled
-from ._layers import Arrows, Frame, Layer, Points, legend_entries
+from spatnb.plot import (
+    INK,
+    Arrows,
+    Frame,
+    Layer,
+    Map,
+    Points,
+    Shading,
+    Shapes,
+    Surface,
+    legend_entries,
+    project_layer,
+)
+from spatnb.space import area_names
+
+from ._html import Banner, escape, legend_html, styled, swatches
+from ._mercator import Mercator, corners, degrees, fitted, mercator
 from ._paint import BLANK, Canvas, svg_overlay
 from ._pointer import Gesture, Pointer
-from ._projection import corners, degrees, fitted, mercator
-from ._scales import INK, legend_html, swatches
 from ._selection import Selection
-from ._shading import Shading, Surface, area_names, project_layer
-from ._shapes import Shapes
 from ._worker import PAGE_LOCK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ._scales import Scale
+    from spatnb.plot import Scale
 
 _SURFACE_STEP = 4  # image pixels per value of a surface
 _TOOLS = ("move", "rectangle", "lasso", "clear", "fit")
@@ -104,11 +116,15 @@ class AreaMap(ipywidgets.VBox):
         if isinstance(data, AreaMap):
             self._shapes, self.names = data.shapes, data.names
         else:
-            self._shapes, self.names = Shapes(data), area_names(data, names)
+            self._shapes, self.names = (
+                Shapes(data, Mercator),
+                [str(name) for name in (area_names(data) if names is None else names)],
+            )
         self._shading, self._strength, self._layers = Shading.plain(len(self.shapes)), None, []
         on_earth = self.shapes.projection.crs is not None
         self._pointer.tools = [*_TOOLS, "basemap"] if on_earth else list(_TOOLS)
         self._pointer.basemap &= on_earth
+        self.map = Map(self.shapes)
         self._draw_legend()
         self.fit()
 
@@ -133,6 +149,7 @@ class AreaMap(ipywidgets.VBox):
     ) -> None:
         """Colour each row by its value; grey out the rows where ``muted`` is true."""
         self._shading = Shading.of(values, scale, muted, muted_label, rows=len(self.shapes))
+        self.map = self.map.adding(values=values, scale=scale, muted=muted, muted_label=muted_label)
         self._draw_areas()
         self._draw_legend()
 
@@ -144,6 +161,7 @@ class AreaMap(ipywidgets.VBox):
         It is called for each view with up to 100,000 points, and for hovering: keep it quick.
         """
         self._shading = Surface(values_at, scale)
+        self.map = self.map.adding(values=values_at, scale=scale)
         self._draw_areas()
         self._draw_legend()
 
@@ -159,6 +177,7 @@ class AreaMap(ipywidgets.VBox):
     def overlay(self, *layers: Layer) -> None:
         """Draw Points, Line, Fill, Text and Arrows over the areas, in place of earlier ones."""
         self._layers = [project_layer(layer, self.shapes.projection) for layer in layers]
+        self.map = replace(self.map, layers=layers)
         self._draw_layers()
         self._draw_legend()
 
@@ -194,10 +213,12 @@ class AreaMap(ipywidgets.VBox):
 
     def figure(self) -> "Figure":
         """Redraw the present view with matplotlib."""
-        from ._figures import map_figure
+        from spatnb.plot import draw_view, panels
 
-        selected = self.selection.mask(len(self.shapes))
-        return map_figure(self.shapes, self._frame, self._shading, self._layers, selected)
+        frame, selected = self._frame, self.selection.mask(len(self.shapes))
+        figure, (axes,) = panels(width=6.5, height=6.5 * frame.height / frame.width + 1)
+        draw_view(axes, self.map, self.shapes, frame, selected)
+        return figure
 
     def _look_at(self, frame: Frame) -> None:
         self._set_frame(frame)

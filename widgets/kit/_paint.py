@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from spatnb.plot import INK, ORANGE, Fill, Frame, Layer, Line, Points, Text, rgb
+
 from ._html import escape
-from ._layers import Fill, Frame, Layer, Line, Points, Text
-from ._scales import INK, ORANGE, rgb
 
 BLANK = "data:image/gif;base64,R0lGODlhAQABAAAAACH5BAEKAAEALAAAAAABAAEAAAICTAEAOw=="
 _COAST = "#6e7781"

@@ -118,7 +118,7 @@ def download_panel(
         return f"{stem}.gpkg", export_geopackage(table(), settings())
 
     def picture(kind: str) -> tuple[str, bytes]:
-        from ._figures import figure_bytes
+        from spatnb.plot import figure_bytes
 
         _check_drawn(choice.value, figures[choice.value], tabs)
         name = f"{stem}-{slug(choice.value)}.{kind}"

@@ -35,7 +35,7 @@ def _output(part: Any) -> dict[str, Any]:
         frame = pd.DataFrame(part)
         data = {"text/html": table_html(frame, index=not isinstance(frame.index, pd.RangeIndex))}
     elif hasattr(part, "savefig"):
-        from ..kit._figures import figure_bytes
+        from spatnb.plot import figure_bytes
 
         with _DRAWING:
             picture = figure_bytes(part, "png", dpi=_DOTS_PER_INCH)

@@ -128,7 +128,7 @@ def three_patterns() -> Any:
     scale = kit.category_scale({False: "#ffffff", True: kit.BLUE}, "")
     figure, axes = kit.panels(3, width=7.5, height=2.7)
     for panel, (name, dark) in zip(axes, patterns.items(), strict=True):
-        value = autocorrelation.moran(grid.assign(y=dark), "y", weights, permutations=0).statistic
+        value = autocorrelation.moran(grid.assign(y=dark), "y", weights, simulations=0).statistic
         kit.draw_map(panel, grid, dark, scale, title=f"{name}: I = {value:.2f}", legend=False)
     return figure
 
@@ -139,7 +139,7 @@ def strip_arrangements() -> str:
     weights = build_weights(data, "rook")
     every = np.array(
         [
-            autocorrelation.moran(data.assign(y=order), "y", weights, permutations=0).statistic
+            autocorrelation.moran(data.assign(y=order), "y", weights, simulations=0).statistic
             for order in itertools.permutations(data["y"])
         ]
     )
@@ -155,7 +155,7 @@ def strip_arrangements() -> str:
 def scatter_and_test(test: autocorrelation.Moran) -> tuple[Any, str]:
     """Draw Italy's Moran scatter beside its permutation test."""
     italy, weights, _ = _italy()
-    table = autocorrelation.local_moran(italy, test.column, weights, permutations=0).table
+    table = autocorrelation.local_moran(italy, test.column, weights, simulations=0).table
     x, y = table["value"].to_numpy(), table["lag"].to_numpy()
     figure, (left, right) = kit.panels(2, width=8, height=3.5)
     limits = (-70, 110)
@@ -225,7 +225,7 @@ def beside_the_paper() -> tuple[pd.DataFrame, str]:
         {
             str(year): {
                 rule: autocorrelation.moran(
-                    stable, f"log_density_{year}", weights, permutations=0
+                    stable, f"log_density_{year}", weights, simulations=0
                 ).statistic
                 for rule, weights in rules.items()
             }
@@ -243,7 +243,7 @@ def beside_the_paper() -> tuple[pd.DataFrame, str]:
     )
     rule, weights = list(rules.items())[-1]
     table.loc[f"{rule}; no logarithm"] = [
-        autocorrelation.moran(stable, f"density_{year}", weights, permutations=0).statistic
+        autocorrelation.moran(stable, f"density_{year}", weights, simulations=0).statistic
         for year in _YEARS
     ]
     if not names:
@@ -312,7 +312,7 @@ def seeds_and_exact() -> tuple[Any, str]:
     weights, shapes = build_weights(grid), kit.Shapes(grid)
     truth = kit.outlines(grid[grid["in_patch"]].union_all(), colour=kit.INK, width=1.5)
     runs = [
-        autocorrelation.local_moran(grid, "patch", weights, permutations=9999, seed=s)
+        autocorrelation.local_moran(grid, "patch", weights, simulations=9999, seed=s)
         for s in range(20)
     ]
     runs.append(autocorrelation.local_moran(grid, "patch", weights))
@@ -348,7 +348,7 @@ def rate_study(maps: int = 100, progress: Progress | None = None) -> pd.DataFram
         )
         equal, raised = (grid.assign(events=n, rate=n / grid["population"]) for n in counts)
         for name, way in ways.items():
-            whole = autocorrelation.moran(equal, weights=weights, permutations=0, **way)
+            whole = autocorrelation.moran(equal, weights=weights, simulations=0, **way)
             alarms, found = (
                 autocorrelation.local_moran(case, weights=weights, **way).table["p_fdr"] <= 0.05
                 for case in (equal, raised)

@@ -10,11 +10,10 @@ import shapely
 
 from spatnb.core import count
 from spatnb.io import key_text
+from spatnb.plot import INK, ORANGE, Layer, Points, outlines
 
 from .._html import Note, Table, set_visible, styled
-from .._layers import Layer, Points, outlines
 from .._map import AreaMap
-from .._scales import INK, ORANGE
 from ._form import Form
 from ._guess import plain_columns
 

@@ -102,7 +102,7 @@ def moran_figure(data: Any, table: Any, links: Any) -> Any:
     """Draw Figure 5, with row-standardised weights so that the slope is I."""
     figure, axes = kit.panels(4, height=2.8)
     for panel, year in zip(axes, _YEARS, strict=True):
-        test = flows.flow_moran(np.log(table.ratio(year)), links, standardise=True, permutations=0)
+        test = flows.flow_moran(np.log(table.ratio(year)), links, standardise=True, simulations=0)
         kit.draw_chart(
             panel,
             *plots.moran_layers(test),

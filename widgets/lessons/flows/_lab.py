@@ -29,7 +29,7 @@ def geography_lab(data: Any, links: Any, draws: int, progress: Progress) -> list
         for seed in range(draws):
             pull = mixing @ rng.normal(size=len(km))
             nm = pd.Series((pull[:, None] - pull)[apart], pairs)
-            tests.append(flows.flow_moran(nm, links, permutations=99, seed=seed))
+            tests.append(flows.flow_moran(nm, links, simulations=99, seed=seed))
             progress(len(rows) * draws + seed + 1, 2 * draws)
         z = [test.z for test in tests]
         layers.append(kit.histogram(z, np.arange(0, 36), colour=colour, opacity=0.6, label=name))

@@ -65,7 +65,7 @@ def against_truth(
     seen, logged = fitted["eta"].notna(), fit.family != "gaussian"
     used = seen.groupby([data.geometry.x, data.geometry.y]).transform("any")
     areas = {name: data[area] == name for name in data[area][used].unique()}
-    bands = fit.trend(areas, draws=400, seed=seed).set_index(["region", "time"])
+    bands = fit.trend(areas, simulations=400, seed=seed).set_index(["region", "time"])
     true = truth[used].groupby([data[area], data[time]]).mean().loc[bands.index]
     return {
         "surface": truth.between(fitted["lower"], fitted["upper"])[seen].mean(),

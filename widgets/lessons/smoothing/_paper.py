@@ -114,7 +114,7 @@ def beside_the_paper(italy: SurfaceData, fit: SurfaceFit) -> tuple[Any, ...]:
             f"municipalities. A simulation cannot check those. {_DOWNLOAD}.",
         )
     towns = italy.municipalities.data
-    trend = fit.trend(weights="population_2008", draws=20)["mean"]
+    trend = fit.trend(weights="population_2008", simulations=20)["mean"]
     rows = {
         "Municipalities": (8094, len(towns)),
         "2008: foreign residents per 100 residents": (

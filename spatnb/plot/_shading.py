@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ._html import number
-from ._layers import Arrows, Frame, Layer
+from ..core import number
+from ._figures import Map
+from ._marks import Arrows, Frame, Layer
 from ._projection import Projection
 from ._scales import MAX_COLOURS, MISSING, MUTED, Scale
 
@@ -84,13 +84,13 @@ class Surface:
         return f"{self.scale.title}: {number(value)}"
 
 
-def area_names(data: gpd.GeoDataFrame | gpd.GeoSeries, names: Any = None) -> list[str]:
-    """Return hover names: those given, a column called "name", or the index."""
-    if names is None and isinstance(data, pd.DataFrame):
-        named = [i for i, label in enumerate(data.columns) if str(label).lower() == "name"]
-        names = data.iloc[:, named[0]] if named else None
-    pairs = zip(list(data.index if names is None else names), list(data.index), strict=True)
-    return [str(label if pd.isna(name) is True else name) for name, label in pairs]
+def shading_of(figure: Map, rows: int) -> Shading | Surface:
+    """Return the colours of a map of so many rows."""
+    if figure.scale is None:
+        return Shading.plain(rows)
+    if callable(figure.values):
+        return Surface(figure.values, figure.scale)
+    return Shading.of(figure.values, figure.scale, figure.muted, figure.muted_label, rows=rows)
 
 
 def project_layer(layer: AnyLayer, projection: Projection) -> AnyLayer:

@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from spatnb.core import InputError
+from spatnb.plot import OCEAN, Frame, Projection
 from spatnb.space import DEGREES, on_earth, transformer, widest_gap, world_width
 
-from ._layers import Frame
-
 _MAX_LATITUDE = 85.05
-_OCEAN = 90  # degrees; a map of the whole world has no gap as wide, and keeps its usual look
 _PLANAR_SPAN = 2.0**-10
 
 
@@ -28,12 +25,6 @@ def degrees(x: Any, y: Any) -> tuple[Any, Any]:
     return np.multiply(x, 360) - 180, latitude
 
 
-def corners(frame: Frame) -> list[list[float]]:
-    """Return Leaflet's bounds of a frame: south-west and north-east, latitude first."""
-    longitude, latitude = degrees(frame.x, frame.y)
-    return np.column_stack([latitude, longitude]).tolist()
-
-
 def fitted(bounds: Any, width: float, height: float, top: float = 0) -> Frame:
     """Return the frame of that size which holds the bounds, with ``top`` more pixels above."""
     west, south, east, north = bounds
@@ -43,7 +34,13 @@ def fitted(bounds: Any, width: float, height: float, top: float = 0) -> Frame:
     return Frame((x - half_x, x + half_x), (y - half_y, y + half_y), width, height)
 
 
-class Projection:
+def corners(frame: Frame) -> list[list[float]]:
+    """Return Leaflet's bounds of a frame: south-west and north-east, latitude first."""
+    longitude, latitude = degrees(frame.x, frame.y)
+    return np.column_stack([latitude, longitude]).tolist()
+
+
+class Mercator(Projection):
     """Places data on the map. Data without a coordinate system keep their own shape.
 
     ``boxes`` are the bounds of the data's single polygons or points. The world is cut at 180°,
@@ -52,11 +49,9 @@ class Projection:
 
     def __init__(self, crs: pyproj.CRS | None, boxes: np.ndarray) -> None:
         self.crs = crs if on_earth(crs) else None
-        points = boxes[np.isfinite(boxes).all(axis=1)].reshape(-1, 2)
-        if not len(points):
-            raise InputError("No row has a geometry to draw. Check the file that made the data.")
+        points = boxes.reshape(-1, 2)
         low, high = points.min(axis=0), points.max(axis=0)
-        self._middle, self._scale = (low + high) / 2, _PLANAR_SPAN / ((high - low).max() or 1)
+        self._centre, self._scale = (low + high) / 2, _PLANAR_SPAN / ((high - low).max() or 1)
         self._west, self._east = -180.0, np.inf
         if self.crs is not None:
             west, east = transformer(self.crs, DEGREES).transform(*points.T)[0].reshape(-1, 2).T
@@ -66,13 +61,13 @@ class Projection:
                 span = (np.where(np.isfinite(west + east), east - west, np.nan) + 180) % 360 - 180
             if (known := np.isfinite(west + span)).any():
                 middle, gap = widest_gap(*np.sort([west, west + span], axis=0)[:, known])
-                if gap > _OCEAN and 180 - abs(middle) > gap / 2:
+                if gap > OCEAN and 180 - abs(middle) > gap / 2:
                     self._west, self._east = middle, middle + 360
 
     def to_map(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         if self.crs is None:
-            x, y = x - self._middle[0], y - self._middle[1]
+            x, y = x - self._centre[0], y - self._centre[1]
             return 0.5 + x * self._scale, 0.5 + y * self._scale
         longitude, latitude = transformer(self.crs, DEGREES).transform(x, y)
         longitude = np.where(np.isfinite(longitude), longitude, np.nan)
@@ -82,8 +77,8 @@ class Projection:
     def to_data(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         if self.crs is None:
-            return (x - 0.5) / self._scale + self._middle[0], (
+            return (x - 0.5) / self._scale + self._centre[0], (
                 y - 0.5
-            ) / self._scale + self._middle[1]
+            ) / self._scale + self._centre[1]
         longitude, latitude = degrees(x, y)
         return transformer(DEGREES, self.crs).transform((longitude + 180) % 360 - 180, latitude)

@@ -9,9 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from spatnb.core import check_choice, check_integer
-
-from ._html import escape, number
+from ..core import check_choice, check_integer, number
 
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, YELLOW, GREY, INK = "#cc79a7", "#56b4e9", "#f0e442", "#8c959f", "#1f2328"
@@ -187,23 +185,7 @@ def category_scale(categories: Mapping[Any, str] | Sequence[Any], title: str) ->
     return Scale(title, tuple(categories.values()), "categories", np.empty(0), tuple(categories))
 
 
-def swatches(entries: Sequence[tuple[str, str]], shapes: Sequence[str] = ()) -> str:
-    """Return labelled colour patches. A shape is "box", "line", "dash" or "dot"."""
-    return "".join(
-        f'<span class="spatnb-key"><i class="{shape}" style="color:{escape(colour)}"></i>'
-        f"{escape(label)}</span>"
-        for (label, colour), shape in zip(entries, shapes or ["box"] * len(entries), strict=True)
-    )
-
-
-def legend_html(scale: Scale, extra: Sequence[tuple[str, str]] = ()) -> str:
-    """Return the legend of a scale, with further entries such as "No data"."""
-    ramp = ""
-    if scale.kind == "continuous":
-        ticks = "".join(f"<span>{escape(tick)}</span>" for tick in scale.ticks())
-        stops = ",".join(scale.colours[::2])
-        ramp = (
-            f'<span class="spatnb-ramp"><i style="background:linear-gradient(90deg,{stops})"></i>'
-            f"<span>{ticks}</span></span>"
-        )
-    return f"<b>{escape(scale.title)}</b>{ramp}{swatches([*scale.entries()[:24], *extra])}"
+def value_scale(values: Any, title: str, *, trim: float = 0.01, **colours: Any) -> Scale:
+    """Return a scale that outliers do not flatten, centred on zero if the signs differ."""
+    signed = bool(np.nanmin(values) < 0 < np.nanmax(values))
+    return numeric_scale(values, title, diverging=signed, trim=trim, **colours)

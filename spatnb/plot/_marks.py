@@ -64,6 +64,22 @@ class Points(_Located):
 
 
 @dataclass(frozen=True, eq=False)
+class Rows(Points):
+    """One dot for each row of the data, in their order. A page lets the reader select them."""
+
+    @classmethod
+    def of(cls, x: Any, y: Any, **style: Any) -> "Rows":
+        """Return dots whose size and opacity suit their number."""
+        x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        return cls(x, y, dot_size(len(x)), **{"opacity": 0.7 if len(x) < 2000 else 0.4, **style})
+
+
+def dot_size(rows: int) -> float:
+    """Return a diameter that suits a scatter of so many rows."""
+    return float(np.clip(75 / np.sqrt(max(rows, 1)), 2.5, 8))
+
+
+@dataclass(frozen=True, eq=False)
 class Line(_Located):
     """A line; NaN breaks it, so one layer can hold many."""
 
@@ -149,6 +165,21 @@ def histogram(values: Any, bins: Any = 30, **style: Any) -> Fill:
     counts, edges = np.histogram(values[np.isfinite(values)], bins)
     gap = np.diff(edges) * 0.04
     return bars(edges[:-1] + gap, edges[1:] - gap, counts, **style)
+
+
+@dataclass(frozen=True, eq=False)
+class RowBars(Layer):
+    """A histogram of one value for each row of the data. A page lets the reader select them."""
+
+    values: np.ndarray
+    edges: np.ndarray
+    key = "box"
+
+    def extent(self) -> tuple[Any, Any]:
+        return histogram(self.values, self.edges).extent()
+
+    def parts(self, frame: Frame) -> Iterator[Layer]:
+        yield histogram(self.values, self.edges, colour=self.colour, opacity=self.opacity)
 
 
 def outlines(shapes: Any, **style: Any) -> Line:
@@ -247,5 +278,5 @@ def limits_of(layers: Sequence[Layer], axis: int) -> tuple[float, float]:
     if any(isinstance(layer, Heat) for layer in layers):
         return low, high
     margin = 0.04 * (high - low) or 0.05 * abs(low) or 1.0
-    on_floor = low == 0 and axis == 1 and any(isinstance(layer, Fill) for layer in layers)
+    on_floor = low == 0 and axis == 1 and any(isinstance(layer, Fill | RowBars) for layer in layers)
     return low if on_floor else low - margin, high + margin

@@ -1,13 +1,9 @@
-"""Maps and charts in matplotlib, for downloads and for the lessons' figures.
-
-Figures are made without pyplot, so any thread can draw them and none is kept alive.
-"""
+"""Maps and charts in matplotlib."""
 
 import io
 from collections.abc import Sequence
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -18,11 +14,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
-from ._chart import Plot
-from ._layers import Fill, Frame, Heat, Layer, Line, Points, Text, legend_entries
-from ._projection import fitted
+from ._figures import Map, Plot
+from ._marks import Fill, Frame, Heat, Layer, Line, Points, Text, legend_entries
 from ._scales import INK, Scale, rgb
-from ._shading import Shading, Surface, project_layer
+from ._shading import Shading, Surface, project_layer, shading_of
 from ._shapes import Shapes
 
 _POINTS_PER_PIXEL = 0.75
@@ -42,7 +37,10 @@ def plain(text: Any) -> str:
 def panels(
     columns: int = 1, rows: int = 1, *, width: float = 9.0, height: float = 3.8
 ) -> tuple[Figure, list[Axes]]:
-    """Return a figure, sized in inches, and its axes in reading order."""
+    """Return a figure, sized in inches, and its axes in reading order.
+
+    It is made without pyplot, so any thread can draw it and it is not kept alive.
+    """
     figure = Figure(figsize=(width, height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for panel in axes:
@@ -57,15 +55,35 @@ def figure_bytes(figure: Figure, kind: str, *, dpi: int = 300) -> bytes:
     return buffer.getvalue()
 
 
+def draw(axes: Axes, figure: Plot | Map) -> None:
+    """Draw a chart or a map on matplotlib axes."""
+    if isinstance(figure, Plot):
+        _draw_plot(axes, figure)
+        return
+    shapes = figure.areas if isinstance(figure.areas, Shapes) else Shapes(figure.areas)
+    low, high = shapes.bounds.reshape(2, 2)
+    span = np.maximum(high - low, (high - low).max() / 10 or 1)
+    size = span * (1, shapes.projection.aspect)
+    x, y = np.transpose([(low + high) / 2 - 0.52 * span, (low + high) / 2 + 0.52 * span])
+    draw_view(axes, figure, shapes, Frame(tuple(x), tuple(y), *400 * size / size.max()))
+
+
 def draw_chart(axes: Axes, /, *layers: Layer, **options: Any) -> None:
-    """Draw layers on matplotlib axes. The options are those of ``Chart.draw``."""
-    _draw_plot(axes, Plot(layers, **options))
+    """Draw layers. The options are the fields of `Plot`."""
+    draw(axes, Plot(layers, **options))
 
 
-def chart_figure(plot: Plot) -> Figure:
-    figure, (axes,) = panels(width=6, height=4.2)
-    _draw_plot(axes, plot)
-    return figure
+def draw_map(
+    axes: Axes,
+    areas: Any,
+    values: Any = None,
+    scale: Scale | None = None,
+    /,
+    *layers: Layer,
+    **options: Any,
+) -> None:
+    """Draw a map. For several of the same areas, pass ``Shapes(areas)``, which is made once."""
+    draw(axes, Map(areas, values, scale, layers, **options))
 
 
 def _draw_plot(axes: Axes, plot: Plot) -> None:
@@ -80,10 +98,10 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
         axes.set_axis_off()
     handles = _handles(*legend_entries(plot.layers))
     for layer in plot.layers:
-        if isinstance(layer, Heat):
+        if isinstance(layer, Heat) and plot.legend:
             colour_bar(axes, layer.scale)
             handles += _handles(layer.scale.entries())
-    if handles:
+    if handles and plot.legend:
         axes.legend(handles=handles, fontsize=8, framealpha=0.85, edgecolor="none")
 
 
@@ -139,62 +157,16 @@ def colour_bar(axes: Axes | Sequence[Axes], scale: Scale, location: str = "right
         bar.ax.tick_params(labelsize=8)
 
 
-def draw_map(
-    axes: Axes,
-    areas: gpd.GeoDataFrame | gpd.GeoSeries | Shapes,
-    values: Any = None,
-    scale: Scale | None = None,
-    *layers: Layer,
-    title: str = "",
-    muted: Any = None,
-    muted_label: str = "Not significant",
-    legend: bool = True,
-) -> None:
-    """Draw a map as ``AreaMap`` would. ``values`` is one per row, or a function of x and y.
-
-    For several maps of the same areas, pass ``Shapes(areas)``, which is projected once.
-    """
-    shapes = areas if isinstance(areas, Shapes) else Shapes(areas)
-    shading: Shading | Surface = Shading.plain(len(shapes))
-    if scale is not None and callable(values):
-        shading = Surface(values, scale)
-    elif scale is not None:
-        shading = Shading.of(values, scale, muted, muted_label, rows=len(shapes))
-    span = np.maximum(shapes.bounds[2:] - shapes.bounds[:2], 1e-12)
-    frame = fitted(shapes.bounds, *np.maximum(400 * span / span.max(), 40))
-    projected = [project_layer(layer, shapes.projection) for layer in layers]
-    _draw_map(axes, shapes, frame, shading, projected, legend)
-    axes.set_title(plain(title), fontsize=11)
-
-
-def map_figure(
-    shapes: Shapes,
-    frame: Frame,
-    shading: Shading | Surface,
-    layers: Sequence[Layer],
-    selected: np.ndarray,
-) -> Figure:
-    figure, (axes,) = panels(width=6.5, height=6.5 * frame.height / frame.width + 1)
-    _draw_map(axes, shapes, frame, shading, layers, legend=True)
-    rings = _rings(shapes, selected[shapes.ring_rows])
-    axes.add_collection(PathCollection(rings, facecolors="none", edgecolors=INK, linewidths=0.7))
-    return figure
-
-
 def _rings(shapes: Shapes, wanted: Any = slice(None)) -> list[Path]:
     spans = np.column_stack([shapes.ring_starts[:-1], shapes.ring_starts[1:]])[wanted]
     return [Path(shapes.vertices[start:end]) for start, end in spans.tolist()]
 
 
-def _draw_map(
-    axes: Axes,
-    shapes: Shapes,
-    frame: Frame,
-    shading: Shading | Surface,
-    layers: Sequence[Layer],
-    legend: bool,
+def draw_view(
+    axes: Axes, figure: Map, shapes: Shapes, frame: Frame, outlined: np.ndarray | None = None
 ) -> None:
-    rings = _rings(shapes)
+    """Draw the part of a map that lies in a frame. ``outlined`` is true for rows to mark."""
+    shading, rings = shading_of(figure, len(shapes)), _rings(shapes)
     if isinstance(shading, Surface):
         codes = shading.grid(shapes.index_image(frame) > 0, frame, shapes.projection, 2)
         image = np.dstack([rgb(shading.scale.colours)[codes], 255 * (codes >= 0)]).astype(np.uint8)
@@ -202,19 +174,27 @@ def _draw_map(
         fills: Any = "none"
     else:
         colours = rgb(shading.colours)[shading.codes] / 255
+        if figure.highlight is not None:
+            strength = np.nan_to_num(np.asarray(figure.highlight, dtype=float)).clip(0, 1)
+            colours = 1 - (1 - colours) * (0.2 + 0.8 * strength[:, None])
         fills = np.where(shapes.holes[:, None], 1.0, colours[shapes.ring_rows])
         if len(shapes.dots):
             area = (shapes.dot_radius * 1.2) ** 2
             x, y = shapes.sites[shapes.dots].T
             axes.scatter(x, y, s=area, c=colours[shapes.dots], linewidths=0)
-    crowded = len(shapes) > 1500
-    edges = fills if crowded else "#6e7781"
+    edges = fills if len(shapes) > 1500 else "#6e7781"
     axes.add_collection(PathCollection(rings, facecolors=fills, edgecolors=edges, linewidths=0.2))
-    _draw_layers(axes, layers, frame)
-    axes.set(xlim=frame.x, ylim=frame.y, aspect="equal")
+    if outlined is not None:
+        rings = _rings(shapes, outlined[shapes.ring_rows])
+        axes.add_collection(
+            PathCollection(rings, facecolors="none", edgecolors=INK, linewidths=0.7)
+        )
+    _draw_layers(axes, [project_layer(layer, shapes.projection) for layer in figure.layers], frame)
+    axes.set(xlim=frame.x, ylim=frame.y, aspect=shapes.projection.aspect)
     axes.set_axis_off()
-    if legend:
-        _map_legend(axes, shading, layers)
+    axes.set_title(plain(figure.title), fontsize=11)
+    if figure.legend:
+        _map_legend(axes, shading, figure.layers)
 
 
 def _map_legend(axes: Axes, shading: Shading | Surface, layers: Sequence[Layer]) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 from PIL import Image, ImageDraw
 
-from spatnb.space import cut_at_meridian, geometry_of, site_points, transformer
-
-from ._layers import Frame
+from ..core import InputError
+from ..space import cut_at_meridian, geometry_of, site_points, transformer
+from ._marks import Frame
 from ._projection import Projection
 
 SHARPNESS = 2  # image pixels per screen pixel
@@ -17,16 +17,26 @@ _MAX_VERTICES = 1_000_000
 _PICK_PIXELS = 6
 
 
+def points_of(data: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:
+    """Return each row's point in the coordinates of its shape: where links and arrows attach."""
+    crs, (points, points_crs) = geometry_of(data).crs, site_points(data)
+    if crs is None or points_crs is None or points_crs == crs:
+        return points
+    return np.column_stack(transformer(points_crs, crs).transform(*points.T))
+
+
 class Shapes:
     """Polygons or points in the map's coordinates. Rows that are no polygon are drawn as dots."""
 
-    def __init__(self, data: gpd.GeoDataFrame | gpd.GeoSeries) -> None:
-        geometry = geometry_of(data)
-        points, points_crs = site_points(data)
-        if geometry.crs is not None and points_crs is not None and points_crs != geometry.crs:
-            points = np.column_stack(transformer(points_crs, geometry.crs).transform(*points.T))
+    def __init__(
+        self, data: gpd.GeoDataFrame | gpd.GeoSeries, projection: type[Projection] = Projection
+    ) -> None:
+        geometry, points = geometry_of(data), points_of(data)
         self._geometry = shapes = cut_at_meridian(geometry.to_numpy(), geometry.crs)[0]
-        self.projection = Projection(geometry.crs, shapely.bounds(shapely.get_parts(shapes)))
+        boxes = shapely.bounds(shapely.get_parts(shapes))
+        if not len(boxes := boxes[np.isfinite(boxes).all(axis=1)]):
+            raise InputError("No row has a geometry to draw. Check the file that made the data.")
+        self.projection = projection(geometry.crs, boxes)
         self.data_sites = points
         self.sites = np.column_stack(self.projection.to_map(*points.T))
         self.simplified = shapely.get_num_coordinates(shapes).sum() > _MAX_VERTICES
