@@ -21,7 +21,6 @@ from playwright.sync_api import Browser, Error, Page, sync_playwright
 
 ROOT = Path(__file__).resolve().parents[1]
 PAPER_DATA = ROOT.parent / "shared" / "data" / "downloads"
-METHODS = ("moran", "correlation", "dynamics", "smoothing", "causality", "flows")
 SECONDS = 180  # a limit for a machine under load; nothing waits this long when all is well
 SPATNB = (sys.executable, "-m", "spatnb.app")
 TOKEN = secrets.token_hex(16)

@@ -16,6 +16,7 @@ from typing import Any
 from spatnb.io import free_memory
 
 from ._pages import downloaded, needs_kernel
+from ._registry import in_order
 from ._visits import Line
 
 _QUIET_SECONDS = 8  # after a page is sent, about the time a browser takes to draw it
@@ -67,8 +68,7 @@ class Preheater:
 
     async def run(self) -> None:
         """Preheat for ever, explorers first."""
-        paths = sorted(self._notebooks.glob("*.ipynb"), key=lambda p: ("explore" not in p.name, p))
-        self._pages = [path.name for path in paths]
+        self._pages = in_order([path.name for path in self._notebooks.glob("*.ipynb")])
         skipped = set()
         while True:
             await asyncio.sleep(0.5)

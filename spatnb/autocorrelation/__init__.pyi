@@ -9,8 +9,6 @@ from ._moran import moran as moran
 
 # isort: split
 # For spatnb's other packages only.
-from ._local import NO_NEIGHBOURS as NO_NEIGHBOURS
-from ._local import NOT_SIGNIFICANT as NOT_SIGNIFICANT
 from ._local import P_COLUMNS as P_COLUMNS
 from ._moments import Moments as Moments
 from ._moments import WeightSums as WeightSums
@@ -23,3 +21,5 @@ from ._permutation import check_permutations as check_permutations
 from ._permutation import normal_p as normal_p
 from ._permutation import permuted_products as permuted_products
 from ._permutation import simulated_p as simulated_p
+from ._plot import cluster_scale as cluster_scale
+from ._plot import neighbours_mean as neighbours_mean

@@ -69,7 +69,7 @@ class GetisOrd(Result, Explorable):
         The settings.
     """
 
-    _explorer = "moran"
+    _explorer = "spatnb.widgets:MoranExplorer"
 
     statistic: float
     expected: float
@@ -118,7 +118,7 @@ class LocalGetisOrd(Result, Explorable):
         The settings.
     """
 
-    _explorer = "moran"
+    _explorer = "spatnb.widgets:MoranExplorer"
 
     table: pd.DataFrame
     column: Hashable

@@ -72,7 +72,7 @@ class Moran(Result, Explorable):
         The settings.
     """
 
-    _explorer = "moran"
+    _explorer = "spatnb.widgets:MoranExplorer"
 
     statistic: float
     expected: float
@@ -127,7 +127,7 @@ class LocalMoran(Result, Explorable):
         The settings.
     """
 
-    _explorer = "moran"
+    _explorer = "spatnb.widgets:MoranExplorer"
 
     table: pd.DataFrame
     statistic: float

@@ -44,7 +44,8 @@ def _symbol(result: Any) -> str:
     return "Moran's I" if isinstance(result, Moran | LocalMoran) else "G"
 
 
-def _cluster_scale(clusters: pd.Series) -> plot.Scale:
+def cluster_scale(clusters: pd.Series) -> plot.Scale:
+    """Return the colours of the classes of a local statistic."""
     alone = (clusters == NO_NEIGHBOURS).any()
     names = [name for name in clusters.cat.categories if alone or name != NO_NEIGHBOURS]
     return plot.category_scale({name: _COLOURS[name] for name in names}, "Cluster")
@@ -57,7 +58,7 @@ def _map(result: Local, values: Any, scale: plot.Scale) -> Map:
 @view("clusters", LocalMoran, LocalGetisOrd)
 def _clusters(result: Local) -> Map:
     """A map of the significant areas, by their kind."""
-    return _map(result, result.table["cluster"], _cluster_scale(result.table["cluster"]))
+    return _map(result, result.table["cluster"], cluster_scale(result.table["cluster"]))
 
 
 @view("scatter", LocalMoran, LocalGetisOrd)
@@ -74,7 +75,7 @@ def _scatter(result: Local, *, coloured: bool = True) -> Plot:
         arguments_of(result).get("standardise", True) and arguments_of(result)["isolates"] == "drop"
     )
     colours = np.where(
-        clusters == NOT_SIGNIFICANT, "#aab1b8", _cluster_scale(clusters).paint(clusters)
+        clusters == NOT_SIGNIFICANT, "#aab1b8", cluster_scale(clusters).paint(clusters)
     )
     look: dict[str, Any] = {"colour": plot.GREY, "dashed": True, "width": 1}
     layers = [

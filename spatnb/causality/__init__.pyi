@@ -12,4 +12,8 @@ from ._tables import stored_monte_carlo as stored_monte_carlo
 
 # isort: split
 # For spatnb's other packages only.
+from ._marks import SIDES as SIDES
+from ._marks import VERDICT_NAMES as VERDICT_NAMES
+from ._plot import arrow_words as arrow_words
+from ._plot import series_names as series_names
 from ._settings import LARGEST_M as LARGEST_M

@@ -67,7 +67,7 @@ class SpatialCausality(Result, Explorable):
         The significance level behind the verdict.
     """
 
-    _explorer = "causality"
+    _explorer = "spatnb.widgets:CausalityExplorer"
 
     x: Hashable
     y: Hashable

@@ -3,6 +3,7 @@
 import functools
 import html
 import inspect
+import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -80,15 +81,14 @@ class Result(ABC):
 class Explorable:
     """Gives ``explore`` to a result. Its estimator is `recorded`."""
 
-    _explorer: ClassVar[str]  # the key of its page
+    _explorer: ClassVar[str]  # where its class is, as "module:name"
 
     def explore(self, *more: Any, **settings: Any) -> Any:
         """Return the method's explorer, opened on the same data and settings.
 
         Keywords are further settings of that explorer.
         """
-        explorer = import_module("spatnb.app").explorer_class(self._explorer)
-        return explorer._of_result(self, *more, **settings)
+        return pkgutil.resolve_name(self._explorer)._of_result(self, *more, **settings)
 
 
 def recorded(estimator: Estimator) -> Estimator:

@@ -11,5 +11,8 @@ from ._sweep import bandwidth_sweep as bandwidth_sweep
 
 # isort: split
 # For spatnb's other packages only.
-from ._inputs import fitted_line as fitted_line
 from ._local import with_tests as with_tests
+from ._plot import line_layer as line_layer
+from ._plot import r_scale as r_scale
+from ._plot import window_on_map as window_on_map
+from ._plot import window_scatter as window_scatter

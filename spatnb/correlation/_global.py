@@ -32,7 +32,7 @@ class GlobalCorrelation(Result, Explorable):
         The rule that gave ``n_effective``: "count" if the rows could not be located.
     """
 
-    _explorer = "correlation"
+    _explorer = "spatnb.widgets:CorrelationExplorer"
 
     r: float
     t: float

@@ -61,7 +61,7 @@ class LocalCorrelation(Result, Explorable):
         The settings.
     """
 
-    _explorer = "correlation"
+    _explorer = "spatnb.widgets:CorrelationExplorer"
 
     r: pd.Series
     t: pd.Series

@@ -62,7 +62,7 @@ class NonstationarityTest(Result, Explorable):
         The settings.
     """
 
-    _explorer = "correlation"
+    _explorer = "spatnb.widgets:CorrelationExplorer"
 
     statistic: float
     p_value: float

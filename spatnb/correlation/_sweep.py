@@ -58,7 +58,7 @@ class BandwidthSweep(Result, Explorable):
         The settings.
     """
 
-    _explorer = "correlation"
+    _explorer = "spatnb.widgets:CorrelationExplorer"
 
     coefficients: pd.DataFrame
     radius: pd.Series

@@ -16,5 +16,25 @@ from ._space import moran_space as moran_space
 
 # isort: split
 # For spatnb's other packages only.
+from ._marks import OUTLOOKS as OUTLOOKS
+from ._marks import PALE as PALE
+from ._marks import arrow_layers as arrow_layers
+from ._marks import attractor_layers as attractor_layers
+from ._marks import basin_background as basin_background
+from ._marks import basin_names as basin_names
+from ._marks import basin_scale as basin_scale
+from ._marks import basin_values as basin_values
+from ._marks import curve_layers as curve_layers
+from ._marks import field_limits as field_limits
+from ._marks import mean_lines as mean_lines
+from ._marks import outlooks as outlooks
+from ._marks import path_layers as path_layers
+from ._marks import position_dots as position_dots
+from ._marks import variance_background as variance_background
 from ._origin import on_common_areas as on_common_areas
+from ._origin import space_arguments as space_arguments
+from ._plot import forecast_map as forecast_map
+from ._plot import loss_grid as loss_grid
+from ._plot import moran_space_plot as moran_space_plot
+from ._transitions import AXES as AXES
 from ._transitions import positions as positions

@@ -56,7 +56,7 @@ class VectorField(Result, Explorable):
         The cross-validation that chose the bandwidth, if one did.
     """
 
-    _explorer = "dynamics"
+    _explorer = "spatnb.widgets:DynamicsExplorer"
 
     bandwidth: float
     alpha: float

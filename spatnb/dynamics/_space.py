@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import InputError, complete_rows, count, listed, numeric_column, warn
-from ..space import bounding_boxes
+from ..space import area_names, bounding_boxes
 from ._neighbours import Groups, neighbours
 from ._origin import Origin
 
@@ -49,7 +49,7 @@ def moran_space(
             caveats.append(
                 warn(
                     f"Left out, as {column} is zero or less and has no logarithm: "
-                    f"{count(int(bad.sum()), 'row')} ({listed(data.index[bad])})."
+                    f"{count(int(bad.sum()), 'row')} ({listed(area_names(data)[bad])})."
                 )
             )
         y[keep] = np.log(y[keep])
@@ -71,7 +71,9 @@ def moran_space(
     else:
         caveats += near.caveats
     caveats += [
-        warn(f"No lag for {count(int(rows.sum()), 'area')} {why} ({listed(data.index[rows])}).")
+        warn(
+            f"No lag for {count(int(rows.sum()), 'area')} {why} ({listed(area_names(data)[rows])})."
+        )
         for why, rows in reasons.items()
         if rows.any()
     ]

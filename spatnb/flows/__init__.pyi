@@ -23,5 +23,9 @@ from ._table import flow_table as flow_table
 
 # isort: split
 # For spatnb's other packages only.
-from ._links import KINDS as KINDS
+from ._plot import MEASURES as MEASURES
+from ._plot import arrow_widths as arrow_widths
+from ._plot import flow_arrows as flow_arrows
+from ._plot import rate_map as rate_map
+from ._plot import rate_plot as rate_plot
 from ._result import TITLES as TITLES

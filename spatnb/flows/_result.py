@@ -41,7 +41,7 @@ class MigrationModel(Result, Explorable):
         The share of the variance of a flow's shock that comes from shocks to its two regions.
     """
 
-    _explorer = "flows"
+    _explorer = "spatnb.widgets:FlowExplorer"
 
     model: str
     fit: PanelGMM

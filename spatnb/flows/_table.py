@@ -39,7 +39,7 @@ class Flows(Result, Explorable):
         By period, origin and destination. NaN marks an unknown flow and a region's flow to itself.
     """
 
-    _explorer = "flows"
+    _explorer = "spatnb.widgets:FlowExplorer"
 
     regions: pd.Index
     periods: pd.Index

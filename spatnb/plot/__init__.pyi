@@ -5,6 +5,7 @@ from ._charts import normal_plot as normal_plot
 from ._charts import null_plot as null_plot
 from ._charts import period_positions as period_positions
 from ._charts import period_ticks as period_ticks
+from ._figures import Limits as Limits
 from ._figures import Map as Map
 from ._figures import Plot as Plot
 from ._figures import label_of as label_of
@@ -24,6 +25,7 @@ from ._marks import bars as bars
 from ._marks import dot_size as dot_size
 from ._marks import histogram as histogram
 from ._marks import legend_entries as legend_entries
+from ._marks import limits_of as limits_of
 from ._marks import outlines as outlines
 from ._marks import segments as segments
 from ._projection import OCEAN as OCEAN
@@ -35,7 +37,6 @@ from ._render import draw_map as draw_map
 from ._render import draw_view as draw_view
 from ._render import figure_bytes as figure_bytes
 from ._render import panels as panels
-from ._render import plain as plain
 from ._scales import BLUE as BLUE
 from ._scales import GREEN as GREEN
 from ._scales import GREY as GREY
@@ -57,9 +58,12 @@ from ._scales import value_scale as value_scale
 from ._shading import Shading as Shading
 from ._shading import Surface as Surface
 from ._shading import project_layer as project_layer
+from ._shading import shading_of as shading_of
 from ._shapes import Shapes as Shapes
 from ._shapes import points_of as points_of
 from ._views import areas_of as areas_of
+from ._views import describe as describe
 from ._views import kinds_of as kinds_of
 from ._views import plot_result as plot_result
 from ._views import view as view
+from ._views import views_of as views_of

@@ -9,11 +9,14 @@ from ._thin_plate import thin_plate as thin_plate
 
 # isort: split
 # For spatnb's other packages only.
+from ._arranged import Arranged as Arranged
 from ._domain import read_polygons as read_polygons
 from ._observations import holds_dates as holds_dates
-from ._observations import time_column as time_column
-from ._observations import time_values as time_values
-from ._places import row_points as row_points
 from ._places import shapes_of as shapes_of
+from ._plot import knot_layers as knot_layers
+from ._plot import surface_map as surface_map
+from ._plot import trend_plot as trend_plot
 from ._raster import Raster as Raster
-from ._report import effects_sentence as effects_sentence
+from ._sites import PanelSites as PanelSites
+from ._sites import period_stops as period_stops
+from ._sites import period_text as period_text

@@ -86,7 +86,7 @@ class SurfaceFit(Result, Explorable):
         The polygons of the boundary.
     """
 
-    _explorer = "smoothing"
+    _explorer = "spatnb.widgets:SmoothingExplorer"
 
     method: str
     family: str

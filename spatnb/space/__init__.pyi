@@ -27,6 +27,7 @@ from ._neighbours import area_names as area_names
 from ._neighbours import build_weights as build_weights
 from ._neighbours import connecting_distance as connecting_distance
 from ._neighbours import link_matrix as link_matrix
+from ._neighbours import name_column as name_column
 from ._neighbours import row_standardised as row_standardised
 from ._overlaps import overlap_caveats as overlap_caveats
 from ._sites import Sites as Sites

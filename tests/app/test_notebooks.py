@@ -6,9 +6,10 @@ import sys
 import nbformat
 import pytest
 
+from spatnb.app import METHODS
 from spatnb.app._files import EXECUTOR_SETTINGS
 from spatnb.app._pages import shared_cell
-from tools._browser import METHODS, ROOT, pages
+from tools._browser import ROOT, pages
 
 FOLDER = ROOT / "notebooks"
 FORBID_THE_NETWORK = """import sys

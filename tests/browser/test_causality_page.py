@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import spatnb
-from spatnb.core._results import format_p
+from spatnb.core import format_p
 from tests.browser import actions, uploads
 from tools._browser import sideways_overflow
 
@@ -72,14 +72,14 @@ def test_offline_simulations_and_own_files(open_page, tmp_path):
 
     actions.choose_data(page, "Simulated: x acts on y at the same site only")
     expect(sentence).to_contain_text("In 800 areas")
-    actions.choose(page, "resamples", "99")
+    actions.choose(page, "simulations", "99")
     actions.press(page, "Check the verdict")
     expect(page.locator(".spatnb-headline")).to_contain_text("so do not rely on it")
     actions.chart(page, "Verdicts on 100 simulated pairs")
     actions.chart(page, "Directions on 100 simulated pairs")
 
     actions.open_tab(page, "Lab")
-    actions.choose(page, "lab_replications", "5000")
+    actions.choose(page, "lab_simulations", "5000")
     actions.press(page, "Run the cell")
     expect(page.get_by_text(re.compile(r"^Running\. In [\d,]+ simulated"))).to_be_visible()
     page.locator("button:visible", has_text="Cancel").click()
@@ -100,7 +100,7 @@ def test_offline_simulations_and_own_files(open_page, tmp_path):
     uploads.use_data(page)
     with pytest.warns(spatnb.DataWarning):
         expected = spatnb.spatial_causality(
-            areas.join(values), "Quote <b>", "Zuzüge", resamples=99, seed=0
+            areas.join(values), "Quote <b>", "Zuzüge", simulations=99, seed=0
         )
     expect(sentence).to_have_text(expected.summary())
     saved = spatnb.read_table(uploads.download(page, "CSV", tmp_path), index="fips")

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 import spatnb
-from spatnb.widgets.kit._address import linked_rows
+from spatnb.widgets.kit.explorer._address import linked_rows
 from tests.browser import actions, uploads
 from tools._browser import read_to_the_end, sideways_overflow
 

@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from spatnb.app import METHODS
 from tests.browser import actions
 from tools import _browser
 
@@ -20,7 +21,7 @@ def test_page(name, new_page, servers):
 
     assert actions.errors(page).all_inner_texts() == []
     assert page.locator("mjx-merror").all_inner_texts() == []
-    if name in _browser.METHODS:
+    if name in METHODS:
         expect(page.locator("mjx-container").first).to_be_attached()
     prose = page.locator(".jp-MarkdownOutput, .jp-RenderedMarkdown").all_inner_texts()
     assert [text for text in prose if "$$" in text or "\\frac" in text] == []

@@ -19,7 +19,7 @@ def reading(page):
 
 def summary(table, period, distances, distance):
     nm, links = np.log(table.ratio(period)), flows.flow_links(distances, distance=distance)
-    return f"{period}: {flows.flow_moran(nm, links, permutations=499, seed=1).summary()}"
+    return f"{period}: {flows.flow_moran(nm, links, simulations=499, seed=1).summary()}"
 
 
 def test_the_real_flows_from_map_to_models(open_page, paper_data):
@@ -40,7 +40,7 @@ def test_the_real_flows_from_map_to_models(open_page, paper_data):
     expect(reading(page)).to_contain_text("destination neighbours average")
 
     actions.slide(page, "period", 1.0)
-    actions.type_value(page, "distance", 400)
+    actions.type_value(page, "threshold", 400_000)
     expect(sentence).to_have_text(summary(table, 2021, data.distances, 400))
     actions.open_tab(page, "The filter's distance")
     expect(page.get_by_text("The local G values are largest at")).to_be_visible()
@@ -91,7 +91,7 @@ def test_offline_then_untidy_files_give_the_result_of_the_python_call(open_page,
     )
     uploads.pick(page, {"Flow": "déménagés", "Explanatory variables": ["income"]})
     uploads.use_data(page)
-    actions.type_value(page, "distance", 150)
+    actions.type_value(page, "threshold", 150_000)
     expect(actions.sentence(page)).to_have_text(summary(table, 2000, km, 150))
     nm = np.log(table.ratio(2000))
     for kind in ("CSV", "GeoPackage"):

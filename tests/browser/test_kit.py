@@ -7,6 +7,7 @@ from tools import _browser
 PAGE = """
 import time
 import geopandas, ipywidgets, shapely
+from spatnb import plot
 from spatnb.widgets import kit
 
 selection, note, worker = kit.Selection(), kit.Note("rows []"), kit.Worker()
@@ -14,9 +15,10 @@ selection.listen(lambda: note.say(f"rows {selection.rows.tolist()}"))
 boxes = [shapely.box(i, 0, i + 1, 1) for i in range(3)]
 area_map = kit.AreaMap(selection, height=260)
 area_map.set_areas(geopandas.GeoSeries(boxes, crs=4326), names=["<b>A</b>", "B", "C"])
-area_map.show([1, 2, 3], kit.numeric_scale([1, 3], "Value"))
-scatter = kit.Scatter(selection, "Three dots")
-scatter.show([1, 2, 3], [1, 2, 3], x_limits=(0, 4), y_limits=(0, 4))
+area_map.draw(plot.Map(None, [1, 2, 3], plot.numeric_scale([1, 3], "Value")))
+scatter = kit.LinkedChart(selection)
+dots = lambda x, **more: plot.Plot([plot.Rows.of(x, x)], "Three dots", **more)
+scatter.draw(dots([1, 2, 3], x_limits=(0, 4), y_limits=(0, 4)))
 
 def endless(progress):
     while True:
@@ -27,7 +29,7 @@ start = ipywidgets.Button(description="Start")
 start.on_click(lambda _: worker.submit(endless, print))
 many = ipywidgets.Button(description="More dots")
 counts = iter([700, 800, 900])
-many.on_click(lambda _: scatter.show(*[[i**0.5 for i in range(next(counts))]] * 2))
+many.on_click(lambda _: scatter.draw(dots([i**0.5 for i in range(next(counts))])))
 tabs = ipywidgets.Tab([area_map, scatter], titles=["Map", "Chart"])
 kit.styled(ipywidgets.VBox([kit.stylesheet(), note, start, many, worker, tabs]), "spatnb")
 """

@@ -16,7 +16,7 @@ def test_italy(open_page):
     def reading(*rule, **options):
         weights = spatnb.spatial_weights(italy, *rule, **options)
         return (
-            f"I = {spatnb.moran(italy, 'growth_2001_2021', weights, permutations=0).statistic:.3f}"
+            f"I = {spatnb.moran(italy, 'growth_2001_2021', weights, simulations=0).statistic:.3f}"
         )
 
     page = open_page("explore_moran")

@@ -5,9 +5,10 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
 
+from spatnb.app import METHODS
 from tests.browser import actions
 from tools import _browser
-from tools._browser import METHODS, sideways_overflow, wait_for_page, wait_until, write_notebook
+from tools._browser import sideways_overflow, wait_for_page, wait_until, write_notebook
 
 COUNTER = """import ipywidgets
 button = ipywidgets.Button(description="Pressed 0")

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 import spatnb
-from spatnb.widgets.kit import number
+from spatnb.core import number
 from tests.browser import actions, uploads
 from tools._browser import sideways_overflow
 

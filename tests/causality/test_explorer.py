@@ -10,9 +10,10 @@ from spatnb.causality import monte_carlo, simulate_pair
 from spatnb.widgets import CausalityExplorer
 from spatnb.widgets._causality import _limits
 from spatnb.widgets._causality._maps import STAGES
+from tests.pages import control, figure, headline, open_tab, press, run_code, words
 
 PAIR = simulate_pair("linear", n=320, rho_y=0.5, theta="summed", seed=2).rename(index="s{}".format)
-QUICK = {"resamples": 39, "seed": 3}
+QUICK = {"simulations": 39, "seed": 3}
 
 
 @pytest.fixture
@@ -20,22 +21,16 @@ def explorer():
     return CausalityExplorer(PAIR, **QUICK)
 
 
-def run_code(explorer):
-    names = {"data": explorer.data}
-    exec(explorer.code, names)
-    return names
-
-
 def test_settings_reach_the_test_and_the_code_repeats_it(explorer):
-    assert "points from x to y" in explorer._headline.value
-    assert "the direction is x → y" in explorer._headline.value
-    assert "spatnb-caveats" not in explorer._headline.value
-    assert explorer._rule.table.value.count("✓ yes") == len(explorer.result.checks())
-    assert (explorer._controls["m"].value, explorer._controls["blocks"].value) == (4, 8)
-    explorer.m, explorer.blocks, explorer.level = 3, 6, 0.1
+    assert "points from x to y" in headline(explorer)
+    assert "the direction is x → y" in headline(explorer)
+    assert "spatnb-caveats" not in headline(explorer)
+    assert words(explorer).count("✓ yes") == len(explorer.result.checks())
+    assert (control(explorer, "m").value, control(explorer, "blocks").value) == (4, 8)
+    explorer.m, explorer.blocks, explorer.significance = 3, 6, 0.1
     expected = spatnb.spatial_causality(PAIR, "x", "y", m=3, blocks=6, **QUICK)
     assert explorer.result.null.equals(expected.null)
-    assert run_code(explorer)["result"].null.equals(expected.null)
+    assert run_code(explorer, data=explorer.data)["result"].null.equals(expected.null)
     table = explorer.to_frame()
     assert table["symbol_lag_y"].equals(expected.to_frame()["symbol_lag_y"].astype("int64"))
     assert (table["p_yx"] == expected.p_yx).all()
@@ -44,20 +39,20 @@ def test_settings_reach_the_test_and_the_code_repeats_it(explorer):
 
 def test_the_counties_open_without_a_yellow_box():
     explorer = CausalityExplorer(dataset="counties")
-    assert "the direction is unknown: neither one-way model" in explorer._headline.value
-    assert "spatnb-caveats" not in explorer._headline.value
-    assert explorer._rule.table.value.count("✗") == 1
+    assert "the direction is unknown: neither one-way model" in headline(explorer)
+    assert "spatnb-caveats" not in headline(explorer)
+    assert words(explorer).count("✗") == 1
 
 
 def test_every_stage_draws_another_map(explorer):
     pictures = set()
     for stage in STAGES:
         explorer.stage = stage
-        pictures.add(explorer._maps.of["y"]._images[0].url)
-    explorer._next_resample()
-    pictures.add(explorer._maps.of["y"]._images[0].url)
+        pictures.add(figure(explorer, "Map of y")._images[0].url)
+    press(explorer, "Show a resample")
+    pictures.add(figure(explorer, "Map of y")._images[0].url)
     assert (len(pictures), explorer.error) == (len(STAGES) + 1, "")
-    assert "Resample 2 of 39" in explorer._maps.caption.value
+    assert "Resample 2 of 39" in words(explorer)
 
 
 def test_a_selected_area_explains_its_symbol(explorer):
@@ -65,20 +60,20 @@ def test_a_selected_area_explains_its_symbol(explorer):
     explorer.selection = ["s17"]
     symbols = before.to_frame().loc["s17"]
     assert explorer.result is before
-    assert explorer._area.charts["y"].plot.title == f"Symbol of y: {symbols['symbol_y']:.0f}"
-    assert all(name in explorer._area._table.value for name in before.surrounding(17).index)
+    assert f"Symbol of y: {symbols['symbol_y']:.0f}" in words(explorer)
+    assert all(name in words(explorer) for name in before.surrounding(17).index)
     explorer.stage = "lags"
-    assert explorer._area.charts["x"].plot.title.endswith(f"x: {symbols['symbol_lag_x']:.0f}")
+    assert f"Symbol of lag of x: {symbols['symbol_lag_x']:.0f}" in words(explorer)
 
 
 def test_a_cell_of_the_joint_table_finds_its_areas(explorer):
     explorer.direction = "y->x"
-    explorer._joint._click(3 * 4 + 2, 1)
+    figure(explorer, "Joint table")._clicked(3 * 4 + 2, 1)
     wanted = "symbol_lag_x == 3 and symbol_lag_y == 2 and symbol_x == 1"
     expected = explorer.result.to_frame().eval(wanted)
     assert expected.any()
-    np.testing.assert_array_equal(explorer._maps.of["x"]._strength, expected)
-    assert explorer._joint._hover(14, 1).startswith(f"Areas: {expected.sum()}\n")
+    np.testing.assert_array_equal(figure(explorer, "Map of x")._strength, expected)
+    assert figure(explorer, "Joint table")._hovered(14, 1).startswith(f"Areas: {expected.sum()}\n")
 
 
 def test_a_region_is_tested_alone_and_the_whole_map_gets_its_settings_back(explorer):
@@ -87,21 +82,21 @@ def test_a_region_is_tested_alone_and_the_whole_map_gets_its_settings_back(explo
     explorer.selection = west.index
     expected = spatnb.spatial_causality(west, "x", "y", **QUICK)
     assert explorer.result.null.equals(expected.null)
-    assert run_code(explorer)["result"].null.equals(expected.null)
+    assert run_code(explorer, data=explorer.data)["result"].null.equals(expected.null)
     assert explorer.to_frame()["p_xy"].dropna().index.equals(west.index)
-    legend = explorer._maps.of["x"]._legend.value
+    legend = figure(explorer, "Map of x")._legend.value
     assert "Outside the region" in legend
     assert "No data" not in legend
     for stage in STAGES:
         explorer.stage = stage
     assert explorer.error == ""
     explorer.selection = [PAIR.index.difference(west.index)[0]]
-    assert "is not part of this test" in explorer._area.note.value
+    assert "is not part of this test" in words(explorer)
     explorer.selection = []
     assert (explorer.result.n, explorer.result.m) == (320, 5)
     explorer.selection = PAIR.index[:5]
     assert explorer.result.n == 320
-    assert "Only 5 areas" in explorer._maps.caption.value
+    assert "Only 5 areas" in words(explorer)
 
 
 def test_a_failure_keeps_the_last_result(explorer):
@@ -116,26 +111,27 @@ def test_a_failure_keeps_the_last_result(explorer):
 
 
 def test_the_check_joins_the_caveats_until_the_result_changes(explorer):
-    explorer.check_replications = 20
+    explorer.check_simulations = 20
     explorer.check_map()
-    assert "Checked on this map: 20 similar pairs" in explorer._headline.value
-    assert run_code(explorer)["check"].likeness.equals(explorer.map_check.likeness)
+    assert "Checked on this map: 20 similar pairs" in headline(explorer)
+    assert run_code(explorer, data=explorer.data)["check"].likeness.equals(
+        explorer.map_check.likeness
+    )
     explorer.seed = 4
     assert explorer.map_check is None
-    assert "Checked" not in explorer._headline.value
+    assert "Checked" not in headline(explorer)
     assert "check_map" not in explorer.code
 
 
 def test_the_lab_runs_a_cell_of_the_paper(explorer):
-    explorer.lab_rho_y, explorer.lab_replications = 0.1 * 7, 20
+    explorer.lab_rho_y, explorer.lab_simulations = 0.1 * 7, 20
+    open_tab(explorer, "Lab")
     explorer.run_lab()
-    expected = monte_carlo(n=320, rho_y=0.7, replications=20, **QUICK)
+    expected = monte_carlo(n=320, rho_y=0.7, simulations=20, test_simulations=39, seed=3)
     assert explorer.lab_result.verdicts.equals(expected.verdicts)
-    assert run_code(explorer)["lab"].verdicts.equals(expected.verdicts)
-    assert "the paper prints 92.0%" in explorer._lab.note.value
-    assert (
-        f"x → y in {explorer.lab_result.direction_percent['x->y']:.1f}%" in explorer._lab.note.value
-    )
+    assert run_code(explorer, data=explorer.data)["lab"].verdicts.equals(expected.verdicts)
+    assert "the paper prints 92.0%" in words(explorer)
+    assert f"x → y in {explorer.lab_result.direction_percent['x->y']:.1f}%" in words(explorer)
 
 
 def test_gaps_odd_names_and_repeated_labels():
@@ -146,8 +142,8 @@ def test_gaps_odd_names_and_repeated_labels():
         explorer.stage = stage
     explorer._selected.set([6])
     assert explorer.error == ""
-    assert "1 row is left out" in explorer._headline.value
-    assert "<b>" not in explorer._headline.value + explorer._area.note.value
+    assert "1 row is left out" in headline(explorer)
+    assert "<b>$x" not in words(explorer)
     assert pd.isna(explorer.to_frame()["p_xy"]).tolist() == [row == 5 for row in range(320)]
 
 
@@ -180,17 +176,22 @@ def test_the_papers_counties_open_with_its_settings_and_follow_the_period(paper_
     explorer = CausalityExplorer(period="2004-06", **QUICK)
     result = explorer.result
     assert (result.x, result.m, result.blocks) == ("unemployment_2004_2006", 9, 42)
-    assert "spatnb-caveats" not in explorer._headline.value
-    assert run_code(explorer)["result"].null.equals(result.null)
+    assert "spatnb-caveats" not in headline(explorer)
+    assert run_code(explorer, data=explorer.data)["result"].null.equals(result.null)
     assert explorer.to_frame().loc["01001", "name"] == "Autauga, AL"
 
 
 def test_a_large_map_gets_a_lower_m_and_is_checked_by_region(monkeypatch):
     monkeypatch.setattr(_limits, "_MOST_SURROUNDED", 3 * len(PAIR))
     monkeypatch.setattr(_limits, "_MOST_CHECKED", 200)
-    explorer = CausalityExplorer(PAIR, check_replications=2, **QUICK)
-    assert explorer.result.m == run_code(explorer)["result"].m == explorer._controls["m"].max == 3
-    assert "For the usual m = 4" in explorer._headline.value
+    explorer = CausalityExplorer(PAIR, check_simulations=2, **QUICK)
+    assert (
+        explorer.result.m
+        == run_code(explorer, data=explorer.data)["result"].m
+        == control(explorer, "m").max
+        == 3
+    )
+    assert "For the usual m = 4" in headline(explorer)
     explorer.check_map()
     assert "checks up to 200 areas" in explorer.error
     assert explorer.map_check is None

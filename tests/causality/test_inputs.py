@@ -32,7 +32,7 @@ def run(data=PAIR, x="x", y="y", **options):
         ({"m": 41}, "from 2 to 40"),
         ({"m": 1}, "at least 2"),
         ({"m": 3.5}, "whole number"),
-        ({"resamples": 0}, "resamples=0"),
+        ({"simulations": 0}, "simulations=0"),
         ({"level": 5}, "below 1"),
         ({"seed": -1}, "seed=-1"),
         ({"p_value": "exact"}, "'inclusive', 'paper'"),
@@ -106,7 +106,7 @@ def test_names_stay_text():
         ({"r2": 0.1}, "above 0.2"),
         ({"theta": "squared"}, "'summed'"),
         ({"n": 20, "blocks": 30}, "more blocks"),
-        ({"replications": 0}, "replications=0"),
+        ({"simulations": 0}, "simulations=0"),
     ],
 )
 def test_simulation_refusals(options, message):

@@ -62,7 +62,7 @@ def test_an_incomplete_row_is_left_out_counted_and_returned_empty(kernel):
 def test_every_function_has_the_same_rule_for_missing_values(function):
     data = scattered(60).astype({"v": "Float64"})
     data.loc[5, "v"] = pd.NA
-    options = {"seed": 0, "permutations": 19} if function is nonstationarity_test else {}
+    options = {"seed": 0, "simulations": 19} if function is nonstationarity_test else {}
     with pytest.warns(DataWarning, match="1 row is left out"):
         found = function(data, "u", "v", **options)
     assert "1 row is left out" in found.caveats[0]
@@ -95,12 +95,12 @@ def test_simulations_survive_piles_and_constant_windows(null):
     data = scattered(400)
     data.loc[100:, "geometry"] = data.geometry[100]
     data["u"] = data["u"] > 1
-    test = nonstationarity_test(data, "u", "v", bandwidth=8, null=null, permutations=19, seed=0)
+    test = nonstationarity_test(data, "u", "v", bandwidth=8, null=null, simulations=19, seed=0)
     assert np.isfinite([test.statistic, *test.simulated]).all()
     left_out = 19 - len(test.simulated)
     assert (f"{left_out} of the 19 simulations" in " ".join(test.caveats)) == (left_out > 0)
     assert test.p_value == (1 + (test.simulated >= test.statistic).sum()) / (20 - left_out)
-    found = local_correlation(data, "u", "v", bandwidth=8, df="simulated", permutations=50, seed=0)
+    found = local_correlation(data, "u", "v", bandwidth=8, df="simulated", simulations=50, seed=0)
     assert found.n_effective[found.r.notna()].between(2, 100).all()
 
 
@@ -139,7 +139,7 @@ def test_a_column_against_itself_is_one_and_does_not_vary():
     data = grid(8)
     with pytest.warns(DataWarning, match="Both variables are u"):
         found = local_correlation(data, "u", "u", bandwidth=10)
-        test = nonstationarity_test(data, "u", "u", permutations=19)
+        test = nonstationarity_test(data, "u", "u", simulations=19)
     assert_allclose(found.r, 1)
     assert (found.p < 1e-3).all()
     assert "Both variables are u" in found.caveats[0]
@@ -150,7 +150,7 @@ def test_windows_without_a_test_are_not_counted_as_tested():
     found = local_correlation(grid(8), "u", "v", bandwidth=0.2, adaptive=False, kernel="gaussian")
     assert found.r.notna().all() and found.p.isna().all()
     assert found.summary().endswith("No window can be tested.")
-    with pytest.raises(InputError, match="level='5%'"):
+    with pytest.raises(InputError, match="significance='5%'"):
         found.significant("5%")
 
 
@@ -168,7 +168,7 @@ def test_windows_without_a_test_are_not_counted_as_tested():
         ({"adaptive": "no"}, "adaptive='no'"),
         ({"kernel": "normal"}, "'bisquare'"),
         ({"method": "kendall"}, "'spearman'"),
-        ({"permutations": 0}, "permutations=0"),
+        ({"simulations": 0}, "simulations=0"),
         ({"seed": -1}, "seed=-1"),
     ],
 )
@@ -208,9 +208,9 @@ def test_bad_columns_are_refused(function, spoil, message):
         (lambda d: bandwidth_sweep(d, "u", "v", bandwidths=[61]), "than the 60"),
         (lambda d: bandwidth_sweep(d, "u", "v", sample="all"), "'auto'"),
         (lambda d: nonstationarity_test(d, "u", "v", null="none"), "'random'"),
-        (lambda d: nonstationarity_test(d, "u", "v", permutations=[range(60)]), 'null="random"'),
+        (lambda d: nonstationarity_test(d, "u", "v", simulations=[range(60)]), 'null="random"'),
         (
-            lambda d: nonstationarity_test(d, "u", "v", null="random", permutations=[range(1, 61)]),
+            lambda d: nonstationarity_test(d, "u", "v", null="random", simulations=[range(1, 61)]),
             "each of 0 to 59 once",
         ),
     ],

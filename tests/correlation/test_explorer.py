@@ -1,5 +1,6 @@
 """The explorer as a Python object. Outside a kernel its background work runs at once."""
 
+from functools import wraps
 from html import escape
 
 import numpy as np
@@ -10,12 +11,15 @@ from pandas.testing import assert_frame_equal
 import spatnb
 from spatnb import InputError, datasets
 from spatnb.correlation._local import with_tests
-from spatnb.widgets import CorrelationExplorer, kit
-from spatnb.widgets._correlation import _explorer
+from spatnb.plot import figure_bytes
+from spatnb.widgets import CorrelationExplorer
+from spatnb.widgets._correlation import _calls
 from spatnb.widgets._correlation._data import DATASETS
 from tests.correlation.maps import scattered
+from tests.pages import control, figure, headline, layer, press, run_code, words
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
+TEST_FIGURES = {"random": "Paper's test", "autocorrelated": "Test with autocorrelation"}
 
 
 @pytest.fixture
@@ -25,19 +29,10 @@ def explorer():
     return explorer
 
 
-def run(code, **names):
-    exec(code, names)
-    return names
-
-
-def labelled(chart, label):
-    return next(layer for layer in chart.plot.layers if layer.label.startswith(label))
-
-
 def test_it_opens_on_georgia_offline(explorer):
     expected = spatnb.local_correlation(datasets.georgia(), "PctFB", "PctPov")
     assert_frame_equal(explorer.result.to_frame(), expected.to_frame())
-    assert "Born abroad (%)" in explorer._headline.value
+    assert "Born abroad (%)" in headline(explorer)
     assert explorer.result.caveats == ()
     assert explorer.error == ""
 
@@ -50,25 +45,27 @@ def test_it_opens_on_greece_once_downloaded(paper_data):
 
 @pytest.mark.parametrize("entry", DATASETS[2:], ids=lambda entry: entry.key)
 def test_each_data_set_equals_its_code_and_has_its_variables(entry):
-    data = run(entry.code, spatnb=spatnb)["data"]
+    exec(entry.code, names := {"spatnb": spatnb})
+    data = names["data"]
     columns = [entry.settings["x"], entry.settings["y"]]
     assert_frame_equal(entry.load()[columns], data[columns])
 
 
 def test_the_code_gives_everything_on_screen(explorer):
     explorer.x, explorer.kernel, explorer.method = "PctBach", "gaussian", "spearman"
-    explorer.df, explorer.seed, explorer.bandwidth, explorer.permutations = "simulated", 7, 20.4, 99
+    explorer.df, explorer.seed, explorer.bandwidth, explorer.simulations = "simulated", 7, 20.4, 99
     explorer.run_tests()
-    names = run(explorer.code)
+    names = run_code(explorer)
     assert names["result"].bandwidth == 20
     assert_frame_equal(names["result"].to_frame(), explorer.result.to_frame())
-    assert_frame_equal(names["sweep"].to_frame(), explorer._sweep_tab._table)
+    medians = layer(figure(explorer, "Bandwidths"), "Median").y
+    assert_array_equal(names["sweep"].to_frame()["median"], medians)
     assert list(explorer.tests) == ["random", "autocorrelated"]
     for null, test in explorer.tests.items():
         assert_array_equal(names[f"{null}_test"].simulated, test.simulated)
-        assert labelled(explorer._tests_tab.charts[null], "Observed").x == test.statistic
+        assert layer(figure(explorer, TEST_FIGURES[null]), "Observed").x == test.statistic
 
-    explorer.level = 0.01
+    explorer.significance = 0.01
     assert explorer.tests
     explorer.bandwidth = 30
     assert explorer.tests == {}
@@ -76,70 +73,74 @@ def test_the_code_gives_everything_on_screen(explorer):
 
 
 def test_the_exponential_null_stays_within_reach(explorer):
-    explorer.null, explorer.permutations = "autocorrelated", 99
+    explorer.null, explorer.simulations = "autocorrelated", 99
     explorer.run_tests()
     assert explorer.tests["autocorrelated"].null == "autocorrelated"
-    assert run(explorer.code)["autocorrelated_test"].null == "autocorrelated"
+    assert run_code(explorer)["autocorrelated_test"].null == "autocorrelated"
 
 
 def test_the_slider_draws_r_before_it_tests(explorer, monkeypatch):
-    seen, before = [], explorer._histogram.plot
+    seen, before = [], figure(explorer, "Histogram").plot
 
     def watched(*args, **options):
-        seen.append((explorer._headline.value, explorer._histogram.plot is not before))
+        seen.append((headline(explorer), figure(explorer, "Histogram").plot is not before))
         return with_tests(*args, **options)
 
-    monkeypatch.setattr(_explorer, "with_tests", watched)
+    monkeypatch.setattr(_calls, "with_tests", watched)
     explorer.selection, explorer.bandwidth = ["13121"], 30
     expected = spatnb.local_correlation(explorer.data, "PctFB", "PctPov", bandwidth=30)
     ((sentence, drawn),) = seen
     assert drawn and "windows of 30 areas" in sentence and "Testing" in sentence
-    assert escape(expected.summary()) in explorer._headline.value
-    assert "before correction" in explorer._reading.value
+    assert escape(expected.summary()) in headline(explorer)
+    assert "before correction" in words(explorer)
     assert_frame_equal(explorer.result.to_frame(), expected.to_frame())
 
 
 def test_cancelled_tests_leave_result_export_and_code_in_step_with_the_map(explorer, monkeypatch):
     def cancelled(*args, **options):
-        raise spatnb.Cancelled("Cancelled.")
+        if not tries.append(options) and len(tries) == 1:
+            raise spatnb.Cancelled("Cancelled.")
+        return with_tests(*args, **options)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(_explorer, "with_tests", cancelled)
-        explorer.bandwidth = 30
-    assert "has not been tested" in explorer._headline.value
-    expected = run(explorer.code)["result"]
+    tries = []
+    monkeypatch.setattr(_calls, "with_tests", cancelled)
+    explorer.bandwidth = 30
+    assert "has not been tested" in headline(explorer)
+    expected = run_code(explorer)["result"]
     assert expected.bandwidth == 30
     assert_frame_equal(explorer.result.to_frame(), expected.to_frame())
     assert_array_equal(explorer.to_frame()["p"], expected.p)
     explorer.view = "significance"
-    assert f"leaves {expected.significant().sum()} in colour" in explorer._map._legend.value
+    assert (
+        f"leaves {expected.significant().sum()} in colour" in figure(explorer, "Map")._legend.value
+    )
 
 
 def test_an_area_shows_its_window_and_a_region_its_own_correlation(explorer):
     explorer.selection = ["13121"]
     result, data = explorer.result, explorer.data
-    assert_array_equal(explorer._map._strength, result.window("13121"))
-    assert len(explorer._map._layers[0].x) == (result.window("13121") > 0.01).sum()
-    line = labelled(explorer._scatter, "Its line")
+    assert_array_equal(figure(explorer, "Map")._strength, result.window("13121"))
+    assert len(figure(explorer, "Map")._layers[0].x) == (result.window("13121") > 0.01).sum()
+    line = layer(figure(explorer, "Scatter plot"), "Its line")
     assert_allclose([line.y, line.slope], result.line("13121"))
-    assert f"Around Fulton, r = {result.r['13121']:.2f}" in explorer._reading.value
+    assert f"Around Fulton, r = {result.r['13121']:.2f}" in words(explorer)
 
     north = data[data["site"].y > 3.75e6]
     explorer.selection = north.index
     r = north["PctFB"].corr(north["PctPov"])
-    assert f"In the {len(north)} selected areas, r = {r:.2f}" in explorer._reading.value
-    assert explorer._map._strength is None
+    assert f"In the {len(north)} selected areas, r = {r:.2f}" in words(explorer)
+    assert figure(explorer, "Map")._strength is None
     explorer.selection = north.index[:2]
-    assert "no correlation of their own" in explorer._reading.value
+    assert "no correlation of their own" in words(explorer)
     assert explorer.error == ""
 
 
 def test_the_significance_filter_counts_what_is_left(explorer):
-    explorer.view, explorer.correction, explorer.level = "significance", "none", 0.01
+    explorer.view, explorer.correction, explorer.significance = "significance", "none", 0.01
     left = (explorer.result.p < 0.01).sum()
     assert left > 0
-    assert f"in {left} of 159 areas" in explorer._headline.value
-    assert f"leaves {left} in colour" in explorer._map._legend.value
+    assert f"in {left} of 159 areas" in headline(explorer)
+    assert f"leaves {left} in colour" in figure(explorer, "Map")._legend.value
     table = explorer.to_frame()
     assert table["significant"].sum() == left
     assert list(table)[:4] == ["name", "PctFB", "PctPov", "r"]
@@ -151,9 +152,9 @@ def test_every_view_and_colour_scheme_draws(explorer):
         explorer.view = view
         for scheme in ("quantiles", "equalinterval", "continuous"):
             explorer.scheme = scheme
-            assert title in explorer._map._legend.value
+            assert title in figure(explorer, "Map")._legend.value
     explorer.selection = ["13121"]
-    assert kit.figure_bytes(explorer._scatter.figure(), "svg").startswith(b"<?xml")
+    assert figure_bytes(figure(explorer, "Scatter plot").figure(), "svg").startswith(b"<?xml")
     assert explorer.error == ""
 
 
@@ -161,10 +162,10 @@ def test_a_click_on_the_box_plots_sets_an_adaptive_bandwidth(explorer):
     explorer.adaptive = False
     assert explorer.result.bandwidth > 10_000
     assert explorer.result.r.notna().all()
-    explorer._sweep_tab._clicked(79.7, 0)
+    figure(explorer, "Bandwidths")._clicked(79.7, 0)
     assert (explorer.result.bandwidth, explorer.result.adaptive) == (80, True)
-    assert labelled(explorer._sweep_tab.chart, "On the map").x == 80
-    assert explorer._controls["bandwidth"].value == pytest.approx(80)
+    assert layer(figure(explorer, "Bandwidths"), "On the map").x == 80
+    assert control(explorer, "bandwidth").value == pytest.approx(80)
 
 
 @pytest.mark.parametrize(("scale", "typed"), [(1, 123_456.0), (1e-6, 0.12345)])
@@ -172,7 +173,7 @@ def test_a_fixed_bandwidth_is_the_number_beside_its_slider(scale, typed):
     data = datasets.georgia().drop(columns="site").set_crs(None, allow_override=True)
     data = data.set_geometry(data.scale(scale, scale, origin=(0, 0)))
     explorer = CorrelationExplorer(data, adaptive=False)
-    slider = explorer._controls["bandwidth"]
+    slider = control(explorer, "bandwidth")
     slider.value = typed
     assert explorer.result.bandwidth == typed
     slider.value = typed / 1.0123  # as when dragged
@@ -201,15 +202,15 @@ def test_untidy_data():
     data = scattered(40).rename(columns={"u": "<b>u", "v": "p"}).rename(index={1: 0})
     data.iloc[5, 0] = np.nan
     explorer = CorrelationExplorer(data, x="<b>u", y="p")
-    assert "1 row is left out" in explorer._headline.value
-    assert "<b>u" not in explorer._headline.value
-    slider = explorer._controls["bandwidth"]
+    assert "1 row is left out" in headline(explorer)
+    assert "<b>u" not in headline(explorer)
+    slider = control(explorer, "bandwidth")
     slider.value = 10**slider.max
     assert explorer.result.bandwidth == 39
     explorer._selected.set([5])
-    assert "no local correlation: missing value" in explorer._reading.value
+    assert "no local correlation: missing value" in words(explorer)
     explorer._selected.set([1])  # its label repeats
-    assert explorer._map._strength[1] == 1
+    assert figure(explorer, "Map")._strength[1] == 1
     assert_array_equal(explorer.to_frame()["p"], explorer.result.p)
     assert explorer.error == ""
 
@@ -230,16 +231,16 @@ def test_unusable_data_are_refused(spoil, settings, message):
 
 
 def test_a_cancelled_sweep_waits_to_be_asked_again(explorer, monkeypatch):
-    def cancelled(*args, **options):
-        raise spatnb.Cancelled("Cancelled.")
+    def cancel_once(*args, **options):
+        if not tries.append(options) and len(tries) == 1:
+            raise spatnb.Cancelled("Cancelled.")
+        return sweep(*args, **options)
 
-    tab = explorer._sweep_tab
-    with monkeypatch.context() as patch:
-        patch.setattr(spatnb.correlation, "bandwidth_sweep", cancelled)
-        explorer.kernel = "tricube"
+    tries, sweep = [], spatnb.correlation.bandwidth_sweep
+    monkeypatch.setattr(spatnb.correlation, "bandwidth_sweep", wraps(sweep)(cancel_once))
+    explorer.kernel = "tricube"
     explorer.bandwidth = 30
-    assert not tab.chart.plot.layers
-    assert tab._retry.layout.display is None
-    tab._retry.click()
-    assert labelled(tab.chart, "On the map").x == 30
+    assert figure(explorer, "Bandwidths") is None
+    press(explorer, "Try again")
+    assert layer(figure(explorer, "Bandwidths"), "On the map").x == 30
     assert explorer.error == ""

@@ -136,7 +136,7 @@ def test_unusable_groups_and_counts(field, moves):
         field.bootstrap(groups=moves.groups.where(moves.groups > 0))
     with pytest.raises(InputError, match="2 groups and at least 5"):
         field.bootstrap(groups=moves.groups % 2)
-    with pytest.raises(InputError, match="replicates=1 "):
+    with pytest.raises(InputError, match="simulations=1 "):
         field.bootstrap(1)
 
 

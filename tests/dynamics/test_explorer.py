@@ -2,7 +2,6 @@
 
 import io
 import re
-from urllib.parse import parse_qsl
 
 import geopandas as gpd
 import numpy as np
@@ -16,6 +15,18 @@ from spatnb.widgets import DynamicsExplorer
 from spatnb.widgets.kit import Dataset
 from spatnb.widgets.kit.data import UserData
 from spatnb.widgets.lessons.dynamics import AttractorLab
+from tests.pages import (
+    control,
+    download,
+    figure,
+    headline,
+    link,
+    open_tab,
+    press,
+    refused,
+    run_code,
+    words,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
 
@@ -41,32 +52,23 @@ def towns():
 
 @pytest.fixture
 def explorer(towns):
-    return DynamicsExplorer(towns, group="block", bandwidth=0.7, replicates=10, population="people")
-
-
-def run(explorer, data):
-    names = {"data": data}
-    exec(explorer.code, names)
-    return names
-
-
-def open_tab(explorer, title):
-    explorer._opened({})
-    explorer._tabs.selected_index = explorer._tabs.titles.index(title)
+    return DynamicsExplorer(
+        towns, group="block", bandwidth=0.7, simulations=10, population="people"
+    )
 
 
 def test_without_settings_it_is_the_plain_call(towns):
     expected = vector_field(*(moran_space(towns, date, "queen") for date in ("then", "now")))
     explorer = DynamicsExplorer(towns)
     assert_frame_equal(explorer.result.to_frame(), expected.to_frame())
-    assert explorer._controls["bandwidth"].value == expected.bandwidth
+    assert control(explorer, "bandwidth").value == expected.bandwidth
 
 
 def test_the_code_and_the_table_follow_the_settings(explorer, towns):
     for name, value in {"end_group": "column", "log": True, "alpha": 0.3, "horizon": 3}.items():
         setattr(explorer, name, value)
     explorer.run_bootstrap()
-    names, table = run(explorer, towns), explorer.to_frame()
+    names, table = run_code(explorer, data=towns), explorer.to_frame()
     assert_frame_equal(names["result"].to_frame(), explorer.result.to_frame())
     assert_frame_equal(names["end"], moran_space(towns, "now", towns["column"], log=True))
     assert table["y_forecast"].equals(names["forecast"]["y"])
@@ -77,7 +79,7 @@ def test_the_code_and_the_table_follow_the_settings(explorer, towns):
 
 def test_a_bootstrap_lasts_as_long_as_its_field(explorer):
     assert explorer.bootstrap is None
-    explorer.level = 0.01
+    explorer.significance = 0.01
     draws = explorer.bootstrap
     explorer.horizon, explorer.rule = 2, "quadrant"
     assert explorer.bootstrap is draws is not None
@@ -91,20 +93,20 @@ def test_a_bootstrap_lasts_as_long_as_its_field(explorer):
 def test_selecting_and_releasing(explorer):
     explorer.run_bootstrap()
     explorer.selection = ["021"]
-    reading = explorer._reading.value
+    reading = words(explorer)
     assert "&lt;b&gt;Town 21&lt;/b&gt;" in reading
     assert "15 neighbours, in b0" in reading
     assert "Probabilities: " in reading
-    whole = explorer._map._frame.pixel[0]
-    explorer._zoom()
-    assert explorer._map._frame.pixel[0] < whole / 2
-    explorer._space._brush((6, 99), (0, 99), False)
+    whole = figure(explorer, "Map")._frame.pixel[0]
+    press(explorer, "Zoom to the selection")
+    assert figure(explorer, "Map")._frame.pixel[0] < whole / 2
+    figure(explorer, "Moran space")._brush((6, 99), (0, 99), False)
     assert explorer.selection.equals(explorer.data.index[explorer.data["now"] >= 6])
     explorer.release(6.5, 6)
-    assert f"basin {explorer.result.destinations([6.5, 6]).iloc[0]}" in explorer._reading.value
-    assert "Particle" in [layer.label for layer in explorer._space.plot.layers]
+    assert f"basin {explorer.result.destinations([6.5, 6]).iloc[0]}" in words(explorer)
+    assert "Particle" in [layer.label for layer in figure(explorer, "Moran space").plot.layers]
     explorer.release(-50, 6)
-    assert "no forecast" in explorer._reading.value
+    assert "no forecast" in words(explorer)
 
 
 @pytest.mark.parametrize(
@@ -126,24 +128,26 @@ def test_a_failure_keeps_the_last_result(explorer, name, value, message):
 
 def test_a_click_on_the_loss_surface_sets_h_and_alpha(explorer):
     open_tab(explorer, "Choice of h and α")
-    explorer._losses._clicked(8.2, 8.9)
+    figure(explorer, "Loss surface")._clicked(8.2, 8.9)
     assert explorer.result.bandwidth == pytest.approx(
-        explorer._losses.search.losses["bandwidth"][8], 0.01
+        explorer._screen()["search"].losses["bandwidth"][8], 0.01
     )
     assert explorer.result.alpha == 0.5
-    assert explorer._controls["bandwidth"].value == explorer.result.bandwidth
-    assert explorer._losses.search.held_out == "groups"
+    assert control(explorer, "bandwidth").value == explorer.result.bandwidth
+    assert explorer._screen()["search"].held_out == "groups"
 
 
 def test_the_list_of_areas_at_risk(explorer, towns):
     explorer.funded, explorer.classes = "aided", "column"
     open_tab(explorer, "Policy")
-    listing = pd.read_csv(io.BytesIO(explorer._policy._csv()[1]), dtype=str, comment="#")
+    listing = pd.read_csv(
+        io.BytesIO(download(explorer, "Download the at-risk list")[1]), dtype=str, comment="#"
+    )
     rural = explorer.result.basins().areas["zone"] == "rural"
     assert listing["code"].tolist() == towns.index[rural & ~towns["aided"]].tolist() != []
     explorer.funded = "block"  # every area has one
-    assert "Funding is ignored" in explorer._policy.banner.text
-    assert len(explorer._policy._overlooked) == rural.sum()
+    assert "Funding is ignored" in words(explorer)
+    assert f"At risk: {rural.sum()} areas" in words(explorer)
     assert "funding_status" not in explorer.code
 
 
@@ -159,23 +163,27 @@ def test_a_long_upload(explorer, towns):
     columns = {"id": "code", "time": "year", "value": "value", "group": "area"}
     explorer._use_upload(UserData("towns.csv", long, towns, columns))
     assert_frame_equal(explorer.result.end, moran_space(towns, "now", towns["column"]))
-    assert_frame_equal(run(explorer, long)["result"].to_frame(), explorer.result.to_frame())
+    assert_frame_equal(
+        run_code(explorer, data=long)["result"].to_frame(), explorer.result.to_frame()
+    )
     with pytest.raises(InputError, match="two dates"):
         explorer._use_upload(UserData("towns.csv", flat, towns, columns | {"time": None}))
     columns = {"id": "code", "value": "now", "later": "then", "name": "block"}
     explorer._use_upload(UserData("towns.csv", flat, towns, columns))
     assert (explorer.start, explorer.end, explorer.weights) == ("now", "then", "queen")
-    assert explorer._map.names[0] == "b0"
+    assert figure(explorer, "Map").names[0] == "b0"
 
 
 def test_italy_with_labour_areas(paper_data):
     explorer = DynamicsExplorer()
     assert (explorer.group, explorer.end_group) == ("labour_area_2001", "labour_area_2021")
-    assert_frame_equal(run(explorer, None)["result"].to_frame(), explorer.result.to_frame())
+    assert_frame_equal(
+        run_code(explorer, data=None)["result"].to_frame(), explorer.result.to_frame()
+    )
     explorer._search.value = "Torino"
-    assert "in TORINO".casefold() in explorer._reading.value.casefold()
+    assert "in TORINO".casefold() in words(explorer).casefold()
     open_tab(explorer, "Policy")
-    assert "Of the 1,060 funded" in explorer._policy._note.value
+    assert "Of the 1,060 funded" in words(explorer)
 
 
 def test_the_lab_bears_out_its_exercises():
@@ -196,16 +204,16 @@ def test_the_lab_bears_out_its_exercises():
 
 
 def test_windows_that_reach_no_node_leave_no_arrow_to_test(towns):
-    explorer = DynamicsExplorer(towns, bandwidth=0.001, replicates=10)
+    explorer = DynamicsExplorer(towns, bandwidth=0.001, simulations=10)
     explorer.run_bootstrap()
     assert explorer.bootstrap.to_frame()["p"].isna().all()
-    assert "No arrow" in explorer._shares._note.value
-    assert "nan%" not in explorer._shares._note.value
+    assert "No arrow" in words(explorer)
+    assert "nan%" not in words(explorer)
 
 
 def test_a_link_keeps_the_particles_and_the_bootstrap(towns):
     class Linked(DynamicsExplorer):
-        _datasets = (Dataset("towns", "Towns", lambda: towns, "", {"replicates": 10}),)
+        _datasets = (Dataset("towns", "Towns", lambda: towns, "", {"simulations": 10}),)
 
     first, second = Linked(bandwidth=0.7), Linked(bandwidth=0.9)
     first.release(6, 6)
@@ -213,17 +221,17 @@ def test_a_link_keeps_the_particles_and_the_bootstrap(towns):
     assert first.particles == ()
     first.release(1.6, 1.5)
     first.run_bootstrap()
-    second._opened(dict(parse_qsl(first._address.query, keep_blank_values=True)))
+    second._opened(link(first))
     assert (second.error, second.particles) == ("", ((1.6, 1.5),))
-    assert "Particle" in [layer.label for layer in second._space.plot.layers]
+    assert "Particle" in [layer.label for layer in figure(second, "Moran space").plot.layers]
     assert_frame_equal(second.bootstrap.to_frame(), first.bootstrap.to_frame())
     second.resample = "block"
     assert second.bootstrap.resampled == "groups"
     second.bootstrapped = False
     assert second.bootstrap is None
-    assert "not yet tested" in second._space._legend.value
+    assert "not yet tested" in figure(second, "Moran space")._legend.value
     for text in ("[[1]]", "[[1,null]]", "{}", "far", str([[1, 1]] * 9)):
-        assert second._assign_texts({"particles": text}) == ["particles"]
+        assert refused(second, particles=text) == ["particles"]
 
 
 def test_a_failed_bootstrap_is_forgotten_with_its_cause(explorer):
@@ -240,7 +248,7 @@ def test_dates_named_by_numbers_and_gaps_in_the_population(towns):
         DynamicsExplorer(towns.rename(columns={"then": 2001, "now": 2011}), start=2001, end=2011)
     gappy = towns.assign(people=towns["people"].mask(towns["column"] == "c3"))
     explorer = DynamicsExplorer(gappy, bandwidth=0.7, population="people")
-    assert "leave out 20 areas" in explorer._shares._note.value
+    assert "leave out 20 areas" in words(explorer)
 
 
 def test_too_few_groups_to_hold_out_still_open(towns):
@@ -250,4 +258,4 @@ def test_too_few_groups_to_hold_out_still_open(towns):
 
 def test_a_variable_that_never_changes(towns):
     explorer = DynamicsExplorer(towns.assign(now=towns["then"]), bandwidth=0.7)
-    assert "stays where it is" in explorer._headline.value
+    assert "stays where it is" in headline(explorer)

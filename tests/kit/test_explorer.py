@@ -1,15 +1,15 @@
 """The base class, through its smallest subclass."""
 
-from urllib.parse import parse_qsl
-
 import ipywidgets
 import numpy as np
 import pytest
 
 import spatnb
+from spatnb import plot
 from spatnb.widgets import CorrelationExplorer, kit
-from spatnb.widgets.kit._address import linked_rows, rows_text
 from spatnb.widgets.kit.data import UserData
+from spatnb.widgets.kit.explorer._address import linked_rows, rows_text
+from tests.pages import figure, link
 
 
 @pytest.fixture
@@ -18,27 +18,27 @@ def explorer():
 
 
 def test_a_link_reproduces_settings_and_selection(explorer):
-    explorer.adaptive, explorer.bandwidth, explorer.level = False, 120_000, 0.01
+    explorer.adaptive, explorer.bandwidth, explorer.significance = False, 120_000, 0.01
     explorer.selection = explorer.data.index[[3, 7]]
-    explorer._tabs.selected_index = 1
+    explorer._frame.tabs.selected_index = 1
     other = CorrelationExplorer(dataset="georgia")
-    other._opened(dict(parse_qsl(explorer._address.query)))
+    other._opened(link(explorer))
     assert other.error == ""
     assert other.settings == explorer.settings
     assert other.selection.equals(explorer.selection)
     assert other.result.r.equals(explorer.result.r)
-    assert other._tabs.selected_index == 1
+    assert other._frame.tabs.selected_index == 1
 
 
 def test_a_link_to_other_data_keeps_its_tab_and_a_large_selection(explorer):
     sent = CorrelationExplorer(dataset="us")
     sent.selection = sent.data.sample(1500, random_state=0).index
-    sent._tabs.selected_index = 1
+    sent._frame.tabs.selected_index = 1
     assert len(sent._address.query) < 1000
-    explorer._opened(dict(parse_qsl(sent._address.query)))
+    explorer._opened(link(sent))
     assert explorer.error == ""
     assert explorer.selection.equals(sent.selection)
-    assert explorer._tabs.selected_index == 1
+    assert explorer._frame.tabs.selected_index == 1
 
 
 def test_a_view_too_long_for_a_link_gets_none_rather_than_a_part(explorer):
@@ -126,6 +126,7 @@ def test_no_widget_hides_a_method_of_ipywidgets_by_accident():
 
     members = [item for kind in ipywidgets.VBox.__mro__ for item in vars(kind).items()]
     methods = {name for name, member in members if callable(member) and name[:2] != "__"}
+    methods.remove("close")  # which is meant
     assert len(ours) > 20
     assert [(kind, name) for kind in ours for name in methods & set(vars(kind))] == []
 
@@ -136,14 +137,14 @@ def _figure_controls(explorer):
 
 
 def test_choosing_a_figure_opens_its_tab_and_the_file_has_no_hint(explorer):
-    explorer._tabs.selected_index = 1
+    explorer._frame.tabs.selected_index = 1
     explorer._opened({})
     menu, svg = _figure_controls(explorer)
     menu.value = "Bandwidths"
     _, picture = svg.make()
     assert b"Middle half" in picture
     assert b"Click" not in picture
-    assert "Click" in explorer._sweep_tab.chart._title.value
+    assert "Click" in figure(explorer, "Bandwidths")._title.value
 
 
 def test_blank_and_outdated_figures_are_refused(explorer):
@@ -151,11 +152,12 @@ def test_blank_and_outdated_figures_are_refused(explorer):
     menu.value = "Paper's test"
     with pytest.raises(spatnb.InputError, match="not drawn yet"):
         svg.make()
-    explorer.permutations = 19
+    explorer.simulations = 19
     explorer.run_tests()
     assert svg.make()[0] == "correlation-papers-test.svg"
-    explorer._tabs.selected_index = 0
-    with pytest.raises(spatnb.InputError, match="Open the tab"):
+    explorer._frame.tabs.selected_index = 0
+    explorer.bandwidth = 30
+    with pytest.raises(spatnb.InputError, match="not drawn yet"):
         svg.make()
 
 
@@ -168,4 +170,4 @@ def test_columns_need_not_be_named_by_a_text(explorer):
 
 def test_rounding_errors_make_no_classes():
     values = [1 - 2e-16, 1 - 1e-16, 1, 1, 1 + 2e-16]
-    assert len(kit.numeric_scale(values, "r", scheme="quantiles").colours) == 1
+    assert len(plot.numeric_scale(values, "r", scheme="quantiles").colours) == 1

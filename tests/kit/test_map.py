@@ -7,9 +7,10 @@ import pytest
 import shapely
 from PIL import Image
 
+from spatnb import plot
 from spatnb.plot import MISSING, rgb
 from spatnb.widgets import kit
-from spatnb.widgets.kit._pointer import Gesture
+from spatnb.widgets.kit.views._pointer import Gesture
 
 
 def strip(crs=None, names="ABCD"):
@@ -18,7 +19,7 @@ def strip(crs=None, names="ABCD"):
 
 
 def mapped(data):
-    area_map = kit.AreaMap()
+    area_map = kit.AreaMap(kit.Selection())
     area_map.set_areas(data)
     return area_map
 
@@ -43,8 +44,8 @@ def colour_at(area_map, x, y):
 @pytest.mark.parametrize("crs", [None, "EPSG:4326", "EPSG:3857"])
 def test_missing_values_have_a_colour_off_the_scale(crs):
     area_map, values = mapped(strip(crs)), [np.nan, 1, 3, np.nan]
-    scale = kit.numeric_scale(values, "Value")
-    area_map.show(values, scale)
+    scale = plot.numeric_scale(values, "Value")
+    area_map.draw(plot.Map(None, values, scale))
     assert (scale.edges[0], scale.edges[-1]) == (1, 3)
     expected = rgb([MISSING, scale.colours[0], scale.colours[-1], MISSING]).tolist()
     assert [colour_at(area_map, i + 0.5, 0.5)[:3] for i in range(4)] == expected
@@ -56,7 +57,11 @@ def test_holes_stay_empty_and_enclaves_show():
     holes = [shapely.box(1, 1, 3, 3), shapely.box(5, 5, 7, 7)]
     outer = shapely.box(0, 0, 8, 8).difference(shapely.union_all(holes))
     area_map = mapped(gpd.GeoSeries([holes[0], outer]))
-    area_map.show(["in", "out"], kit.category_scale({"in": "#ff0000", "out": "#0000ff"}, "Side"))
+    area_map.draw(
+        plot.Map(
+            None, ["in", "out"], plot.category_scale({"in": "#ff0000", "out": "#0000ff"}, "Side")
+        )
+    )
     assert colour_at(area_map, 2, 2) == [255, 0, 0, 255]
     assert colour_at(area_map, 4, 4) == [0, 0, 255, 255]
     assert colour_at(area_map, 6, 6)[3] == 0
@@ -77,10 +82,10 @@ def test_click_shift_click_and_lasso_select_rows():
 
 def test_names_and_titles_stay_text():
     area_map = mapped(strip(names=["<b>A</b>", "B", "C", "D"]))
-    area_map.show([1, 2, 3, 4], kit.numeric_scale([1, 4], "<i>$x^$</i>"))
+    area_map.draw(plot.Map(None, [1, 2, 3, 4], plot.numeric_scale([1, 4], "<i>$x^$</i>")))
     assert "<i>$" not in area_map._legend.value
     assert area_map._hover_text(shares(area_map, 0.5, 0.5)[0]).startswith("<b>A</b>\n")
-    assert kit.figure_bytes(area_map.figure(), "svg").startswith(b"<?xml")
+    assert plot.figure_bytes(area_map.figure(), "svg").startswith(b"<?xml")
 
 
 def test_two_million_vertices_are_drawn_from_a_simplified_copy():
@@ -98,16 +103,16 @@ def test_areas_across_the_date_line_stay_together():
     assert (east - west) * 360 == pytest.approx(4)
 
 
-@pytest.mark.parametrize("scheme", kit.SCHEMES)
+@pytest.mark.parametrize("scheme", plot.SCHEMES)
 @pytest.mark.parametrize("values", [np.random.default_rng(0).normal(size=300), np.ones(5)])
 def test_every_scheme_colours_every_value_in_order(scheme, values):
-    codes = kit.numeric_scale(values, "Value", scheme=scheme).codes(np.sort(values))
+    codes = plot.numeric_scale(values, "Value", scheme=scheme).codes(np.sort(values))
     assert codes.min() >= 0
     assert (np.diff(codes) >= 0).all()
     assert (codes[0] < codes[-1]) == (np.ptp(values) > 0)
 
 
 def test_a_diverging_scale_is_centred_on_zero():
-    scale = kit.numeric_scale([-1, 5], "Change", diverging=True)
+    scale = plot.numeric_scale([-1, 5], "Change", diverging=True)
     assert (scale.edges[0], scale.edges[-1]) == (-5, 5)
     assert scale.codes([0])[0] == len(scale.colours) // 2

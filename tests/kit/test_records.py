@@ -1,12 +1,12 @@
 """An export, a link and the printed code describe the result on screen."""
 
 import asyncio
-from urllib.parse import parse_qsl
 
 import pandas as pd
 import pytest
 
 from spatnb import widgets
+from tests.pages import link
 
 # A data set, a change that works, one that fails, and one that only alters the view.
 CHANGES = {
@@ -17,7 +17,7 @@ CHANGES = {
         {"correction": "none"},
     ),
     "MoranExplorer": ("patterns", {"weights": "rook"}, {"logarithm": True}, {"view": "lag"}),
-    "CausalityExplorer": ("effect", {"resamples": 99}, {"blocks": 5000}, {"level": 0.1}),
+    "CausalityExplorer": ("effect", {"seed": 9}, {"blocks": 5000}, {"stage": "lags"}),
 }
 
 
@@ -28,18 +28,18 @@ def test_a_failed_request_leaves_no_trace_in_the_records(name):
     async def session():
         explorer = getattr(widgets, name)(dataset=dataset)
         for change in (good, bad, view):
-            explorer._assign(change)
+            explorer._change(change)
             explorer.wait()
         return explorer
 
     explorer = asyncio.run(session())
-    recorded = explorer._good_settings()
+    recorded = explorer._stored(explorer._screen())
     assert explorer.error and good.items() <= recorded.items()
     assert not bad.items() <= recorded.items()
     again = getattr(widgets, name)(dataset=dataset, **recorded)
     assert again.code == explorer.code
     pd.testing.assert_frame_equal(again.to_frame(), explorer.to_frame())
-    assert dict(parse_qsl(explorer._address.query)) == dict(parse_qsl(again._address.query))
+    assert link(explorer) == link(again)
 
 
 def test_a_result_that_arrives_after_a_newer_request_keeps_its_own_settings():
@@ -51,5 +51,5 @@ def test_a_result_that_arrives_after_a_newer_request_keeps_its_own_settings():
         return explorer
 
     explorer = asyncio.run(session())
-    assert explorer._good_settings()["bandwidth"] == explorer.result.bandwidth
+    assert explorer._stored(explorer._screen())["bandwidth"] == explorer.result.bandwidth
     assert f"bandwidth={explorer.result.bandwidth}&" in explorer._address.query

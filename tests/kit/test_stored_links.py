@@ -7,7 +7,8 @@ from urllib.parse import parse_qsl
 import pytest
 
 from spatnb import widgets
-from spatnb.widgets.kit._toolbar import slug
+from spatnb.widgets.kit.explorer._frame import slug
+from tests.pages import link
 
 LINKS = json.loads(Path(__file__).with_name("stored_links.json").read_text("utf-8"))
 
@@ -19,9 +20,9 @@ def test_a_stored_link_opens_the_same_view(name):
     explorer._opened(query)
     explorer.wait()
     assert explorer.error == ""
-    assert query.items() <= dict(parse_qsl(explorer._address.query, keep_blank_values=True)).items()
+    assert query.items() <= link(explorer).items()
     assert [str(label) for label in explorer.selection] == stored["selected"]
-    assert set(stored["tabs"]) <= {slug(title) for title in explorer._tabs.titles}
+    assert set(stored["tabs"]) <= {slug(title) for title in explorer._frame.tabs.titles}
     assert set(stored["datasets"]) <= {entry.key for entry in explorer._datasets}
     for setting in explorer.settings.keys() - query.keys():  # added since, so tagged `earlier`
-        assert getattr(explorer, setting) == explorer.traits()[setting].metadata["earlier"]
+        assert getattr(explorer, setting) == explorer.traits()[setting].earlier

@@ -7,6 +7,8 @@ import shapely
 
 import spatnb
 from spatnb.widgets import MoranExplorer
+from spatnb.widgets._moran._panels import lag_table
+from tests.pages import control, download, figure, headline, layer, open_tab, press, run_code, words
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatnb.DataWarning")
 
@@ -18,11 +20,11 @@ def counties(georgia):
 
 @pytest.fixture
 def explorer(counties):
-    return MoranExplorer(counties, column="PctPov", permutations=999, global_permutations=99)
+    return MoranExplorer(counties, column="PctPov", simulations=999, global_simulations=99)
 
 
 def assert_code_repeats(explorer, **names):
-    exec(explorer.code, names)
+    names = run_code(explorer, **names)
     pd.testing.assert_frame_equal(names["result"].to_frame(), explorer.result.to_frame())
     np.testing.assert_array_equal(
         names["global_result"].simulated, explorer.global_result.simulated
@@ -60,10 +62,12 @@ def test_the_default_is_exact_and_a_population_makes_rates():
     explorer.population = "population"
     assert explorer.result.population == explorer.global_result.population == "population"
     assert_code_repeats(explorer)
-    explorer._shown, explorer._tabs.selected_index = True, 1
+    open_tab(explorer, "How far does it reach?")
     explorer.selection = [0]
-    assert "as a score" in explorer._reading.value and "smoothed_rate" in explorer.to_frame()
-    assert explorer._reach["statistic"].abs().max() < 0.1  # that of the events is near 1
+    assert "as a score" in words(explorer) and "smoothed_rate" in explorer.to_frame()
+    assert (
+        layer(figure(explorer, "Reach"), "Moran's I").y.abs().max() < 0.1
+    )  # that of the events is near 1
     explorer.logarithm = True
     assert "not from its logarithm" in explorer.error
     explorer.logarithm, explorer.statistic = False, "getis_ord"
@@ -76,7 +80,7 @@ def test_views_only_repaint(explorer):
     result, test, pictures = explorer.result, explorer.global_result, set()
     for view in ("value", "lag", "z", "neighbours", "clusters"):
         explorer.view = view
-        pictures.add(explorer._map._images[0].url)
+        pictures.add(figure(explorer, "Map")._images[0].url)
     assert len(pictures) == 5 and not explorer.error
     assert explorer.result is result and explorer.global_result is test
 
@@ -84,31 +88,32 @@ def test_views_only_repaint(explorer):
 def test_one_area_shows_its_neighbours(strip):
     explorer = MoranExplorer(strip, weights="rook")
     explorer.selection = ["B"]
-    assert "mean of its 2 neighbours is 2" in explorer._reading.value
-    np.testing.assert_array_equal(explorer._map._strength, [1, 1, 1, 0])
-    table = explorer._analysis.neighbour_table(1, explorer._map.names)
+    assert "mean of its 2 neighbours is 2" in words(explorer)
+    np.testing.assert_array_equal(figure(explorer, "Map")._strength, [1, 1, 1, 0])
+    table = lag_table(explorer._screen())
     assert table.to_numpy().tolist() == [["A", 1, 0.5, 0.5], ["C", 3, 0.5, 1.5]]
     explorer.selection = ["A", "D"]
-    assert "too few" in explorer._reading.value
+    assert "too few" in words(explorer)
 
 
 def test_a_brushed_region_gets_its_own_i(explorer, counties):
-    explorer._scatter._brush((20, 100), (0, 100), False)
+    figure(explorer, "Moran scatter")._brush((20, 100), (0, 100), False)
     poor = counties[counties["PctPov"] >= 20]
     assert explorer.selection.equals(poor.index)
-    own = spatnb.moran(poor, "PctPov", spatnb.spatial_weights(poor), permutations=0)
-    assert f"I = {own.statistic:.3f}" in explorer._reading.value
+    own = spatnb.moran(poor, "PctPov", spatnb.spatial_weights(poor), simulations=0)
+    assert f"I = {own.statistic:.3f}" in words(explorer)
 
 
 def test_isolates_are_counted_and_selected_from_the_histogram(explorer, counties):
     explorer.weights, explorer.distance = "distance", 25_000
     isolates = spatnb.spatial_weights(counties, "distance", distance=25_000).isolates
     assert (
-        len(isolates) > 1 and f"{len(isolates)} areas with none" in explorer._histogram.plot.title
+        len(isolates) > 1
+        and f"{len(isolates)} areas with none" in figure(explorer, "Neighbours").plot.title
     )
-    explorer._histogram._click(0, 0)
+    figure(explorer, "Neighbours")._click(0, 0)
     assert set(explorer.selection) == set(isolates)
-    explorer._connect_all()
+    press(explorer, "Leave no area alone")
     assert explorer.result.table["neighbours"].min() == 1
 
 
@@ -119,21 +124,23 @@ def test_a_failure_keeps_the_last_result(counties):
     assert "no logarithm" in explorer.error and explorer.result is result
     explorer.logarithm, explorer.statistic = False, "getis_ord"
     assert not explorer.error and explorer.global_result is None
-    assert "no test of the whole map" in explorer._null_note.value
+    assert "no test of the whole map" in words(explorer)
     assert "global_result" not in explorer.code
 
 
 def test_when_all_are_neighbours_the_page_says_that_i_is_empty(explorer):
     explorer.weights, explorer.distance = "distance", 1e6
-    assert not explorer.error and "every arrangement gives the same I" in explorer._headline.value
+    assert not explorer.error and "every arrangement gives the same I" in headline(explorer)
     assert explorer.global_result.p_value == 1 and (explorer.result.table["p"] == 1).all()
 
 
 def test_the_reach_tab_sets_k(explorer):
-    explorer._shown, explorer._tabs.selected_index = True, 1
-    explorer._reach_clicked(7.8, 0)
+    open_tab(explorer, "How far does it reach?")
+    figure(explorer, "Reach")._clicked(7.8, 0)
     assert (explorer.weights, explorer.k) == ("knn", 8)
-    assert explorer._reach.loc[8, "statistic"] == pytest.approx(explorer.result.statistic)
+    assert layer(figure(explorer, "Reach"), "Moran's I").y.loc[8] == pytest.approx(
+        explorer.result.statistic
+    )
 
 
 def test_weights_from_a_file_or_a_graph(explorer, counties, tmp_path, monkeypatch):
@@ -141,13 +148,14 @@ def test_weights_from_a_file_or_a_graph(explorer, counties, tmp_path, monkeypatc
     three = spatnb.spatial_weights(counties, "knn", k=3)
     spatnb.write_weights(three, "three.gal")
     content = (tmp_path / "three.gal").read_bytes()
-    explorer._files_chosen({"three.gal": content}, [])
+    upload = next(panel for panel, _ in explorer._frame.panels() if hasattr(panel, "load"))
+    upload.load({"three.gal": content}, [])
     assert explorer.weights == "given" and (explorer.result.table["neighbours"] == 3).all()
     assert_code_repeats(explorer, data=counties)
-    assert explorer._weights_download("gal")[1].split()[4:] == content.split()[4:]
+    assert download(explorer, "Save GAL")[1].split()[4:] == content.split()[4:]
 
     with pytest.raises(spatnb.InputError, match=r"cut\.gal"):
-        explorer._files_chosen({"cut.gal": content[:200]}, [])
+        upload.load({"cut.gal": content[:200]}, [])
     assert (explorer.result.table["neighbours"] == 3).all()
     explorer.use_weights(spatnb.spatial_weights(counties, "knn", k=5))
     assert (explorer.result.table["neighbours"] == 5).all()
@@ -162,11 +170,11 @@ def test_a_graph_of_renumbered_rows_is_doubted_on_the_page(counties):
     numbered = counties.reset_index(drop=True)
     weights = spatnb.spatial_weights(numbered)
     explorer = MoranExplorer(numbered[::-1].reset_index(drop=True), weights=weights)
-    assert "renumbered" in explorer._headline.value
+    assert "renumbered" in headline(explorer)
 
 
 def test_a_distance_is_used_as_typed(explorer):
-    explorer.weights, slider = "distance", explorer._controls["distance"]
+    explorer.weights, slider = "distance", control(explorer, "distance")
     slider.value = 45_678
     assert explorer.distance == float(format(slider.value, slider.readout_format)) == 45_678
 
@@ -177,8 +185,12 @@ def test_the_names_chosen_with_an_upload_are_shown_and_saved(explorer, strip):
     data.loc["E", "geometry"] = shapely.box(9, 0, 10, 1)
     columns = {"column": "v", "name": "comune"}
     explorer._use_upload(SimpleNamespace(data=data, columns=columns, title="Mine", code=""))
-    assert explorer._map.names == explorer.to_frame()["comune"].tolist() == list(data["comune"])
-    assert "left out: Elba" in explorer._headline.value
+    assert (
+        figure(explorer, "Map").names
+        == explorer.to_frame()["comune"].tolist()
+        == list(data["comune"])
+    )
+    assert "left out: Elba" in headline(explorer)
 
 
 def test_it_opens_on_a_column_that_varies(strip):
@@ -188,7 +200,7 @@ def test_it_opens_on_a_column_that_varies(strip):
 def test_points_open_on_the_nearest_neighbours(strip):
     explorer = MoranExplorer(strip.set_geometry(strip.centroid).rename(columns={"v": 2021}))
     assert (explorer.weights, explorer.k, explorer.result.column) == ("knn", 2, 2021)
-    assert "queen" not in explorer._kind_menu._options_values
+    assert "queen" not in control(explorer, "weights")._options_values
     with pytest.raises(spatnb.InputError, match="needs a numeric column"):
         MoranExplorer(strip.drop(columns="v"))
 

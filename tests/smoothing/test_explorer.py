@@ -1,7 +1,5 @@
 """The explorer without a browser."""
 
-from urllib.parse import parse_qsl
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -10,6 +8,7 @@ import shapely
 
 from spatnb import InputError, datasets
 from spatnb.widgets import SmoothingExplorer
+from tests.pages import figure, headline, link, open_tab, refused, run_code, surface, words
 
 BOX = shapely.box(0, 0, 10, 10)
 
@@ -26,23 +25,17 @@ def explorer(panel):
 
 
 def shown(explorer, x, y):
-    return explorer._map._shading.values_at(np.array([x]), np.array([y]))[0]
-
-
-def open_tab(explorer, position):
-    explorer._opened({})
-    explorer._tabs.selected_index = position
+    return surface(figure(explorer, "Map"), x, y)
 
 
 def test_the_code_gives_the_result_and_the_trends_on_screen(explorer):
     explorer.smoothness, explorer.trend_weights = 5, "y"
-    explorer._map.on_region(shapely.Point(3, 3).buffer(2))
+    figure(explorer, "Map").on_region(shapely.Point(3, 3).buffer(2))
     assert len(explorer.selection) == 12
-    explorer._map.on_region(shapely.box(0.6, 0.6, 1.4, 1.4))  # between the sites
+    figure(explorer, "Map").on_region(shapely.box(0.6, 0.6, 1.4, 1.4))  # between the sites
     explorer.selection = ["s7", "s8"]
-    open_tab(explorer, 1)
-    names = {"data": explorer.data, "boundary": BOX}
-    exec(explorer.code, names)
+    open_tab(explorer, "Beside a thin plate")
+    names = run_code(explorer, data=explorer.data, boundary=BOX)
     ours = explorer.to_frame()
     np.testing.assert_allclose(names["result"].to_frame()["mean"], ours["mean"], rtol=1e-6)
     assert (ours.index[7], ours["t"].iloc[-1]) == ("s7", 9)
@@ -51,13 +44,13 @@ def test_the_code_gives_the_result_and_the_trends_on_screen(explorer):
     np.testing.assert_allclose(
         pd.concat(names["trends"])["upper"], explorer.trends["upper"], rtol=1e-5
     )
-    assert "95% interval, 9" in explorer._trends._table.value
-    assert "Region 2 holds no site" in explorer._trends._note.value
-    assert "<b>East" not in explorer._trends._table.value + explorer._trends.chart._legend.value
-    gap = explorer._leakage.maps["Difference"]._shading.values_at(np.array([2.0]), np.array([3.0]))
+    assert "95% interval, 9" in words(explorer)
+    assert "Region 2 holds no site" in words(explorer)
+    assert "<b>East" not in words(explorer)
+    gap = surface(figure(explorer, "Plate minus film"), 2, 3)
     plate, film = (names[fit].predict([[2, 3]], time=9)["mean"] for fit in ("plate", "result"))
     np.testing.assert_allclose(gap, plate - film, atol=1e-4)
-    explorer._map.on_clear()
+    figure(explorer, "Map").on_clear()
     assert explorer.trends["region"].nunique() == 3
 
 
@@ -66,10 +59,10 @@ def test_views_show_the_fit_and_never_refit(explorer, monkeypatch):
     monkeypatch.delattr("spatnb.smoothing._penalised.Problem.mode")
     first, middle, last = (fit.predict([[2, 8]], time=t).iloc[0] for t in (0, 2, 9))
     assert shown(explorer, 2, 8) == pytest.approx(last["mean"], rel=1e-5)
-    edges = explorer._map._shading.scale.edges
+    edges = figure(explorer, "Map")._shading.scale.edges
     explorer.period = 2
     assert shown(explorer, 2, 8) == pytest.approx(middle["mean"], rel=1e-5)
-    np.testing.assert_array_equal(explorer._map._shading.scale.edges, edges)
+    np.testing.assert_array_equal(figure(explorer, "Map")._shading.scale.edges, edges)
     explorer.view = "se"
     assert shown(explorer, 2, 8) == pytest.approx(middle["se"], rel=1e-4)
     explorer.view = "change"
@@ -79,11 +72,11 @@ def test_views_show_the_fit_and_never_refit(explorer, monkeypatch):
         ("residual", fit.to_frame()["residual"]),
     ):
         explorer.view = view
-        assert explorer._map.on_hover(0.4, 0.6, 0).endswith(f": {column[200]:.3g}")
+        assert figure(explorer, "Map").on_hover(0.4, 0.6, 0).endswith(f": {column[200]:.3g}")
     explorer.view = "basis"
-    explorer._map.on_click(5.2, 4.9, 0)
+    figure(explorer, "Map").on_click(5.2, 4.9, 0)
     assert shown(explorer, 5, 5) == pytest.approx(1, abs=0.01)
-    explorer._map.on_region(shapely.box(0, 0, 3, 3))
+    figure(explorer, "Map").on_region(shapely.box(0, 0, 3, 3))
     assert explorer.trends["sites"].iloc[-1] == 9
     assert (explorer.error, explorer.result) == ("", fit)
 
@@ -92,15 +85,15 @@ def test_effects_reach_the_sentence_the_map_the_table_and_the_code(lasting):
     explorer = SmoothingExplorer(lasting, boundary=BOX, response="z", knots=3, boundary_knots=6)
     fit = explorer.result
     assert (fit.effects, fit.caveats) == ("both", ())
-    assert "site and period effects" in explorer._headline.value
-    assert f"{fit.surface_edf:.0f} effective" in explorer._headline.value
+    assert "site and period effects" in headline(explorer)
+    assert f"{fit.surface_edf:.0f} effective" in headline(explorer)
     assert shown(explorer, 2, 8) == pytest.approx(fit.predict([[2, 8]], time=9)["mean"][0], 1e-5)
     effects, explorer.view = fit.site_effects()["effect"], "site"
-    assert explorer._map.on_hover(0.4, 0.6, 0).endswith(f": {effects[0]:.3g}")
+    assert figure(explorer, "Map").on_hover(0.4, 0.6, 0).endswith(f": {effects[0]:.3g}")
     np.testing.assert_array_equal(explorer.to_frame()["site_effect"], effects)
     explorer.effects = "none"
     assert (explorer.error, explorer.result.effects) == ("", "none")
-    assert "persists" in explorer._headline.value
+    assert "persists" in headline(explorer)
     assert "effects='none'" in explorer.code
     assert "site_effect" not in explorer.to_frame()
 
@@ -128,7 +121,7 @@ def test_a_failure_keeps_the_last_result(explorer):
     assert "period=3 is not known" in explorer.error
     explorer.period = 5
     assert not explorer.error
-    explorer._map.on_region(shapely.box(20, 20, 30, 30))
+    figure(explorer, "Map").on_region(shapely.box(20, 20, 30, 30))
     assert "outside the boundary" in explorer.error
 
 
@@ -136,11 +129,13 @@ def test_time_can_be_dropped_and_the_profile_sets_the_smoothness(explorer):
     explorer.view = "change"
     explorer.time = None
     assert (explorer.error, explorer.result.times, explorer.view) == ("", [], "fitted")
-    open_tab(explorer, 2)
+    open_tab(explorer, "Smoothness and report")
     edf = explorer.result.edf
-    explorer._profile.score._clicked(2.0, 0.0)
+    figure(explorer, "Criterion")._clicked(2.0, 0.0)
     assert explorer.smoothness == 100
-    assert explorer._profile.freedom.plot.layers[0].y.iloc[10] == pytest.approx(explorer.result.edf)
+    assert figure(explorer, "Degrees of freedom").plot.layers[0].y.iloc[10] == pytest.approx(
+        explorer.result.edf
+    )
     assert explorer.result.edf < edf
 
 
@@ -153,8 +148,7 @@ def test_polygons_with_dates_gaps_and_no_boundary(panel):
     explorer.selection = [3]
     assert (explorer.error, explorer.period) == ("", "2020-01-10")
     assert explorer.boundary.area.tolist() == [100]
-    names = {"data": data}
-    exec(explorer.code, names)
+    names = run_code(explorer, data=data)
     np.testing.assert_allclose(names["trends"]["Site: 3"]["mean"], explorer.trends["mean"][5:])
 
 
@@ -162,9 +156,9 @@ def test_faults_are_marked_and_a_hole_stays_empty(square):
     boundary = gpd.GeoSeries([shapely.Polygon(BOX.exterior, [shapely.box(4, 4, 6, 6).exterior])])
     knots = np.array([(2, 2), (8, 8), (5, 5)])
     explorer = SmoothingExplorer(square, boundary=boundary, response="z", knots=knots)
-    marks = {layer.label: len(layer.x) for layer in explorer._map._layers}
+    marks = {layer.label: len(layer.x) for layer in figure(explorer, "Map")._layers}
     assert marks == {"Knot left out": 1, "Site outside the surface": 4}
-    assert "in a hole" in explorer._headline.value
+    assert "in a hole" in headline(explorer)
     assert np.isnan(shown(explorer, 5, 5))
 
 
@@ -186,11 +180,12 @@ def test_unusable_arguments_are_refused(square):
 
 
 def test_the_profile_of_another_model_is_not_left_on_screen(explorer, monkeypatch):
-    open_tab(explorer, 2)
-    assert explorer._profile.score.plot.layers
-    monkeypatch.setattr(explorer._profile._worker, "submit", lambda *_, **__: None)  # still at work
+    open_tab(explorer, "Smoothness and report")
+    assert figure(explorer, "Criterion").plot.layers
+    for task in explorer._frame.tasks:
+        monkeypatch.setattr(task.worker, "submit", lambda *_, **__: None)  # still at work
     explorer.response = "gain"
-    assert not explorer._profile.score.plot.layers
+    assert figure(explorer, "Criterion") is None
 
 
 def test_a_link_keeps_the_regions_drawn():
@@ -199,10 +194,10 @@ def test_a_link_keeps_the_regions_drawn():
     ragged = 0.3 + np.random.default_rng(0).uniform(0, 0.02, 400)
     for x in range(6):
         outline = np.column_stack([x / 2 + ragged * np.cos(turn), 0.5 + ragged * np.sin(turn)])
-        first._map.on_region(shapely.Polygon(outline))
+        figure(first, "Map").on_region(shapely.Polygon(outline))
     assert first.regions["Region 6"].hausdorff_distance(shapely.Polygon(outline)) < 0.03
     assert len(first._address.query) < 6000
-    second._opened(dict(parse_qsl(first._address.query, keep_blank_values=True)))
+    second._opened(link(first))
     assert (second.error, second.regions) == ("", first.regions)
     assert second.trends["region"].tolist()[1:] == [f"Region {n}" for n in range(2, 7)]
     pd.testing.assert_frame_equal(second.trends, first.trends)
@@ -222,5 +217,5 @@ def test_regions_are_polygons_by_name(explorer):
         "POLYGON ((0 0, 1 1, 2 2, 0 0))",
         "POLYGON ((0 0, inf 1, 2 nan, 0 0))",
     ):
-        assert explorer._assign_texts({"regions": f'{{"A": "{text}"}}'}) == ["regions"]
+        assert refused(explorer, regions=f'{{"A": "{text}"}}') == ["regions"]
     assert list(explorer.regions) == ["Bow"]

@@ -9,6 +9,7 @@ from spatnb.io import as_boundary, derive, index_areas
 from spatnb.plot import Shapes
 from spatnb.space._measures import centres, ground_areas
 from spatnb.space._sites import ground_sites
+from spatnb.widgets.kit.views._mercator import Mercator
 from tests.space.maps import cells, frame, placed, shaken, squares, wrapped
 
 EARTH = pyproj.Geod(ellps="WGS84")
@@ -95,8 +96,10 @@ def test_a_file_of_several_levels_is_doubted_but_a_panel_is_not(recwarn):
 @pytest.mark.parametrize("crs", [4326, 3857])
 def test_the_drawn_map_is_cut_where_it_is_empty(spans, width, crs):
     data = frame([shapely.box(west, 10, east, 20) for west, east in spans], 4326).to_crs(crs)
-    bounds = Shapes(data).bounds
-    assert 360 * (bounds[2] - bounds[0]) == pytest.approx(width, abs=1e-3)
+    on_a_page, in_a_figure = (np.ptp(Shapes(data, *way).bounds[::2]) for way in ([Mercator], []))
+    assert 360 * on_a_page == pytest.approx(width, abs=1e-3)
+    turn = 360 if crs == 4326 else 2 * np.pi * 6_378_137
+    assert 360 * in_a_figure / turn == pytest.approx(width, abs=1e-3)
 
 
 @pytest.mark.parametrize("shapes", [cells(1), squares(9, 1 / 9)], ids=["cells", "squares"])

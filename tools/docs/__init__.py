@@ -1,9 +1,9 @@
-"""The parts of the docs that are made from the source."""
+"""The parts of the docs and of the site that are made from the source."""
 
 import tomllib
 from pathlib import Path
 
-from . import api, launch, reproduction
+from . import api, launch, reproduction, site
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -18,4 +18,7 @@ def generated() -> dict[Path, str]:
     }
     for path in (ROOT / "README.md", docs / "hosting.md"):
         texts[path] = launch.with_links(path.read_text("utf-8"), settings["repository"])
+    header = ROOT / "spatnb/app/jupyter/voila/templates/spatnb/site.html.j2"
+    for path, update in ((header, site.header), (ROOT / "notebooks/index.ipynb", site.start_page)):
+        texts[path] = update(path.read_text("utf-8"))
     return texts

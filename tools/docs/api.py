@@ -5,24 +5,25 @@ import inspect
 import re
 from collections.abc import Iterator
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 from docstring_parser import Docstring, DocstringStyle, parse
 
+from spatnb.app import METHODS
+from spatnb.core import Result
+from spatnb.plot import views_of
+
 _PACKAGES = (
     "space",
-    "autocorrelation",
-    "correlation",
-    "dynamics",
-    "smoothing",
-    "causality",
-    "flows",
+    *(method.package for method in METHODS.values()),
     "panel",
     "io",
     "datasets",
     "widgets",
     "widgets.lessons",
 )
+_OF_RESULTS = ("to_frame", "summary", "plot", "plot_kinds")
 _INTRODUCTION = """# API reference
 
 Every public name. A name shown without its package, such as `spatnb.soap_film`, is also in that
@@ -64,9 +65,15 @@ def _fields(doc: Docstring, indent: str = "") -> Iterator[str]:
 
 def _members(kind: type, skip: type | None) -> Iterator[str]:
     own = [base for base in kind.__mro__ if base.__module__.startswith("spatnb.")]
-    own = [base for base in own if skip is None or base not in skip.__mro__]
-    for name in dict.fromkeys(name for base in own for name in vars(base) if name[0] != "_"):
+    own = [base for base in own if base is not Result and base not in (skip or object).__mro__]
+    return _described(kind, [name for base in own for name in vars(base) if name[0] != "_"])
+
+
+def _described(kind: type, names: list[str]) -> Iterator[str]:
+    for name in dict.fromkeys(names):
         member = inspect.getattr_static(kind, name)
+        if isinstance(getattr(member, "fget", None), attrgetter):  # a former name
+            continue
         if isinstance(member, property | cached_property):
             call = ""
         elif inspect.isroutine(member):
@@ -80,6 +87,12 @@ def _members(kind: type, skip: type | None) -> Iterator[str]:
         yield from _fields(doc, "  ")
 
 
+def _views(kind: type) -> Iterator[str]:
+    for name, view in views_of(kind).items() if issubclass(kind, Result) else ():
+        options = _signature(view)[1:-1].partition("*, ")[2]
+        yield f"- `.plot({name!r}{options and ', '}{options})`: {_text(inspect.getdoc(view))}"
+
+
 def _entry(title: str, thing: Any, *, skip: type | None = None, called: bool = False) -> str:
     if not callable(thing):
         return f"### {title}\n\n`{thing!r}`\n"
@@ -89,7 +102,7 @@ def _entry(title: str, thing: Any, *, skip: type | None = None, called: bool = F
         parts.append(f"```python\n{thing.__name__}{_signature(thing)}\n```")
     paragraphs = [doc.short_description, *(doc.long_description or "").split("\n\n")]
     parts += [_text(one) for one in paragraphs if one and not one.lstrip().startswith(">>>")]
-    members = _members(thing, skip) if inspect.isclass(thing) else ()
+    members = [*_members(thing, skip), *_views(thing)] if inspect.isclass(thing) else ()
     parts.append("\n".join([*_fields(doc), *members]))
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -123,4 +136,11 @@ def page() -> str:
             links.append(f"[{name}](#{title.replace('.', '').lower()})")
             sections.append(_entry(title, thing, skip=Explorer, called=package == "widgets"))
         contents.append(f"| `{module.__name__}` | {', '.join(links)} |")
-    return "\n".join([_INTRODUCTION, *contents, "", *sections])
+    results = [
+        "",
+        "Every result has `.caveats`, and:",
+        "",
+        *_described(Result, list(_OF_RESULTS)),
+        "",
+    ]
+    return "\n".join([_INTRODUCTION, *contents, *results, *sections])

@@ -4,8 +4,9 @@ import tomllib
 from collections import Counter
 from pathlib import Path
 
+from spatnb.app import METHODS
+
 STATUSES = ("reproduced", "other data", "not reproduced")
-_COURSE = ("correlation", "dynamics", "smoothing", "causality", "flows")
 _INTRODUCTION = """# What is reproduced
 
 Every table and figure of the papers. *Reproduced* is computed from the paper's data or design;
@@ -19,7 +20,7 @@ def _row(*cells: object) -> str:
 
 
 def page(folder: Path) -> str:
-    order = {name: place for place, name in enumerate(_COURSE)}
+    order = {name: place for place, name in enumerate(METHODS)}
     paths = sorted(folder.glob("*.toml"), key=lambda path: (order.get(path.stem, len(order)), path))
     counts = [_row("Paper", *map(str.capitalize, STATUSES)), "|---|--:|--:|--:|"]
     rows = [_row("Paper", "Item", "What", "Status", "Note"), "|---|---|---|---|---|"]

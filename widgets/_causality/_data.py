@@ -9,7 +9,7 @@ import numpy as np
 from spatnb import causality, datasets
 from spatnb.core import InputError
 
-from ..kit import Dataset, call_code
+from ..kit import Dataset, Scene, call, derived, numeric_names
 from ..kit.data import DataNeeds, Role, sample_files
 
 
@@ -18,7 +18,7 @@ def _counties(key: str, title: str, source: Any, **settings: Any) -> Dataset:
         key,
         title,
         partial(datasets.us_counties, source=source),
-        "data = " + call_code("spatnb.datasets.us_counties", source=source),
+        call(datasets.us_counties, source=source).code("data = "),
         {"x": "unemployment", "y": "migration", **settings},
         download="us_counties" if source == "paper" else None,
     )
@@ -29,7 +29,7 @@ def _simulated(key: str, title: str, **design: Any) -> Dataset:
         key,
         f"Simulated: {title}",
         partial(causality.simulate_pair, **design, seed=1),
-        "data = " + call_code("spatnb.causality.simulate_pair", **design, seed=1),
+        call(causality.simulate_pair, **design, seed=1).code("data = "),
         {"x": "x", "y": "y", "m": design.get("m", 4)},  # the neighbours that made the data
     )
 
@@ -57,11 +57,13 @@ def _sample() -> dict[str, bytes]:
 NEEDS = DataNeeds(roles=(Role("x", "Variable x"), Role("y", "Variable y")), sample=_sample)
 
 
-def periods_of(data: Any) -> dict[str, dict[str, str]]:
+@derived
+def periods_of(s: Scene) -> dict[str, dict[str, str]]:
     """Return each period's columns, for the variables that are still as the loader made them.
 
     ``attrs`` outlive a user's edits, and a column that was changed must be tested as it stands.
     """
+    data = s.data
     periods: Mapping[str, Mapping[str, str]] = data.attrs.get("periods", {})
     intact = [
         name
@@ -73,9 +75,10 @@ def periods_of(data: Any) -> dict[str, dict[str, str]]:
     return kept if any(of != next(iter(kept.values())) for of in kept.values()) else {}
 
 
-def variable_labels(data: Any, numeric: list[str]) -> dict[str, str]:
+@derived
+def variable_labels(s: Scene) -> dict[str, str]:
     """Return the menu of variables. Those that follow the period hide their own columns."""
-    periods = periods_of(data)
+    data, periods = s.data, periods_of(s)
     first = next(iter(periods.values()), {})
     following = {name for name in first if any(c[name] != first[name] for c in periods.values())}
     hidden = {column for columns in periods.values() for column in columns.values()}
@@ -84,7 +87,7 @@ def variable_labels(data: Any, numeric: list[str]) -> dict[str, str]:
         name: f"{name.capitalize()} (by period)"
         if name in following
         else str(labels.get(name, name))
-        for name in numeric
+        for name in numeric_names(data)
         if name not in hidden
     }
 

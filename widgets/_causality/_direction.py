@@ -1,12 +1,11 @@
 """The tab that shows the checks behind the direction."""
 
-import ipywidgets
 import pandas as pd
 
-from spatnb.core import format_p
+from spatnb.causality import arrow_words
+from spatnb.core import format_p, number
 
-from ..kit import Note, Table, number
-from ._view import View
+from ..kit import Scene
 
 _QUESTIONS = {
     "size": "Are there enough areas?",
@@ -33,24 +32,16 @@ def checks_table(checks: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=["Question", "Answer", "Found", "Needed"])
 
 
-class DirectionPanel(ipywidgets.VBox):
-    """What the rule compared, and how each check came out."""
-
-    def __init__(self) -> None:
-        self.note, self.table = Note(), Table()
-        super().__init__([self.table, self.note])
-
-    def show(self, view: View) -> None:
-        checks = view.result.checks()
-        self.table.show(checks_table(checks))
-        words = "An arrow needs a yes to every question."
-        if checks.attrs["leading"] is not None:
-            unless = "" if view.result.failed_check is None else ", which here is not an answer"
-            words += (
-                " The rule fits two models, in each of which one variable acts on the other in its "
-                "own area and next door. The lead is their gap in log-likelihood. The checks are "
-                f"of the better one, {view.arrow(checks.attrs['leading'])} "
-                f"({checks.attrs['model']}){unless}. The seed, blocks, resamples and level bear "
-                "only on the paper's test, which is in the next tab."
-            )
-        self.note.say(words)
+def rule_text(s: Scene) -> str:
+    """Say what the rule compared."""
+    found, words = s["checks"].attrs, "An arrow needs a yes to every question."
+    if found["leading"] is None:
+        return words
+    unless = "" if s.result.failed_check is None else ", which here is not an answer"
+    return (
+        f"{words} The rule fits two models, in each of which one variable acts on the other in "
+        "its own area and next door. The lead is their gap in log-likelihood. The checks are of "
+        f"the better one, {arrow_words(s.result, found['leading'])} ({found['model']}){unless}. "
+        "The seed, blocks, resamples and level bear only on the paper's test, which is in the "
+        "next tab."
+    )

@@ -1,37 +1,104 @@
 """The explorer of the spatial causality test."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
-import ipywidgets
 import numpy as np
 import pandas as pd
 import traitlets
 
-from spatnb.causality import spatial_causality
-from spatnb.core import InputError, Progress, Remark, check_choice, column
-from spatnb.space import geometry_of
+from spatnb.causality import MapCheck, VerdictRates, spatial_causality
+from spatnb.core import arguments_of
 
-from ..kit import LEVELS, call_code, heading, numeric_names, row, set_visible, with_geometry
-from ..kit.data import UserData
+from .. import kit
+from ..kit import Bar, Button, Choice, Former, Menu, Scene, Slider, Task
+from . import _maps, _panels
+from ._calls import CELL, check_call, lab_call, main_calls, so_far, tested_rows
 from ._data import DATASETS, NEEDS, periods_of, rows_of, spans_of, variable_labels
-from ._direction import DirectionPanel
-from ._lab import Simulations
-from ._limits import affordable_m, few_threads, largest_m, refuse_large_m
-from ._maps import STAGES, Maps
-from ._panels import AreaPanel, BootstrapPanel, JointPanel
-from ._view import View
+from ._direction import checks_table, rule_text
+from ._limits import largest_m
 
-_SMALLEST_REGION = 20
-_LARGE_MAP = 20_000
-_TESTED = {"data", "x", "y", "period", "region", "m", "blocks", "resamples", "seed", "level"}
 _DIRECTIONS = {"x->y": "Does x inform about y?", "y->x": "Does y inform about x?"}
-_RULE = "Direction"
-_TEST, _AREA, _JOINT, _CHECK = "The test", "One area", "Joint table", "Check this map"
+_DESIGNS = {
+    "independent": "Independent (Table 1)",
+    "linear": "Linear effect (Table 2)",
+    "exponential": "Exponential effect (Table 3)",
+    "same_site": "Trap: same site only",
+    "common_cause": "Trap: common cause",
+}
+_TRAPS = ("same_site", "common_cause")
+_RULE, _TEST, _AREA, _JOINT, _CHECK = (
+    "Direction",
+    "The test",
+    "One area",
+    "Joint table",
+    "Check this map",
+)
+_ABOUT_CHECK = (
+    "How often does each rule name a direction here when it should not? This simulates pairs on "
+    "the same areas, with the data's values, autocorrelation and correlation at the same site, "
+    "but no effect between neighbours. Any arrow on them is false."
+)
+_ABOUT_LAB = (
+    "A cell of the paper's Monte Carlo study. Each pair is simulated on a new random map and given "
+    "to both rules; the paper's has 8 blocks, and the resamples and seed of the main test. ρ is "
+    "spatial autocorrelation, and R² the share of y that x explains. The paper's power does not "
+    "follow from θ as it prints it; m − 1 times that comes closer."
+)
 
 
-class CausalityExplorer(Simulations):
+def _size(name: str, label: str, usual: int, most: Any) -> Slider:
+    """Return a slider that stands at the value in use while that is chosen automatically."""
+
+    def used(s: Scene) -> int:
+        return getattr(s.result, name, usual)
+
+    def span(s: Scene) -> tuple[int, int, int]:
+        room = used(s) * 3 // 2 if getattr(s, name) is None else used(s)
+        return 2, min(most(s), max(usual, room)), 1
+
+    kind = traitlets.Int(allow_none=True)
+    return Slider(label, span, None, kind=kind, opening=None, automatic=used)
+
+
+def _share(label: str, low: float, default: float, **more: Any) -> Slider:
+    """Return a slider on which 0.1 + 0.2 is the paper's 0.3."""
+    return Slider(label, (low, 0.9, 0.1), default, clean=lambda _, value: round(value, 10), **more)
+
+
+def _suit_design(s: Scene, design: str) -> dict[str, Any]:
+    """Move to a cell where the chosen design shows its point."""
+    if (trap := design in _TRAPS) == (s.lab_design in _TRAPS):
+        return {}
+    return {"lab_rho_x": 0.8 * trap, "lab_rho_y": 0.3 * (not trap), "lab_n": 800 if trap else 320}
+
+
+def _known_rows(s: Scene, spans: str) -> str:
+    rows = rows_of(spans, len(s.index))
+    return spans_of(rows) if 0 < len(rows) < len(s.index) else ""
+
+
+def _other_region(s: Scene, spans: str) -> dict[str, Any]:
+    """Test other rows. A region gets its own m and blocks, and the whole map its old ones."""
+    if (spans := _known_rows(s, spans)) == s.region:
+        return {}
+    whole = s.for_whole_map if s.region else s.pick("m", "blocks")
+    sizes = {"m": None, "blocks": None} | ({} if spans else whole or {})
+    tab = _TEST if s.tab == _TEST else _RULE
+    return sizes | {"region": spans, "for_whole_map": whole, "tab": tab}
+
+
+def _leave_region(s: Scene) -> dict[str, Any]:
+    return _other_region(s, "") | {"selected": []}
+
+
+def _next_resample(s: Scene) -> dict[str, Any]:
+    return {"resample": (s.resample + (s.stage == "resample")) % s.simulations, "stage": "resample"}
+
+
+class CausalityExplorer(kit.Explorer):
     """Explore the spatial causality test of Herrera, Ruiz and Mur (2014).
 
     The page leads with ``result.direction``, from spatnb's own rule, beside the paper's verdict.
@@ -49,7 +116,7 @@ class CausalityExplorer(Simulations):
 
     Attributes
     ----------
-    m, blocks, resamples, seed, level
+    m, blocks, simulations, seed, significance
         As in `spatnb.spatial_causality`.
     period : str or None
         For the US counties, the years over which ``unemployment`` and ``migration`` are averaged.
@@ -60,28 +127,54 @@ class CausalityExplorer(Simulations):
         What the maps show; ``resample`` is the number of the resample, from 0.
     direction : {"x->y", "y->x"}
         Which joint table is shown. The direction that was found is ``result.direction``.
-    check_replications : int
+    check_simulations : int
         Pairs simulated by `check_map`, whose result is ``map_check``.
-    lab_design, lab_n, lab_m, lab_rho_y, lab_rho_x, lab_r2, lab_theta, lab_replications
+    lab_design, lab_n, lab_m, lab_rho_y, lab_rho_x, lab_r2, lab_theta, lab_simulations
         Arguments of `spatnb.causality.monte_carlo` for `run_lab`, whose result is ``lab_result``.
     result : spatnb.causality.SpatialCausality
         The test on screen.
     """
 
-    _page = "causality"
-    _datasets = DATASETS
-    _needs = NEEDS
+    _page, _datasets, _needs = "causality", DATASETS, NEEDS
+    _calls = staticmethod(main_calls)
 
-    x = traitlets.Any().tag(setting=True)
-    y = traitlets.Any().tag(setting=True)
-    period = traitlets.Unicode(None, allow_none=True).tag(setting=True)
-    region = traitlets.Unicode("").tag(setting=True)
-    m = traitlets.Int(None, allow_none=True).tag(setting=True)
-    blocks = traitlets.Int(None, allow_none=True).tag(setting=True)
-    level = traitlets.Float(0.05).tag(setting=True)
-    stage = traitlets.Enum(list(STAGES), "values").tag(setting=True)
-    resample = traitlets.Int(0, min=0).tag(setting=True)
-    direction = traitlets.Enum(list(_DIRECTIONS), "x->y").tag(setting=True)
+    simulations = Menu("Resamples", (99, 199, 399, 999, 1999, 9999), 399)
+    seed = kit.seed(default=0)
+    check_simulations = Menu("Simulated pairs", (50, 100, 200, 500, 1000), 100)
+    lab_design = Choice("Truth", _DESIGNS, "linear", on_pick=_suit_design)
+    lab_n = Menu("Sites", (100, 320, 560, 800, 1600, 3108), 320)
+    lab_m = Slider("m", (2, 9, 1), 4)
+    lab_rho_y, lab_rho_x = _share("ρ of y", 0.0, 0.3), _share("ρ of x", 0.0, 0.0)
+    lab_r2 = _share(
+        "R²", 0.3, 0.6, enabled=lambda s: s.lab_design not in ("independent", "common_cause")
+    )
+    lab_theta = Choice(
+        "Effect of the neighbours, θ",
+        {"printed": "As printed", "summed": "Times m − 1"},
+        enabled=lambda s: s.lab_design in ("linear", "exponential"),
+    )
+    lab_simulations = Menu("Replications", (50, 100, 200, 500, 1000, 5000), 200)
+    x = kit.variable("Variable x", "y", variable_labels)
+    y = kit.variable("Variable y", "x", variable_labels)
+    period = Menu(
+        "Period",
+        lambda s: list(periods_of(s)) or [s.period],
+        kind=traitlets.Unicode(allow_none=True),
+        strict=True,
+        opening=lambda s: next(iter(periods_of(s)), None),
+        shown=lambda s: bool(periods_of(s)),
+    )
+    region = kit.Setting("Region", "", opening="", clean=_known_rows)
+    m = _size("m", "m: areas in a surrounding", 12, lambda s: largest_m(len(tested_rows(s))))
+    blocks = _size("blocks", "Blocks", 120, lambda s: len(s.data))
+    significance = kit.significance("Significance level")
+    stage = Choice("The maps show", _maps.STAGES)
+    resample = kit.Setting("Resample", 0, kind=traitlets.Int(min=0), opening=0)
+    direction = Choice("Direction", _DIRECTIONS)
+    resamples, level = Former("simulations"), Former("significance")
+    check_replications, lab_replications = Former("check_simulations"), Former("lab_simulations")
+    for_whole_map, last_cell = kit.state(), kit.state()
+    lit_cell = kit.state(follows=["selected", "direction", "x", "y", "period", "region", "m"])
 
     def __init__(
         self,
@@ -92,253 +185,98 @@ class CausalityExplorer(Simulations):
         dataset: str | None = None,
         **settings: Any,
     ) -> None:
-        super().__init__()
-        self._view: View | None = None
-        self._uploaded: UserData | None = None
-        self._for_whole_map: tuple[int | None, int | None] = (None, None)
-        self._maps = Maps(self._selected)
-        for area_map in self._maps.of.values():
-            area_map.on_clear = self._leave_region
-        self._rule, self._bootstrap, self._area = DirectionPanel(), BootstrapPanel(), AreaPanel()
-        self._joint = JointPanel(
-            self._dropdown("direction", "Direction", _DIRECTIONS), self._maps.light_up
-        )
-        self._whole_map = self._button("Back to the whole map", self._leave_region)
-        tabs = {_RULE: self._rule, _TEST: self._bootstrap, _AREA: self._area, _JOINT: self._joint}
-        tabs |= {_CHECK: self._check_tab(), "Lab": self._lab_tab()}
-        self._arrange(
-            controls=self._main_controls(),
-            main=[row(*self._maps.of.values()), self._maps.caption],
-            tabs=tabs,
-            figures={
-                "Map of x": self._maps.of["x"],
-                "Map of y": self._maps.of["y"],
-                "Resamples, x to y": self._bootstrap.charts["x->y"],
-                "Resamples, y to x": self._bootstrap.charts["y->x"],
-                "Joint table": self._joint.chart,
-                "Check of this map": self._check.chart,
-                "Check of this map, directions": self._check.direction_chart,
-                "Lab": self._lab.chart,
-                "Lab, directions": self._lab.direction_chart,
+        chosen = {name: value for name, value in (("x", x), ("y", y)) if value is not None}
+        super().__init__(data, dataset=dataset, **chosen, **settings)
+
+    @property
+    def map_check(self) -> MapCheck | None:
+        """The check of the result on screen, once `check_map` has run. It waits for the run."""
+        self.wait()
+        return self._screen()["check"]
+
+    @property
+    def lab_result(self) -> VerdictRates | None:
+        """The lab's last tally. It waits for the run."""
+        self.wait()
+        return self._screen()["lab"]
+
+    def check_map(self) -> None:
+        """Start measuring how often each rule names a direction on this map when it should not."""
+        self._check.ask()
+
+    def run_lab(self) -> None:
+        """Start the Monte Carlo cell that the ``lab_`` settings describe."""
+        self.last_cell = lab_call(self._present())
+        self._lab.ask()
+
+    def _react(self, s: Scene, changed: set[str]) -> dict[str, Any]:
+        if "selected" not in changed:
+            return {}
+        if not 0 < len(s.selected) < _maps.SMALLEST_REGION:
+            return _other_region(s, spans_of(s.selected) if len(s.selected) else "")
+        return {"tab": _AREA} if s.single is not None and s.tab != _JOINT else {}
+
+    def _layout(self) -> kit.Layout:
+        def check(_: Scene) -> dict[str, str]:
+            self.check_map()
+            return {"tab": _CHECK}
+
+        self._check = Task(check_call, "Simulating", when="asked", partial=so_far)
+        self._lab = Task(lambda s: s.last_cell, "Simulating", when="asked", partial=so_far)
+        look: dict[str, Any] = {"height": 285, "on_clear": _leave_region, "on_hover": _maps.hovered}
+        first = kit.MapPanel(partial(_maps.area_map, role="x"), "Map of x", **look)
+        second = kit.MapPanel(partial(_maps.area_map, role="y"), "Map of y", follows=first, **look)
+        cell = [f"lab_{name}" for name in CELL]
+        return kit.Layout(
+            headline=_panels.headline,
+            controls=[
+                *("x", "y", "period", "stage", Button("Show a resample", _next_resample)),
+                *(kit.heading("The paper's test"), "m", "blocks"),
+                Button("Default m and blocks", lambda _: {"m": None, "blocks": None}),
+                *("simulations", "significance", "seed"),
+                Button("Check the verdict", check, primary=True),
+                Button("Back to the whole map", _leave_region, shown=lambda s: s.region),
+            ],
+            main=[kit.Row(first, second), kit.TextPanel(_maps.caption)],
+            tabs={
+                _RULE: [
+                    kit.TablePanel(lambda s: checks_table(s["checks"])),
+                    kit.TextPanel(rule_text),
+                ],
+                _TEST: _panels.test_tab(),
+                _AREA: _panels.area_tab(),
+                _JOINT: _panels.joint_tab(),
+                _CHECK: [
+                    kit.Note(_ABOUT_CHECK),
+                    Bar("check_simulations", Button("Run the check", check, primary=True)),
+                    *_panels.tally(
+                        "check", "Check of this map", self._check, kit.TablePanel(_panels.likeness)
+                    ),
+                ],
+                "Lab": [
+                    kit.Note(_ABOUT_LAB),
+                    Bar(*cell, Button("Run the cell", lambda _: self.run_lab(), primary=True)),
+                    *_panels.tally("lab", "Lab", self._lab),
+                ],
             },
         )
-        chosen = {name: value for name, value in (("x", x), ("y", y)) if value is not None}
-        self._start(data, dataset, chosen | settings)
 
-    def _main_controls(self) -> list[ipywidgets.Widget]:
-        def check() -> None:
-            self._open_tab(_CHECK)
-            self.check_map()
-
-        return [
-            self._dropdown("x", "Variable x"),
-            self._dropdown("y", "Variable y"),
-            self._dropdown("period", "Period"),
-            self._dropdown("stage", "The maps show", STAGES),
-            self._button("Show a resample", self._next_resample),
-            heading("The paper's test"),
-            self._slider("m", "m: areas in a surrounding", 2, 12),
-            self._slider("blocks", "Blocks", 2, 120),
-            self._button("Default m and blocks", self._use_defaults),
-            self._dropdown("resamples", "Resamples", (99, 199, 399, 999, 1999, 9999)),
-            self._dropdown("level", "Significance level", LEVELS),
-            self._seed_field(),
-            self._button("Check the verdict", check, primary=True),
-            self._whole_map,
-        ]
-
-    # Data.
-
-    def _adopt(self, data: Any, settings: dict[str, Any]) -> dict[str, Any]:
-        geometry_of(data)
-        numeric = numeric_names(data)
-        labels = variable_labels(data, numeric)
-        given = [settings[role] for role in "xy" if role in settings]
-        spare = iter([name for name in labels if name not in given])
-        for role in "xy":
-            if role not in settings and settings.setdefault(role, next(spare, None)) is None:
-                raise InputError("The test needs two numeric columns. Add or convert one.")
-            column(data, settings[role])
-            labels.setdefault(settings[role], str(settings[role]))
-        periods = list(periods_of(data))
-        self._view, self._for_whole_map = None, (None, None)
-        self._check.reset()
-        self._lab.reset()
-        own = self._uploaded
-        name = own.columns.get("name") if own is not None and own.data is data else None
-        self._maps.set_areas(data, None if name is None else data[name].astype(str))
-        self._set_rows(data.index, self._maps.of["x"].names)
-        for role in "xy":
-            self._set_options(role, labels)
-        self._set_options("period", periods)
-        set_visible(self._controls["period"], bool(periods))
-        first = periods[0] if periods else None
-        fresh = {"period": first, "region": "", "m": None, "blocks": None, "resample": 0}
-        return fresh | settings
-
-    def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
-        self._uploaded = upload
-        return upload.data, {role: upload.columns[role] for role in "xy"}
-
-    @traitlets.validate("region")
-    def _known_rows(self, proposal: Any) -> str:
-        rows = rows_of(proposal["value"], len(self._index))
-        return spans_of(rows) if 0 < len(rows) < len(self._index) else ""
-
-    def _table(self) -> pd.DataFrame:
-        assert self._view is not None
-        data, result = self._view.data, self._view.result
-        table = self._view.sites.set_axis(data.index)
+    @staticmethod
+    def _table(s: Scene) -> pd.DataFrame:
+        result, table = s.result, _maps.sites(s).set_axis(s.index)
+        tested = table["block"].notna()
         for name in ("m", "delta_xy", "p_xy", "delta_yx", "p_yx"):
-            table[name] = np.where(table["block"].notna(), getattr(result, name), np.nan)
+            table[name] = np.where(tested, getattr(result, name), np.nan)
         answers = {
             "rule_direction": result.direction,
             "failed_check": result.failed_check,
             "paper_verdict": result.verdict,
         }
         for name, answer in answers.items():
-            table[name] = np.where(table["block"].notna(), answer or "", "")
-        table.insert(0, "name", list(self._maps.of["x"].names))
-        return with_geometry(table, data)
+            table[name] = np.where(tested, answer or "", "")
+        table.insert(0, "name", s.names)
+        return gpd.GeoDataFrame(table, geometry=s.data.geometry.to_numpy(), crs=s.data.crs)
 
-    # The test.
-
-    def _update(self, changed: set[str]) -> None:
-        self._enable_lab_controls()
-        if changed & _TESTED:
-            self._test(follow=changed <= {"m", "blocks"})
-        elif changed & {"stage", "resample", "direction"} and self._view is not None:
-            self._draw()
-
-    def _test(self, *, follow: bool) -> None:
-        data, region = self.data, self.region
-        set_visible(self._whole_map, bool(region))
-        periods = periods_of(data)
-        if periods:
-            check_choice("period", self.period, periods)
-        x, y = (periods.get(self.period or "", {}).get(name, name) for name in (self.x, self.y))
-        options = {
-            name: getattr(self, name) for name in ("m", "blocks", "resamples", "seed", "level")
-        }
-        rows = rows_of(region, len(data))
-        options["m"], lowered = affordable_m(self.m, len(rows))
-        code = "result = " + call_code(
-            "spatnb.spatial_causality", "region" if region else "data", repr(x), repr(y), **options
-        )
-        code += "\nresult.direction, result.verdict  # spatnb's rule, and the paper's test"
-        if region:
-            code = f"import numpy\n\nregion = data.iloc[numpy.r_[{region}]]\n{code}"
-
-        def work(progress: Progress) -> View:
-            refuse_large_m(options["m"], len(rows))
-            tested = data.iloc[rows] if region else data
-            with few_threads(len(rows)):
-                result = spatial_causality(tested, x, y, **options, progress=progress)
-                permutations = 499 if result.n <= _LARGE_MAP else 99
-                steps = result.preliminary(simulations=permutations, seed=options["seed"])
-            result.checks()  # computed on first use, which must not be while drawing
-            return View(result, data, rows, steps, lowered)
-
-        def done(view: View) -> None:
-            self._view = view
-            self._check.reset()
-            self._publish(view.result, code)
-            self._set_code("check", None)
-            self._show_defaults(view)
-            self._announce()
-            self._rule.show(view)
-            self._draw()
-
-        self._run(work, done, label="Resampling", follow=follow)
-
-    def _show_defaults(self, view: View) -> None:
-        """Put the sliders at the values that were chosen from the number of areas."""
-        ranges = (("m", 12, largest_m(len(view.rows))), ("blocks", 120, len(view.data)))
-        for name, usual, most in ranges:
-            used = getattr(view.result, name)
-            if used > self._controls[name].max or getattr(self, name) is None:
-                self._set_range(name, 2, min(most, max(usual, used + used // 2)))
-            if getattr(self, name) is None:
-                with self._muted():
-                    self._controls[name].value = used
-
-    def _use_defaults(self) -> None:
-        with self._together():
-            self.m = self.blocks = None
-
-    def _next_resample(self) -> None:
-        with self._together():
-            self.resample = (self.resample + (self.stage == "resample")) % self.resamples
-            self.stage = "resample"
-
-    # The selection.
-
-    def _on_selection(self) -> None:
-        size = len(self._selected)
-        if size >= _SMALLEST_REGION:
-            self._set_region(spans_of(self._selected.rows))
-        elif size == 0:
-            self._set_region("")
-        elif size == 1 and not self._showing(_JOINT):
-            self._open_tab(_AREA)
-        self._draw_selection()
-
-    def _leave_region(self) -> None:
-        self._selected.clear()
-        self._set_region("")
-
-    def _set_region(self, spans: str) -> None:
-        """Test other rows. A region gets its own m and blocks, and the whole map its old ones."""
-        before = self.region
-        with self._together():
-            self.region = spans
-            if self.region == before:
-                return
-            if not before:
-                self._for_whole_map = self.m, self.blocks
-            self.m, self.blocks = (None, None) if self.region else self._for_whole_map
-        if not self._showing(_TEST):
-            self._open_tab(_RULE)
-
-    # Drawing.
-
-    def _open_tab(self, title: str) -> None:
-        self._tabs.selected_index = self._tabs.titles.index(title)
-
-    def _announce(self) -> None:
-        if (view := self._view) is None:
-            return
-        result, caveats = view.result, [*view.result.caveats, *view.caveats]
-        if (check := self._check.rates) is not None:
-            ours, theirs = (
-                share[["x->y", "y->x"]].sum() for share in (check.direction_percent, check.percent)
-            )
-            words = (
-                f"Checked on this map: {len(check.verdicts):,} similar pairs with no effect "
-                f"between neighbours got an arrow from spatnb's rule in {ours:.0f}%, and from the "
-                f"paper's test in {theirs:.0f}%. {check.reading()}"
-            )
-            caveats.insert(0, words if check.discredits else Remark(words))
-        where = "Selected region only. " * (len(view.rows) < len(view.data))
-        self._say(where + result.summary((view.names["x"], view.names["y"])), caveats)
-
-    def _draw(self) -> None:
-        assert self._view is not None
-        number = self.resample % self._view.result.simulations
-        self._maps.show(self._view, self.stage, number)
-        self._bootstrap.show(self._view, number if self.stage == "resample" else None)
-        self._draw_selection()
-
-    def _draw_selection(self) -> None:
-        if (view := self._view) is None:
-            return
-        chosen, first = self._selected.single, self._maps.of["x"]
-        around = view.surrounding(chosen)
-        self._maps.surround(None if around is None else around.index.to_numpy())
-        self._area.show(view, chosen, first.names, first.sites, self.stage.startswith("lag"))
-        self._joint.show(view, self.direction, chosen)
-        few = 1 < len(self._selected) < _SMALLEST_REGION
-        self._maps.remind(
-            f"Only {len(self._selected)} areas are selected. Select at least {_SMALLEST_REGION} to "
-            "test a region alone, or one to see its surrounding." * few
-        )
+    @staticmethod
+    def _from_result(result: Any) -> tuple[Any, dict[str, Any]]:
+        return spatial_causality, dict(arguments_of(result))

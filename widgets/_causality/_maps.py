@@ -6,21 +6,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..kit import (
-    INK,
-    AreaMap,
-    Layer,
-    Note,
-    Points,
-    Scale,
-    Selection,
-    category_scale,
-    numeric_scale,
-    outlines,
-    segments,
-)
-from ._plots import SIDES, block_centres, block_numbers, block_scale, symbol_scale, value_scale
-from ._view import View
+from spatnb import plot
+
+from ..kit import Scene, derived
+from ._calls import tested_rows
 
 STAGES = {
     "values": "Values",
@@ -31,6 +20,7 @@ STAGES = {
     "blocks": "Blocks",
     "resample": "One resample",
 }
+SMALLEST_REGION = 20
 _OUTSIDE = "Outside the region"
 _CAPTIONS = {
     "values": "Click an area to see how its symbol arises, or lasso a region to test it alone.",
@@ -44,114 +34,103 @@ _CAPTIONS = {
 }
 
 
-class Maps:
-    """Two maps that move together, and the caption under them."""
+def _on_map(s: Scene, table: Any) -> Any:
+    """Spread a table of the tested rows over all rows, by position."""
+    return table.set_axis(tested_rows(s)).reindex(range(len(s.data)))
 
-    def __init__(self, selection: Selection) -> None:
-        self.of = {role: AreaMap(selection, height=285) for role in "xy"}
-        self.of["y"].follow(self.of["x"])
-        self.caption, self._text = Note(), ""
-        self._numbers: dict[str, list[Layer]] = {"x": [], "y": []}
 
-    def set_areas(self, data: Any, names: Any) -> None:
-        self.of["x"].set_areas(data, names)
-        self.of["y"].set_areas(self.of["x"])
-        self._geometry = np.asarray(data.geometry)
-        for area_map in self.of.values():
-            area_map.on_hover = None
+@derived
+def sites(s: Scene) -> pd.DataFrame:
+    """Return the result's table, with a row for every area of the map."""
+    return _on_map(s, s.result.to_frame())
 
-    def show(self, view: View, stage: str, resample: int) -> None:
-        """Colour both maps for a stage of the test."""
-        result, sites = view.result, view.sites
-        self._numbers = {"x": [], "y": []}
-        if stage == "resample":
-            self._show_resample(view, resample)
-            return
-        self._text = _CAPTIONS[stage].format(k=result.m - 1, blocks=result.blocks)
-        if stage == "blocks":
-            centres = block_centres(sites["block"], self.of["x"].sites)
-            self._numbers["x"] = block_numbers(centres, range(len(centres)))
-            self._paint(
-                view, "x", sites["block"], block_scale(centres, "Block, for both variables")
-            )
-            ranks = sites["rank_in_block"]
-            self._paint(view, "y", ranks, numeric_scale(ranks, "Rank from the block's centre"))
-            return
-        for role, label in view.labels.items():
-            series = f"lag_{role}" if stage.startswith("lag") else role
-            if stage == "sides":
-                values = view.on_map(result.high())[role].map({1: "High", 0: "Low"})
-                scale = category_scale(SIDES, f"{role}: {view.names[role]}")
-            elif stage.endswith("symbols"):
-                values = sites[f"symbol_{series}"]
-                scale = symbol_scale(result.m, f"Symbol of {view.names[series]}")
-            else:
-                values = sites[series]
-                title = f"Lag of {label}" if stage == "lags" else _titled(role, label)
-                scale = value_scale(sites[role], title)
-            self._paint(view, role, values, scale)
 
-    def _show_resample(self, view: View, number: int) -> None:
-        result = view.result
-        drawn = result.resample(number)
-        centres = block_centres(view.sites["block"], self.of["x"].sites)
-        for role, label in view.labels.items():
-            sources = drawn.groupby("block")[f"source_{role}"].first()
-            self._numbers[role] = block_numbers(centres, sources)
-            scale = value_scale(view.sites[role], f"Resampled {label}")
-            self._paint(view, role, view.on_map(drawn)[role], scale)
-        numbered = " The numbers name the source blocks." * bool(self._numbers["x"])
-        self._text = (
+@derived
+def place(s: Scene) -> int | None:
+    """Return the selected area's position among those tested, if it is one of them."""
+    if s.single is None or np.isnan(sites(s)["block"].iloc[s.single]):
+        return None
+    return int(np.searchsorted(tested_rows(s), s.single))
+
+
+@derived
+def surrounding(s: Scene) -> pd.DataFrame | None:
+    """Return the selected area's surrounding, indexed by the rows of the map."""
+    around = None if place(s) is None else s.result.surrounding(place(s))
+    return None if around is None else around.set_axis(tested_rows(s)[around["row"]])
+
+
+def resample(s: Scene) -> int | None:
+    """Return the number of the resample that is on the maps."""
+    return s.resample % s.result.simulations if s.stage == "resample" else None
+
+
+def view(s: Scene, role: str) -> tuple[str, dict[str, Any]]:
+    """Return the kind and the options of one variable's map."""
+    if s.stage == "blocks":
+        return "blocks" if role == "x" else "ranks", {}
+    return s.stage, {"variable": role} | ({} if resample(s) is None else {"resample": resample(s)})
+
+
+@derived
+def _coloured(s: Scene, role: str) -> plot.Map:
+    kind, options = view(s, role)
+    figure = plot.describe(s.result, kind, **options)
+    if not s.region:
+        return figure
+    values = _on_map(s, pd.Series(figure.values))
+    outside = ~np.isin(np.arange(len(values)), tested_rows(s))
+    # A map mutes only rows that have a value, so those outside get one that is never shown.
+    filled = values.mask(outside, values.dropna().iloc[0]).to_numpy()
+    return figure.adding(values=filled, muted=outside, muted_label=_OUTSIDE)
+
+
+@derived
+def _surrounding_layers(s: Scene) -> list[plot.Layer]:
+    if (around := surrounding(s)) is None:
+        return []
+    rows = around.index.to_numpy()
+    centre, others = s.shapes.data_sites[rows[0]], s.shapes.data_sites[rows[1:]]
+    links = plot.segments(*centre, *others.T, colour=plot.INK, width=1)
+    areas = shapely.make_valid(s.data.geometry.to_numpy()[rows])
+    if not (shapely.get_dimensions(areas) == 2).all():
+        return [links, plot.Points(others[:, 0], others[:, 1], 4, colour=plot.INK)]
+    outline, looks = shapely.union_all(areas), (("#ffffff", 4), (plot.INK, 1.5))
+    return [links, *(plot.outlines(outline, colour=colour, width=width) for colour, width in looks)]
+
+
+def in_cell(s: Scene, cell: tuple[int, int, int]) -> np.ndarray:
+    """Mark the areas in a cell of the joint table."""
+    cause, effect = s.direction.split("->")
+    columns = [f"symbol_{effect}", f"symbol_lag_{effect}", f"symbol_lag_{cause}"]
+    return (sites(s)[columns].to_numpy() == cell).all(axis=1)
+
+
+def area_map(s: Scene, role: str) -> plot.Map:
+    lit = in_cell(s, s.lit_cell) if s.lit_cell else None
+    lit = lit if lit is not None and lit.any() else None
+    return _coloured(s, role).adding(*_surrounding_layers(s), highlight=lit)
+
+
+def hovered(s: Scene, x: float, y: float, row: int | None) -> str | None:
+    return None if row is None or row in tested_rows(s) else f"{s.names[row]}\n{_OUTSIDE}"
+
+
+def caption(s: Scene) -> tuple[str, list[str]]:
+    result, size = s.result, len(s.selected)
+    few = (
+        f"Only {size} areas are selected. Select at least {SMALLEST_REGION} to test a region "
+        "alone, or one to see its surrounding."
+    )
+    if (number := resample(s)) is None:
+        text = _CAPTIONS[s.stage].format(k=result.m - 1, blocks=result.blocks)
+    else:
+        drawn = result.resample(number).attrs
+        numbered = " The numbers name the source blocks." * bool(_coloured(s, "x").layers)
+        text = (
             f"Resample {number + 1} of {result.simulations}. The two variables draw their blocks "
             f"apart, which cuts any link between them.{numbered} Moran's I goes from "
-            f"{result.moran_x:.2f} to {drawn.attrs['moran_x']:.2f} for x, and from "
-            f"{result.moran_y:.2f} to {drawn.attrs['moran_y']:.2f} for y."
+            f"{result.moran_x:.2f} to {drawn['moran_x']:.2f} for x, and from "
+            f"{result.moran_y:.2f} to {drawn['moran_y']:.2f} for y."
         )
-
-    def _paint(self, view: View, role: str, values: pd.Series, scale: Scale) -> None:
-        outside = np.ones(len(values), dtype=bool)
-        outside[view.rows] = False
-        area_map = self.of[role]
-
-        def hover(x: float, y: float, row: int | None) -> str | None:
-            return (
-                f"{area_map.names[row]}\n{_OUTSIDE}" if row is not None and outside[row] else None
-            )
-
-        # A map mutes only rows that have a value, so those outside get one that is never shown.
-        filled = values.mask(outside, values.dropna().iloc[0]).to_numpy()
-        area_map.show(filled, scale, muted=outside if outside.any() else None, muted_label=_OUTSIDE)
-        area_map.on_hover = hover
-
-    def remind(self, warning: str) -> None:
-        """Write the caption of the stage, with a warning if there is one."""
-        self.caption.say(self._text, [warning] if warning else [])
-
-    def surround(self, rows: np.ndarray | None) -> None:
-        """Outline a surrounding and join its first row to the others; None removes it."""
-        layers: list[Layer] = []
-        if rows is not None:
-            centre, others = self.of["x"].sites[rows[0]], self.of["x"].sites[rows[1:]]
-            links = segments(*centre, *others.T, colour=INK, width=1)
-            layers.append(links)
-            areas = shapely.make_valid(self._geometry[rows])
-            if (shapely.get_dimensions(areas) == 2).all():
-                outline = shapely.union_all(areas)
-                layers += [
-                    outlines(outline, colour="#ffffff", width=4),
-                    outlines(outline, colour=INK, width=1.5),
-                ]
-            else:
-                layers.append(Points(others[:, 0], others[:, 1], 4, colour=INK))
-        for role, area_map in self.of.items():
-            area_map.highlight(None)
-            area_map.overlay(*self._numbers[role], *layers)
-
-    def light_up(self, chosen: np.ndarray) -> None:
-        """Fade all areas but the chosen, or none if none is chosen."""
-        for area_map in self.of.values():
-            area_map.highlight(chosen if chosen.any() else None)
-
-
-def _titled(role: str, label: str) -> str:
-    return label if label.split(" (")[0] == role else f"{role}: {label}"
+    return text, [few] * (1 < size < SMALLEST_REGION)

@@ -1,13 +1,6 @@
 """The data sets of the correlation page, and what it asks of a user's own."""
 
-from typing import Any
-
-import geopandas as gpd
-import numpy as np
-import pandas as pd
-
 from spatnb import datasets
-from spatnb.space import ground_sites
 
 from ..kit import Dataset
 from ..kit.data import DataNeeds, Role, sample_files
@@ -62,19 +55,3 @@ DATASETS = (
 )
 
 NEEDS = DataNeeds("areas", (Role("x", "Variable x"), Role("y", "Variable y")), sample=_sample)
-
-
-def opening_pair(data: pd.DataFrame, names: list[str], settings: dict[str, Any]) -> dict[str, Any]:
-    """Complete the chosen variables with other columns, those that vary first."""
-    pair: dict[str, Any] = {role: settings[role] for role in ("x", "y") if role in settings}
-    for role in ("x", "y"):
-        if role not in pair:
-            free = [name for name in names if name not in pair.values()]
-            pair[role] = next((name for name in free if data[name].nunique() > 1), free[0])
-    return pair
-
-
-def span_of(data: gpd.GeoDataFrame) -> float:
-    """Return the diagonal of the map, on the ground."""
-    points = ground_sites(data).planar()
-    return float(np.hypot(*np.nan_to_num(np.nanmax(points, axis=0) - np.nanmin(points, axis=0))))

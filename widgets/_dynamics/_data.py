@@ -1,6 +1,5 @@
 """The data sets of the dynamics page, and the way from a user's files to it."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from spatnb import datasets
 from spatnb.core import InputError
 from spatnb.dynamics import widen_panel
 
-from ..kit import Dataset, call_code
+from ..kit import Dataset, Source, call, given
 from ..kit.data import DataNeeds, Role, UserData, sample_files
 
 INNER_CLASSES = {
@@ -87,8 +86,8 @@ NEEDS = DataNeeds(
 )
 
 
-def one_row_per_area(upload: UserData) -> UserData:
-    """Return the upload with a column per date, and with the explorer's settings as ``columns``."""
+def one_row_per_area(upload: UserData) -> tuple[Source, dict[str, Any]]:
+    """Return the upload with a column per date, and the settings for it."""
     data, picked = upload.data, upload.columns
     value, entity, time = picked["value"], picked["id"], picked.get("time")
     group, people = picked.get("group"), picked.get("population")
@@ -108,9 +107,8 @@ def one_row_per_area(upload: UserData) -> UserData:
         ]
         columns = list(dict.fromkeys([value, *changing]))
         options = {"entity": entity, "time": time}
-        code = call_code("data = spatnb.dynamics.widen_panel", "data", repr(columns), **options)
-        dates = data[time].nunique()
-        data = widen_panel(data, columns, **options)
+        widening = call(widen_panel, given("data", data), columns, **options)
+        dates, data, code = data[time].nunique(), widening.result(), widening.code("data = ")
         made = np.reshape(data.columns[-dates * len(columns) :], (len(columns), dates))
         # Other columns of the table may cover more dates than this variable does.
         seen = data[made[0]].notna().any().to_numpy()
@@ -123,4 +121,4 @@ def one_row_per_area(upload: UserData) -> UserData:
         settings |= {"end_group": last.get(group), "population": last.get(people, people)}
     data.attrs = {"name_column": picked.get("name")}
     chosen = {name: column for name, column in settings.items() if column}
-    return replace(upload, data=data, columns=chosen, code=f"{upload.code.rstrip()}\n{code}")
+    return Source(data, upload.title, f"{upload.code.rstrip()}\n{code}"), chosen

@@ -1,40 +1,104 @@
-"""The dynamics page: the field bound to its bootstrap and to the tabs under it."""
+"""The dynamics page: the field, its bootstrap and the tabs under it."""
 
-from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
-import geopandas as gpd
+import ipywidgets
+import numpy as np
 import pandas as pd
+import traitlets
 
-from spatnb.core import InputError, count
-from spatnb.dynamics import FieldBootstrap
+from spatnb.core import InputError, arguments_of, check_choice, column
+from spatnb.dynamics import FieldBootstrap, positions, space_arguments, vector_field
 
 from .. import kit
-from ..kit.data import UserData
-from ._controls import POLICY_VIEWS, SCORING, Controls
-from ._data import DATASETS, INNER_CLASSES, NEEDS, one_row_per_area
-from ._losses import LossPanel
-from ._model import groups_code
-from ._policy import PolicyPanel
-from ._shares import SharesPanel
-from ._stage import Scene
+from ..kit import Bar, Button, Choice, Menu, Scene, Stops, TablePanel, Task, TextPanel
+from . import _policy, _readings, _stage, _tabs
+from ._calls import bootstrap_call, main_calls, policy_calls, search_call
+from ._data import DATASETS, NEEDS, one_row_per_area
 
-_SLIDING = {"bandwidth", "alpha", "horizon"}
-_COMPUTED = {
-    "start",
-    "end",
-    "log",
-    "end_group",
-    "resample",
-    "rule",
-    *_SLIDING,
-    *kit.WEIGHT_SETTINGS,
+RULES = {"detected": "Detected from the paths", "quadrant": "The paper's quadrant rule"}
+_VIEWS = {
+    "auto": "Basin, or forecast if ahead",
+    "basin": "Basin",
+    "probability": "Probability of its basin",
+    "change": "Observed change",
+    "start": "Value at the first date",
+    "forecast": "Value at the horizon",
 }
-_BASINS, _SEARCH, _POLICY, _LEFT_OUT = "Attractors", "Choice of h and α", "Policy", "Left out"
+_BACKGROUNDS = {"basins": "Basins", "variance": "Variance of direction", "none": "Nothing"}
+_BANDWIDTHS = {0.21, 0.458, *(float(f"{h:.2g}") for h in np.geomspace(0.04, 3, 48))}
+_ALPHAS = [0, 0.0005, 0.0012, 0.0028, 0.0067, 0.016, 0.037, 0.089, 0.15, 0.21, 0.3, 0.5, 0.7, 1]
+_HORIZONS = (0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100, 199)
+_FIELD = {"start", "end", "log", "end_group", "bandwidth", "alpha"}
+_FIELD |= {"own_weights", "weights", "k", "distance", "group"}
+_MOST_CLASSES = 24
+_MOST_PARTICLES = 8
+_FEWEST_GROUPS = 5  # one for each fold of the cross-validation
 
 
-class DynamicsExplorer(Controls):
+def _dates(s: Scene) -> dict[str, str]:
+    found = {name: label for name, label in kit.variables(s).items() if isinstance(name, str)}
+    if not found or not all(isinstance(s.given.get(date, ""), str) for date in ("start", "end")):
+        raise InputError(
+            "A move needs a numeric column for each date, named by a text. "
+            "For names that are numbers, pass data.rename(columns=str)."
+        )
+    return found
+
+
+def _date(label: str, position: int) -> Menu:
+    def opening(s: Scene) -> str:
+        return list(_dates(s))[: position + 1][-1]
+
+    return Menu(label, _dates, "", opening=opening, clean=lambda s, name: _dates(s) and name)
+
+
+def _columns(s: Scene) -> list[Any]:
+    return [name for name, kind in s.data.dtypes.items() if kind.name != "geometry"]
+
+
+def _optional(label: str, nothing: str, names: Any, opening: Any = "", **more: Any) -> Menu:
+    """Return a menu of columns, which may stay empty."""
+
+    def options(s: Scene) -> dict[str, str]:
+        return {"": nothing} | {name: kit.variables(s).get(name, str(name)) for name in names(s)}
+
+    def known(s: Scene, name: str) -> str:
+        if s.given and name:
+            check_choice("column", name, _columns(s))
+        return name
+
+    return Menu(label, options, "", opening=opening, clean=known, **more)
+
+
+def _few_groups(s: Scene) -> list[str]:
+    return [name for name in kit.group_columns(s) if s.data[name].nunique() <= _MOST_CLASSES]
+
+
+def _first_resample(s: Scene) -> str:
+    if s.weights != "group":
+        return ""
+    sizes = column(s.data, group := s.end_group or s.group).value_counts()
+    return group if (sizes > 1).sum() >= _FEWEST_GROUPS else ""
+
+
+def _pairs_of_numbers(_: Scene, given: Any) -> tuple[tuple[float, ...], ...]:
+    if isinstance(given, list | tuple) and not given:
+        return ()
+    places = positions(given, "particles")[1]
+    if len(places) > _MOST_PARTICLES or np.isnan(places).any():
+        raise InputError(
+            f"particles takes up to {_MOST_PARTICLES} places, none missing. "
+            "For more, use result.forecast."
+        )
+    return tuple(map(tuple, places.tolist()))
+
+
+def _needs_bootstrap(s: Scene) -> bool:
+    return s.view == "probability" or s.background == "variance"
+
+
+class DynamicsExplorer(kit.WeightedExplorer):
     """Explore where areas and their neighbours are heading, from their values at two dates.
 
     Parameters
@@ -74,7 +138,7 @@ class DynamicsExplorer(Controls):
         The places in Moran space from which paths are drawn, at most 8; see `release`.
     bootstrapped : bool
         Whether the field on screen has a bootstrap. Setting it runs or discards one.
-    replicates, seed, level, test
+    simulations, seed, significance, test
         As for ``result.bootstrap`` and its ``to_frame``.
     scoring : {"held-out", "in-sample"}
         How the loss surface is computed.
@@ -84,198 +148,229 @@ class DynamicsExplorer(Controls):
     """
 
     _page, _datasets, _needs = "dynamics", DATASETS, NEEDS
+    _calls, _from_upload = staticmethod(main_calls), staticmethod(one_row_per_area)
 
-    def __init__(
-        self, data: gpd.GeoDataFrame | None = None, *, dataset: str | None = None, **settings: Any
-    ) -> None:
-        super().__init__()
-        self._draws_worker = self._new_worker()
-        self._draws_worker.on_failure = lambda _: self._record("bootstrapped", False)
-        self._draws_wanted = False
-        self._shares, self._left_out = SharesPanel(), kit.Note()
-        self._losses = LossPanel(
-            self._new_worker(),
-            [
-                self._dropdown("scoring", "Score by", SCORING),
-                self._button("Choose h for me", lambda: self.set_trait("bandwidth", None)),
-            ],
-            self._set_pair,
-            partial(self._set_code, "search"),
-        )
-        self._policy = PolicyPanel(
-            self._selected,
-            [
-                self._dropdown("classes", "Classes"),
-                self._dropdown("funded", "Funded"),
-                self._dropdown("policy_view", "Map of", POLICY_VIEWS),
-            ],
-        )
-        self._policy_has_areas = False
-        run = self._button("Run the bootstrap", self.run_bootstrap, primary=True)
-        self._arrange(
-            controls=[*self._main_controls(), kit.bar(run)],
-            more=self._more_controls(),
-            main=[self._draws_worker, self._reading, self._space],
-            side=[self._map, kit.bar(self._button("Zoom to the selection", self._zoom))],
-            tabs={
-                _BASINS: self._shares,
-                _SEARCH: self._losses,
-                _POLICY: self._policy,
-                _LEFT_OUT: self._left_out,
-            },
-            figures={
-                "Moran space": self._space,
-                "Map": self._map,
-                "Loss surface": self._losses,
-                "Policy map": SimpleNamespace(figure=self._policy_figure),
-            },
-        )
-        self._start(data, dataset, settings)
+    start, end = _date("First date", 0), _date("Second date", 1)
+    log = kit.Switch("Take logarithms", False, opening=False)
+    end_group = _optional(
+        "Group at the second date",
+        "The same",
+        kit.group_columns,
+        shown=lambda s: s.weights == "group",
+    )
+    bandwidth = Stops(
+        lambda s: "Bandwidth h" + " (cross-validated)" * (s.bandwidth is None),
+        _BANDWIDTHS,
+        kind=traitlets.Float(allow_none=True),
+        tip="The window's radius in standard deviations",
+        free=True,
+        opening=None,
+        automatic=lambda s: s.result.bandwidth,
+    )
+    alpha = Stops(
+        "Adaptation α",
+        _ALPHAS,
+        0.0,
+        tip="How much windows widen where data are thin",
+        free=True,
+        opening=0.0,
+    )
+    resample = _optional(
+        "Resample and hold out", "Single areas", kit.group_columns, _first_resample
+    )
+    horizon = kit.Player("Horizon (periods ahead)", _HORIZONS, 0, opening=0)
+    rule = Choice("Attractors", RULES)
+    view = Choice("Map", _VIEWS, opening="auto")
+    background = Choice("Background", _BACKGROUNDS, opening="basins")
+    curves = kit.Switch("Moran curves", True)
+    significance = kit.significance("Significance of arrows")
+    test = Choice(
+        "Test of an arrow", {"wald": "Both directions at once", "signs": "The authors' sign rule"}
+    )
+    particles = kit.Setting(
+        "Particles", (), opening=(), follows=["start", "end", "log"], clean=_pairs_of_numbers
+    )
+    simulations = Menu("Replicates", [20, 50, 100, 200, 500], 100)
+    seed = kit.seed()
+    bootstrapped = kit.Setting("Bootstrap", False, opening=False, follows=_FIELD)
+    scoring = Choice(
+        "Score by", {"held-out": "Cross-validation", "in-sample": "In sample, as the paper"}
+    )
+    population = _optional("Population", "None", _dates)
+    classes, funded = (
+        _optional("Classes", "None", _few_groups),
+        _optional("Funded", "None", _columns),
+    )
+    policy_view = Choice("Map of", {"outlook": "Outlook and funding", "classes": "Classes"})
+    level, replicates = kit.Former("significance"), kit.Former("simulations")
+    dropped = kit.state(False, follows=["selected", "particles"])  # the reading is of a particle
 
     @property
     def bootstrap(self) -> FieldBootstrap | None:
         """The bootstrap of the field on screen, if it was run. Reading it waits for it."""
         self.wait()
-        return self._draws
+        return self._screen()["bootstrap"]
 
     def run_bootstrap(self) -> None:
         """Start the bootstrap of the field on screen."""
         self._worker.wait()
-        field, groups = self._result, self._scene.fit.dates.labels(self.resample)
-        options = {"replicates": self.replicates, "seed": self.seed}
-        code = kit.call_code("bootstrap = result.bootstrap", *groups_code(self.resample), **options)
+        self.bootstrapped = True
 
-        def done(draws: FieldBootstrap) -> None:
-            self._draws = draws
-            self._set_code("bootstrap", code)
-            self._redraw()
+    def release(self, y: float, wy: float) -> None:
+        """Drop a particle at a place in Moran space, and draw its path."""
+        self._change({"particles": [*self.particles, (y, wy)][-_MOST_PARTICLES:], "dropped": True})
 
-        self._record("bootstrapped", True)
-        self._draws_worker.submit(
-            lambda progress: field.bootstrap(groups=groups, progress=progress, **options),
-            done,
-            label="Resampling",
+    def clear_particles(self) -> None:
+        """Remove the particles' paths."""
+        self.particles = ()
+
+    def _react(self, s: Scene, changed: set[str]) -> dict[str, Any]:
+        """Start the bootstrap if the view needs it, or if its test alone was changed."""
+        wanted = _needs_bootstrap(s) or (changed and changed <= {"significance", "test"})
+        return {"bootstrapped": True} if wanted and "tab" not in changed else {}
+
+    def _at_risk_file(self, s: Scene) -> tuple[str, bytes]:
+        from spatnb.io import export_csv
+
+        settings = self._stored(s) | _policy.ignored_funding(s)
+        return "at-risk-not-funded.csv", export_csv(_policy.overlooked(s), settings)
+
+    def _layout(self) -> kit.Layout:
+        place = [
+            kit.styled(ipywidgets.FloatText(description=f"Particle at {axis}"), "spatnb-control")
+            for axis in ("y", "Wy")
+        ]
+        drop = Button("Drop", lambda _: self.release(*(box.value for box in place)))
+        area_map = kit.MapPanel(
+            _stage.area_map, "Map", height=400, on_clear=lambda _: {"particles": ()}
+        )
+        zoom = Button(
+            "Zoom to the selection", lambda s: area_map.view.zoom_to(_stage.zoomed_rows(s))
+        )
+        at_risk = kit.Stack(
+            TablePanel(_policy.table),
+            Bar(kit.Download("Download the at-risk list", self._at_risk_file)),
+            TablePanel(lambda s: _policy.overlooked(s).rename_axis(index=None), most=6),
+        )
+        return kit.Layout(
+            headline=_readings.headline,
+            controls=[
+                *("start", "end", kit.weights_menu(), "end_group", "bandwidth", "alpha"),
+                *("horizon", "view", "significance"),
+                Bar(Button("Run the bootstrap", lambda _: self.run_bootstrap(), primary=True)),
+            ],
+            more={
+                "Model": ["log", "rule", "population"],
+                "Bootstrap": ["resample", "simulations", "test", "seed"],
+                "Moran space": [
+                    "background",
+                    "curves",
+                    *place,
+                    Bar(drop, Button("Clear particles", lambda _: {"particles": ()})),
+                ],
+                "Weights files": kit.weights_files(),
+            },
+            main=[
+                Task(
+                    bootstrap_call,
+                    "Resampling",
+                    when=lambda s: s.bootstrapped,
+                    on_failure={"bootstrapped": False},
+                ),
+                TextPanel(_readings.reading, css="spatnb-two-lines"),
+                kit.ChartPanel(
+                    _stage.moran_space,
+                    "Moran space",
+                    height=370,
+                    on_click=lambda _, *at: self.release(*at),
+                ),
+            ],
+            side=[area_map, Bar(zoom, shown=lambda s: len(s.selected))],
+            tabs={
+                "Attractors": [TextPanel(_tabs.attractor_text), TablePanel(_tabs.attractor_table)],
+                "Choice of h and α": [
+                    Bar("scoring", Button("Choose h for me", lambda _: {"bandwidth": None})),
+                    Task(search_call, "Scoring 100 fields", when="shown"),
+                    TextPanel(_tabs.loss_text),
+                    kit.ChartPanel(
+                        _tabs.loss_plot,
+                        "Loss surface",
+                        hint="Click to set h and α",
+                        height=290,
+                        on_click=_tabs.loss_clicked,
+                    ),
+                ],
+                "Policy": [
+                    Bar("classes", "funded", "policy_view"),
+                    Task(policy_calls, "Counting", when="shown"),
+                    TextPanel(_policy.text),
+                    kit.Row(kit.MapPanel(_policy.area_map, "Policy map", height=420), at_risk),
+                ],
+                "Left out": [TextPanel(_tabs.left_out)],
+            },
         )
 
-    # Data and settings.
-
-    def _adopt(self, data: gpd.GeoDataFrame, settings: dict[str, Any]) -> dict[str, Any]:
-        names = data.attrs.get("name_column")
-        self._map.set_areas(data, data[names] if names in list(data.columns) else None)
-        self._set_rows(data.index, self._map.names)
-        self._dates, self._policy_has_areas = None, False
-        self._drop_bootstrap()
-        return self._opening(data, settings)
-
-    def _use_upload(self, upload: UserData) -> None:
-        super()._use_upload(one_row_per_area(upload))
-
-    def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
-        return upload.data, dict(upload.columns)
-
-    def _update(self, changed: set[str]) -> None:
-        kit.set_visible(self._controls["end_group"], self.weights == "group")
-        redrawn = bool(changed & {"resample", "replicates", "seed"})
-        if redrawn or "bootstrapped" in changed:
-            self._draws_wanted = self.bootstrapped
-        elif changed & _COMPUTED - {"horizon", "rule"}:
-            self._draws_wanted = False
-        self._draws_wanted |= changed <= {"level", "test"}
-        if redrawn or not self.bootstrapped:
-            self._drop_bootstrap()
-        if changed & {"start", "end", "log"} and "particles" not in changed:
-            self._record("particles", ())
-        if changed & _COMPUTED:
-            self._compute(follow=changed <= _SLIDING)
-        elif changed == {"particles"} and self._result is not None:
-            self._on_selection()
-        elif self._result is not None:
-            if not self._stale:
-                self._banner.clear()
-            self._redraw()
-            if not self._worker.busy:
-                self._bootstrap_if_wanted()
-
-    def _show(self, scene: Scene) -> None:
-        if scene.fit.field is not self._result:
-            self._drop_bootstrap()
-        super()._show(scene)
-        self._show_pair(scene.fit)
-        if not self._worker.busy:
-            self._bootstrap_if_wanted()
-
-    def _bootstrap_if_wanted(self) -> None:
-        """Start the bootstrap if it was asked for, or if the view cannot do without it."""
-        wanted = self._draws_wanted or self.view == "probability" or self.background == "variance"
-        self._draws_wanted = False
-        if wanted and self._draws is None and not self._draws_worker.busy:
-            self.run_bootstrap()
-
-    def _drop_bootstrap(self) -> None:
-        self._draws_worker.cancel()
-        self._draws_worker.banner.clear()
-        self._draws = None
-        self._record("bootstrapped", False)
-        self._set_code("bootstrap", None)
-
-    def _table(self) -> pd.DataFrame:
-        scene = self._scene
-        field, areas = scene.fit.field, scene.basins.areas
+    @staticmethod
+    def _table(s: Scene) -> pd.DataFrame:
         parts = [
-            field.start.add_suffix("_start"),
-            field.end.add_suffix("_end"),
-            areas.rename(columns={"y": "y_long_run", "wy": "wy_long_run"}),
+            s.result.start.add_suffix("_start"),
+            s.result.end.add_suffix("_end"),
+            s["basins"].areas.rename(columns={"y": "y_long_run", "wy": "wy_long_run"}),
+            *[s["forecast"].add_suffix("_forecast")] * (s.horizon != 0),
         ]
-        if scene.horizon:
-            parts.append(scene.forecast.add_suffix("_forecast"))
-        if self._chances is not None:
-            parts.append(self._chances.add_prefix("probability_"))
-        return kit.with_geometry(pd.concat(parts, axis=1), self.data)
+        if (chances := _stage.chances(s)) is not None:
+            parts.append(chances.add_prefix("probability_"))
+        return kit.with_areas(pd.concat(parts, axis=1), s.data)
 
-    # The tabs.
+    @staticmethod
+    def _ending(s: Scene, result: kit.Call) -> tuple[kit.Call, kit.Call]:
+        return result.method("summary"), result.method(
+            "plot", "field", rule=s.rule, periods=s.horizon
+        )
 
-    def _redraw(self) -> None:
-        super()._redraw()
-        basins, dates = self._scene.basins, self._scene.fit.dates
-        people = dates.labels(self.population)
-        self._shares.show(basins, people, self._draws, self._nodes, self.level)
-        notes = [
-            f"{date} date: {caveat}"
-            for date, space in zip(("First", "Second"), dates.spaces, strict=True)
-            for caveat in space.attrs["caveats"]
-        ]
-        used = f"The field uses {self._result.n:,} of {count(len(self.data), 'area')}."
-        self._left_out.say(used, notes)
-        self._on_view()
+    @staticmethod
+    def _from_result(result: Any) -> tuple[Any, dict[str, Any]]:
+        arguments = dict(arguments_of(result))
+        first, second = (space_arguments(arguments.pop(date)) for date in ("start", "end"))
+        if not (first and second and first["log"] == second["log"]):
+            raise InputError(
+                "The explorer needs both dates from spatnb.moran_space, unchanged, and with the "
+                "same setting of log. Use result.plot() for other positions."
+            )
+        data = first["data"].copy(deep=False)
 
-    def _on_view(self) -> None:
-        if self._showing(_POLICY):
-            self._policy.banner.guard(self._draw_policy)()
-        folds, groups = (5, self.resample) if self.scoring == "held-out" else (None, "")
-        self._losses.update(self._scene.fit, folds, groups, shown=self._showing(_SEARCH))
+        def named(values: Any, name: str) -> str:
+            """Return the column that holds these values, which is added if there is none."""
+            values = pd.Series(values, data.index)
+            own = (
+                isinstance(values.name, str)
+                and values.name in data
+                and data[values.name].equals(values)
+            )
+            data[values.name if own else name] = values
+            return str(values.name) if own else name
 
-    def _set_pair(self, bandwidth: float, alpha: float) -> None:
-        with self._together():
-            self.bandwidth, self.alpha = bandwidth, alpha
-
-    def _policy_figure(self) -> Any:
-        if not self._showing(_POLICY):
-            raise InputError(f"The policy map is drawn when shown. Open the tab “{_POLICY}” first.")
-        return self._policy.map.figure()
-
-    def _draw_policy(self) -> None:
-        if not self._policy_has_areas:
-            self._policy.map.set_areas(self._map)
-            self._policy_has_areas = True
-        class_names = INNER_CLASSES if self.classes == "inner_class" else {}
-        settings = self._good_settings() | {
-            name: getattr(self, name) for name in ("classes", "funded", "policy_view")
+        settings = {
+            "start": named(first["data"][first["column"]], "first date"),
+            "log": first["log"],
         }
-        self._policy.show(self.data, self._map.names, self._scene.basins, settings, class_names)
-        calls = {"funding_status": self._policy.settings["funded"], "cross_table": self.classes}
-        lines = [
-            kit.call_code(f"{call} = spatnb.dynamics.{call}", "basins", f"data[{name!r}]")
-            for call, name in calls.items()
-            if name
-        ]
-        self._set_code("policy", "\n".join(lines))
+        settings["end"] = named(second["data"][second["column"]], "second date")
+        weights = first["weights"], second["weights"]
+        if all(isinstance(groups, pd.Series) for groups in weights):
+            settings |= {
+                "group": named(weights[0], "groups"),
+                "end_group": named(weights[1], "later groups"),
+            }
+        elif (
+            not isinstance(weights[1], pd.Series)
+            and (weights[0] is weights[1] or weights[0] == weights[1]) is True
+        ):
+            settings["weights"] = weights[0]
+        else:
+            raise InputError(
+                "The explorer takes the same weights at both dates, or groups at each."
+            )
+        held_out = arguments.pop("groups")
+        if held_out is not None or arguments["bandwidth"] is None:
+            settings["resample"] = "" if held_out is None else named(held_out, "held-out groups")
+        return vector_field, arguments | settings | {"data": data}

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from spatnb.core import count
-from spatnb.dynamics import Basins, VectorField
+from spatnb.core import column, count, number
 
-from ..kit import number
-from ._model import Dates
+from ..kit import Scene
+from ._calls import groups
+from ._stage import chances, neighbours
+
+_HINT = "Click an area or a dot to follow it, or any other place in Moran space to drop a particle."
 
 _ZONES = {
     "urban": "high values",
@@ -16,8 +18,13 @@ _ZONES = {
 }
 
 
-def headline(field: VectorField, basins: Basins) -> str:
+def headline(s: Scene) -> tuple[str, list[str]]:
+    return _outlook(s), [*s["basins"].caveats, *_warnings(s)]
+
+
+def _outlook(s: Scene) -> str:
     """Say where the areas head if the field stays as it is."""
+    field, basins = s.result, s["basins"]
     if field.start.equals(field.end):
         return "Every area stays where it is. Choose a variable that changes between the dates."
     shares = basins.areas["zone"].value_counts(normalize=True)
@@ -31,22 +38,39 @@ def headline(field: VectorField, basins: Basins) -> str:
     return text if basins.rule == "quadrant" else f"{text} {basins.summary()}"
 
 
-def warnings_for(dates: Dates) -> list[str]:
+def _warnings(s: Scene) -> list[str]:
     """Return the caveats that follow from the choice of columns and neighbours."""
-    caveats, first = [], dates.spaces[0]["y"]
-    if dates.columns[0] == dates.columns[1]:
+    caveats, first = [], s["spaces"][0]["y"]
+    if s.start == s.end:
         caveats.append("Both dates have the same values: the arrows show the new groups alone.")
-    elif dates.groups[0] != dates.groups[1]:
+    elif len(set(groups(s))) > 1:
         caveats.append(
             "The groups differ between the dates, which moves areas by itself. To see by how "
             "much, set the second date equal to the first."
         )
-    if not dates.log and first.min() >= 0 and first.skew() > 3:
+    if not s.log and first.min() >= 0 and first.skew() > 3:
         caveats.append("A few large values squeeze the rest into a corner. Try logarithms.")
     return caveats
 
 
-def destination(basin: str, left_data: bool) -> str:
+def reading(s: Scene) -> str:
+    if s.dropped:
+        return _particle(s)
+    if len(s.selected):
+        return _many_areas(s) if s.single is None else _one_area(s)
+    return _HINT
+
+
+def _particle(s: Scene) -> str:
+    y, wy = place = s.particles[-1]
+    basin = s.result.destinations(place, rule=s.rule).iloc[0]
+    particle = f"A particle at ({number(y)}, {number(wy)})"
+    if pd.isna(basin):
+        return f"{particle} has no forecast: no area started near there."
+    return f"{particle} {_destination(basin, s.result.trajectory(place)['left_data'].iloc[-1])}"
+
+
+def _destination(basin: str, left_data: bool) -> str:
     """End a sentence that starts with "Its path"."""
     place = f"ends in basin {basin}"
     if basin == "other":
@@ -54,33 +78,32 @@ def destination(basin: str, left_data: bool) -> str:
     return place + (", outside the data." if left_data else ".")
 
 
-def one_area(
-    name: str, row: int, dates: Dates, basins: Basins, mates: int, chances: pd.DataFrame | None
-) -> str:
+def _one_area(s: Scene) -> str:
     """Give an area's move, its neighbours, its basin and its probabilities."""
-    found = basins.areas.iloc[row]
-    first, second = (space.iloc[row] for space in dates.spaces)
+    row, name, mates = s.single, s.names[s.single], int(neighbours(s).sum())
+    found = s["basins"].areas.iloc[row]
+    first, second = (space.iloc[row] for space in s["spaces"])
     if pd.isna(found["basin"]):
         lacks = "a value" if np.isnan(first["y"] + second["y"]) else "neighbours"
         return f"{name} is left out: it lacks {lacks} at one date or both."
-    labels = dates.labels(dates.groups[1])
-    group = "" if labels is None else f", in {labels.iloc[row]}"
+    group = groups(s)[1] and f", in {column(s.data, groups(s)[1]).iloc[row]}"
     text = (
         f"{name} went from {number(first['y'])} to {number(second['y'])}, and its lag from "
         f"{number(first['wy'])} to {number(second['wy'])} ({count(mates, 'neighbour')}{group}). "
-        f"Its path {destination(found['basin'], found['left_data'])}"
+        f"Its path {_destination(found['basin'], found['left_data'])}"
     )
-    if chances is None:
+    if (shares := chances(s)) is None:
         return f"{text} Run the bootstrap for its probabilities."
-    return f"{text} Probabilities: {_largest(chances.iloc[row])}."
+    return f"{text} Probabilities: {_largest(shares.iloc[row])}."
 
 
-def many_areas(rows: np.ndarray, dates: Dates, basins: Basins) -> str:
+def _many_areas(s: Scene) -> str:
     """Give the mean move of some areas, and their basins."""
-    basin, areas = basins.areas["basin"].iloc[rows], count(len(rows), "selected area")
+    rows = s.selected
+    basin, areas = s["basins"].areas["basin"].iloc[rows], count(len(rows), "selected area")
     if basin.isna().all():
         return f"The {areas} are left out: they lack a value or neighbours at one date or both."
-    start, end = dates.spaces
+    start, end = s["spaces"]
     move = (end - start).iloc[rows].dropna().mean()
     return (
         f"On average the {areas} moved by {move['y']:+.2g} and their neighbours by "

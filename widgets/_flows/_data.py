@@ -12,6 +12,7 @@ from spatnb import datasets, flows
 from spatnb.core import InputError
 
 from .. import kit
+from ..kit import Call, Source, call, expression, given
 from ..kit.data import DataNeeds, Role, UserData, sample_files
 
 # These keep a page under 1 GB.
@@ -38,36 +39,47 @@ def check_model_size(table: flows.Flows, variables: int) -> None:
 class Study:
     """Flows with their map and whatever else is known of the regions.
 
-    ``table`` is a long table to read with ``columns``, or flows already read. ``code`` defines
-    ``areas``, ``distances`` and ``covariates``, and ``table_code`` names the table.
+    ``table`` gives a long table to read with ``columns``. ``km`` is a kilometre in the unit of
+    the distances, or 1 on a map without a coordinate system.
     """
 
-    table: pd.DataFrame | flows.Flows
-    areas: gpd.GeoDataFrame
-    distances: pd.DataFrame
-    code: str
-    table_code: str = "data"
-    columns: dict[str, Any] = field(default_factory=dict)
-    covariates: pd.DataFrame | None = None
+    table: Call
+    columns: dict[str, Any]
+    areas_call: Call
+    distances_call: Call
+    covariates_call: Call | None
+    km: float
     population: str | None = None
     regressors: tuple[str, ...] = ()
-    names: pd.Series | None = None
     printed: pd.DataFrame | None = None
     simulated: bool = False
+    _read: dict[str, Call] = field(default_factory=dict)
 
-    def read(self, absent: str) -> tuple[flows.Flows, str]:
-        """Return the flows in the order of the map, and the code that sets everything up."""
-        table, source, columns = self.table, self.table_code, self.columns
-        if isinstance(table, flows.Flows):
-            _check_size(table, _MOST_FLOWS, "", "regions or periods")
-            table, source, columns = table.to_frame(), f"{source}.to_frame()", {"time": "period"}
-        options = columns | ({} if absent == "missing" else {"absent": absent})
-        call = kit.call_code(
-            "flows = spatnb.flows.flow_table", source, "regions=areas.index", **options
-        )
-        found = flows.flow_table(table, regions=self.areas.index, **options)
-        _check_size(found, _MOST_FLOWS, "", "regions or periods")
-        return found, f"import numpy\n\n{self.code}\n{call}"
+    @cached_property
+    def areas(self) -> gpd.GeoDataFrame:
+        return self.areas_call.result()
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        return self.distances_call.result().to_numpy()
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame | None:
+        return self.covariates_call and self.covariates_call.result()
+
+    @property
+    def unit(self) -> str:
+        return "map units" if self.km == 1 else "metres"
+
+    def read(self, absent: str) -> Call:
+        """Return the call that gives the flows in the order of the map, with its result."""
+        if absent not in self._read:
+            options = self.columns | ({} if absent == "missing" else {"absent": absent})
+            regions = expression("{0}.index", self.areas_call)
+            reading = call(flows.flow_table, self.table, regions=regions, **options)
+            _check_size(found := reading.result(), _MOST_FLOWS, "", "regions or periods")
+            self._read[absent] = reading.giving(found).named("flows")
+        return self._read[absent]
 
     @cached_property
     def terms(self) -> list[str]:
@@ -82,7 +94,7 @@ class Study:
     @cached_property
     def grid(self) -> list[float]:
         """Round distances, up to one that links nine tenths of all pairs."""
-        apart = self.distances.to_numpy()[self.distances.to_numpy() > 0]
+        apart = self.distances[self.distances > 0]
         if not len(apart):
             raise InputError("All regions lie at the same place. Check the map or the distances.")
         high = max(float(np.quantile(apart, 0.9)), self.reach)
@@ -94,7 +106,7 @@ class Study:
     @cached_property
     def reach(self) -> float:
         """The shortest distance that gives every region a neighbour."""
-        apart = self.distances.to_numpy() + np.diag(np.full(len(self.distances), np.inf))
+        apart = self.distances + np.diag(np.full(len(self.distances), np.inf))
         return float(apart.min(axis=1).max())
 
 
@@ -102,25 +114,33 @@ def as_study(data: Any) -> Study:
     """Take a data set of the package as it is."""
     if isinstance(data, Study):
         return data
+    source = given("data", data)
+    areas, distances, covariates = (
+        expression(f"{{0}}.{part}", source).named(name)
+        for name, part in (
+            ("areas", "areas"),
+            ("distances", "metres"),
+            ("covariates", "covariates"),
+        )
+    )
+    table, known = expression("{0}.flows", source), (data.regressors, data.printed.get("rates"))
     return Study(
-        data.flows,
-        data.areas,
-        data.distances,
-        code="areas, distances, covariates = data.areas, data.distances, data.covariates",
-        table_code="data.flows",
-        columns={"time": "year"},
-        covariates=data.covariates,
-        population="population",
-        regressors=data.regressors,
-        printed=data.printed.get("rates"),
-        simulated=data.simulated,
+        table,
+        {"time": "year"},
+        areas,
+        distances,
+        covariates,
+        1000,
+        "population",
+        *known,
+        data.simulated,
     )
 
 
-def own_study(data: Any, areas: Any, covariates: Any, distances: Any) -> Any:
+def own_study(data: Any, areas: Any, covariates: Any, metres: Any, kilometres: Any) -> Any:
     """Check the explorer's arguments."""
     if data is None or isinstance(data, datasets.MigrationData):
-        if any(part is not None for part in (areas, covariates, distances)):
+        if any(part is not None for part in (areas, covariates, metres, kilometres)):
             raise InputError("A map, covariates and distances go with flows from flow_table.")
         return data
     if not isinstance(data, flows.Flows) or not isinstance(areas, gpd.GeoDataFrame):
@@ -132,56 +152,58 @@ def own_study(data: Any, areas: Any, covariates: Any, distances: Any) -> Any:
         raise InputError("covariates must be a DataFrame indexed by region and period.")
     if not all(isinstance(name, str) for name in getattr(covariates, "columns", ())):
         raise InputError("Covariates are named by texts. Pass covariates.rename(columns=str).")
-    code = "# areas, covariates, distances: likewise"
-    if distances is None:
-        distances, code = _measured(areas, "# areas, covariates: likewise")
-    population = "population" if covariates is not None and "population" in covariates else None
-    distances = flows.region_distances(distances)
-    return Study(data, areas, distances, code, covariates=covariates, population=population)
-
-
-def uploaded_study(upload: UserData) -> Study:
-    """Put the data panel's choice into shape."""
-    chosen, covariates = upload.columns, None
-    columns = {name: chosen[name] for name in ("origin", "destination", "flow", "time")}
-    distances, code = _measured(upload.areas, "")
-    if upload.regions is not None:
-        key, time = chosen["region"], chosen["region_time"]
-        if time is not None:
-            covariates = upload.regions.set_index([key, time])
-            code += f"\ncovariates = regions.set_index([{key!r}, {time!r}])"
-        else:
-            periods = [0] if columns["time"] is None else upload.data[columns["time"]].unique()
-            periods = np.sort(periods).tolist()
-            each = dict.fromkeys(periods, upload.regions.set_index(key))
-            covariates = pd.concat(each).swaplevel()
-            code = (
-                f"import pandas\n{code}\n"
-                f"each = dict.fromkeys({periods}, regions.set_index({key!r}))"
-                "\ncovariates = pandas.concat(each).swaplevel()"
-            )
-    regressors = [
-        f"log({name})" if covariates is not None and not (covariates[name] <= 0).any() else name
-        for name in chosen["variables"]
-    ]
+    _check_size(data, _MOST_FLOWS, "", "regions or periods")
+    the_map, km = given("areas", areas, explain=True), 1 if areas.crs is None else 1000
+    if metres is not None:
+        distances = given("metres", flows.region_distances(metres), explain=True)
+    elif kilometres is not None:
+        table = given("distances", flows.region_distances(kilometres), explain=True)
+        distances = table if km == 1 else expression("1000 * {0}", table).named("metres")
+    else:
+        distances = call(flows.region_distances, the_map).named("distances")
     return Study(
-        upload.data,
-        upload.areas,
+        given("data", data).method("to_frame"),
+        {"time": "period"},
+        the_map,
         distances,
-        code.strip(),
-        columns=columns,
-        covariates=covariates,
-        population=chosen["population"],
-        regressors=tuple(regressors),
-        names=None if chosen["name"] is None else upload.areas[chosen["name"]],
+        None if covariates is None else given("covariates", covariates, explain=True),
+        km,
+        "population" if covariates is not None and "population" in covariates else None,
     )
 
 
-def _measured(areas: gpd.GeoDataFrame, before: str) -> tuple[pd.DataFrame, str]:
-    code = f"{before}\ndistances = spatnb.flows.region_distances(areas)"
-    if areas.crs is None:
-        return flows.region_distances(areas), code
-    return flows.region_distances(areas) / 1000, f"{code} / 1000"
+def uploaded_study(upload: UserData) -> tuple[Source, dict[str, Any]]:
+    """Put the data panel's choice into shape."""
+    chosen, covariates, areas = upload.columns, None, upload.areas.copy(deep=False)
+    columns = {name: chosen[name] for name in ("origin", "destination", "flow", "time")}
+    areas.attrs["name_column"] = chosen["name"]
+    if upload.regions is not None:
+        regions, key, time = (
+            given("regions", upload.regions),
+            chosen["region"],
+            chosen["region_time"],
+        )
+        if time is None:
+            periods = [0] if columns["time"] is None else upload.data[columns["time"]].unique()
+            template = "pandas.concat(dict.fromkeys({0}, {1}.set_index({2}))).swaplevel()"
+            covariates = expression(template, np.sort(periods).tolist(), regions, key)
+        else:
+            covariates = regions.method("set_index", [key, time])
+    regressors = [
+        name if upload.regions is None or (upload.regions[name] <= 0).any() else f"log({name})"
+        for name in chosen["variables"]
+    ]
+    study = Study(
+        given("data", upload.data),
+        columns,
+        the_map := given("areas", areas),
+        call(flows.region_distances, the_map).named("distances"),
+        covariates and covariates.named("covariates"),
+        1 if areas.crs is None else 1000,
+        chosen["population"],
+        tuple(regressors),
+    )
+    return Source(study, upload.title, upload.code), {}
 
 
 def _sample() -> dict[str, bytes]:
@@ -205,14 +227,14 @@ DATASETS = (
         "germany",
         "German states, 2000–21",
         "paper",
-        settings={"distance": 275.0, "period": 2001},
+        settings={"threshold": 275_000.0, "period": 2001},
         download="germany",
     ),
     _german(
         "simulated",
         "German states, simulated flows",
         "bundled",
-        settings={"distance": 275.0, "period": 2001, "printed": True},
+        settings={"threshold": 275_000.0, "period": 2001, "printed": True},
     ),
 )
 

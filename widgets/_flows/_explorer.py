@@ -1,5 +1,6 @@
 """Flows between regions, bound to a flow map, Moran scatters and the paper's models."""
 
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -9,23 +10,37 @@ import shapely
 import traitlets
 
 from spatnb import flows
-from spatnb.core import InputError
+from spatnb.core import InputError, arguments_of, number
+from spatnb.flows import MEASURES, TITLES
+from spatnb.space import area_names
 
 from .. import kit
-from ..kit.data import UserData
-from ._base import WEIGHTS
+from ..kit import Button, Choice, Menu, Scene, Switch
+from . import _models, _stage, _tabs
+from ._calls import LAGS, ROLES, comparison_calls, main_calls, study, table, table_4, with_models
 from ._data import DATASETS, NEEDS, as_study, own_study, uploaded_study
-from ._models import MODELS, RESPONSES, FlowModels
-from ._picking import FlowPicking
-from ._plots import MEASURES, pale_scale
-from ._tabs import RATES, SEARCH, FlowTabs
 
-_TEST = {*WEIGHTS, "period", "absent", "offset", "standardise", "permutations", "seed"}
+_MODELS, _RESPONSES = "Models", "Impulse responses"
 _KINDS = {"combined": "Both ends", "origin": "Origins only", "destination": "Destinations only"}
-_DIRECTIONS = {"both": "In and out", "in": "In only", "out": "Out only"}
+_SEARCHES = {"none": "None", "all": "Among all instruments", "spatial_lag": "Among those of W nm"}
 
 
-class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
+def _known_flow(s: Scene, pair: Any) -> Any:
+    if pair and not (len(pair) == len(set(pair)) == 2 and set(pair) <= set(s.index)):
+        raise InputError(f"flow={pair!r} cannot be used. Name an origin and a destination.")
+    return pair
+
+
+def _thresholds(s: Scene) -> tuple[float, float, float]:
+    grid = study(s).grid
+    return grid[0], grid[-1], grid[1] - grid[0]
+
+
+def _first_threshold(s: Scene) -> float:
+    return next((at for at in study(s).grid if at >= study(s).reach), study(s).grid[-1])
+
+
+class FlowExplorer(kit.Explorer):
     """Explore flows between regions: their map, their network autocorrelation and their models.
 
     Parameters
@@ -36,8 +51,8 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
         The regions of ``Flows``, indexed by their labels. A column ``group`` groups their rates.
     covariates : pandas.DataFrame, optional
         Indexed by region and period. A column ``population`` turns counts into rates.
-    distances : pandas.DataFrame, optional
-        A square table in kilometres. By default those between the regions' centres.
+    metres : pandas.DataFrame, optional
+        A square table of distances. By default those between the regions' centres.
     dataset : {"germany", "simulated"}, optional
         By default the real German flows if they have been downloaded.
     **settings
@@ -48,9 +63,9 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
     period, offset
         As for ``Flows.ratio``. ``result`` is `spatnb.flows.flow_moran` of its logarithm.
     neighbours : {"distance", "border"}
-    distance, kind
-        As for `spatnb.flow_weights`, in kilometres.
-    standardise, permutations, seed
+    threshold, kind
+        As ``distance`` and ``kind`` for `spatnb.flow_weights`, in metres.
+    standardise, simulations, seed
         As for `spatnb.flows.flow_moran`.
     absent
         As for `spatnb.flows.flow_table`.
@@ -75,10 +90,94 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
         The regressor whose impulse responses are shown.
     """
 
-    standardise = traitlets.Bool(False).tag(setting=True)
-    permutations = traitlets.Int(499).tag(setting=True)
-
     _page, _datasets, _needs = "flows", DATASETS, NEEDS
+    _calls, _from_upload = staticmethod(main_calls), staticmethod(uploaded_study)
+
+    absent = Choice("A flow without a row is", ["missing", "zero"], opening="missing")
+    period = kit.Player(
+        "Period",
+        lambda s: table(s).periods.tolist(),
+        opening=lambda s: table(s).periods.tolist()[0],
+        shown=lambda s: len(table(s).periods) > 1,
+    )
+    neighbours = Choice(
+        "Regions are linked by",
+        {"distance": "Within a distance", "border": "A common border"},
+        opening="distance",
+    )
+    threshold = kit.Slider(
+        lambda s: f"Distance ({study(s).unit})",
+        _thresholds,
+        1.0,
+        tip="Watch the filter's scatter",
+        opening=_first_threshold,
+        enabled=lambda s: s.neighbours == "distance",
+    )
+    kind = Choice("Neighbours at", _KINDS)
+    offset = Menu("Add to every flow", {0.0: "0", 0.5: "0.5", 1.0: "1"}, 0.0)
+    seed = kit.seed()
+    regressors = kit.Several(
+        "Variables (Ctrl adds one)",
+        lambda s: study(s).terms,
+        (),
+        opening=lambda s: study(s).regressors,
+    )
+    model = Choice("Model", TITLES, "spatial_lag")
+    lags = Choice("Lags used as instruments", list(LAGS), "2-5")
+    regressors_are = Choice("The variables are", list(ROLES))
+    neighbour_instruments = Choice(
+        "Neighbours' variables as instruments",
+        {"auto": "auto", True: "yes", False: "no (paper)"},
+        tip="Auto: yes when clustering by region with exogenous variables",
+    )
+    collapse = Switch("Collapse the instruments", True)
+    select = Choice("Search for instruments", _SEARCHES)
+    system = Switch("System GMM", True, tip="Or else difference GMM")
+    steps = Choice(
+        "GMM steps", {"auto": "auto", 1: "1", 2: "2 (paper)"}, tip="Auto: 1 by region, or else 2"
+    )
+    cluster = Choice(
+        "Cluster by",
+        {"region": "region", "dyad": "dyad", "pair": "pair (paper)"},
+        tip="Only “region” allows for shocks that all pairs of a region share",
+    )
+    shock = Menu("A shock to", lambda s: s.regressors, "", free=True, opening="")
+    measure = Choice("Colour of regions", MEASURES)
+    printed = Switch(
+        "Show the real rates of 1991–2006 printed in the paper",
+        False,
+        opening=False,
+        shown=lambda s: study(s).printed is not None,
+    )
+    prominence = kit.Slider(
+        "Largest flows shown (%)", (1, 100, 1), 10, kind=traitlets.Int(min=1, max=100)
+    )
+    arrows = Choice("Arrows", {"net": "Net flows", "gross": "All moves"})
+    direction = Choice(
+        "Flows of selected regions", {"both": "In and out", "in": "In only", "out": "Out only"}
+    )
+    flow = Menu(
+        "Pick a flow",
+        _stage.flow_options,
+        (),
+        free=True,
+        opening=(),
+        follows=["selected"],
+        clean=_known_flow,
+    )
+    standardise = Switch("Row-standardise for Moran's I", False)
+    simulations = Menu("Shuffles of the regions", [99, 499, 999, 9999], 499)
+    distance = kit.Former("threshold", unit=lambda s: study(s).km)
+    permutations = kit.Former("simulations")
+    columns = kit.state(follows=["absent"])  # the calls in the comparison; None until it is opened
+    column = Menu(
+        "Column",
+        _models.column_names,
+        opening=None,
+        follows=["columns"],
+        automatic=lambda s: _models.column_names(s)[-1],
+        stored=False,
+    )
 
     def __init__(
         self,
@@ -86,181 +185,159 @@ class FlowExplorer(FlowPicking, FlowTabs, FlowModels):
         areas: gpd.GeoDataFrame | None = None,
         *,
         covariates: pd.DataFrame | None = None,
-        distances: pd.DataFrame | None = None,
+        metres: pd.DataFrame | None = None,
         dataset: str | None = None,
         **settings: Any,
     ) -> None:
-        data = own_study(data, areas, covariates, distances)
-        super().__init__()
-        self._build_views()
-        self._year = self._player("period", "Period", [0])
-        tabs = {
-            RATES: self._rates_tab(),
-            SEARCH: self._search_tab(),
-            MODELS: self._model_tab(),
-            RESPONSES: self._response_tab(),
-        }
-        links = {"distance": "Within a distance", "border": "A common border"}
-        self._arrange(
+        data = own_study(data, areas, covariates, metres, settings.pop("distances", None))
+        super().__init__(data, dataset=dataset, **settings)
+
+    @property
+    def models(self) -> flows.ModelComparison | None:
+        """The columns of the comparison table, if there are any."""
+        self.wait()
+        return self._screen()["models"]
+
+    def add_model(self) -> None:
+        """Fit the model as now set, and add it to `models`."""
+        task = self._fitting
+        kept = (task.wanted if task.worker.busy else task.answer.calls)[:-1]  # none that failed
+        self.columns = with_models(self._present(), kept, [self.model])
+
+    def _react(self, s: Scene, changed: set[str]) -> dict[str, Any]:
+        if s.tab == _MODELS and s.columns is None and len(table(s).periods) > 2:
+            return {"columns": with_models(s, (), list(dict.fromkeys(["aspatial", s.model])))}
+        if s.tab == _RESPONSES and s.regressors and s.shock not in s.regressors:
+            return {"shock": s.regressors[0]}
+        return {}
+
+    def _coefficient_file(self, s: Scene) -> tuple[str, bytes]:
+        from spatnb.io import export_csv
+
+        return "flow-models.csv", export_csv(s["models"].coefficients(), {"code": self._code(s)})
+
+    def _layout(self) -> kit.Layout:
+        self._fitting = kit.Task(comparison_calls, "Fitting", keep=True)
+        buttons = [
+            Button("Add this model", lambda _: self.add_model(), primary=True),
+            Button("The paper's nine columns", lambda _: {"columns": table_4(self._present())}),
+            Button("Remove all", lambda _: {"columns": ()}),
+        ]
+        download = kit.Download("Coefficients as CSV", self._coefficient_file)
+        return kit.Layout(
+            headline=_stage.headline,
             controls=[
-                self._year,
-                self._slider("prominence", "Largest flows shown (%)", 1, 100),
-                self._dropdown("measure", "Colour of regions", MEASURES),
-                self._flow_menu,
-                kit.heading("Neighbouring flows"),
-                self._dropdown("neighbours", "Regions are linked by", links),
-                self._slider("distance", "Distance", 0.0, 1.0, tip="Watch the filter's scatter"),
-                self._dropdown("kind", "Neighbours at", _KINDS),
+                *("period", "prominence", "measure", "flow"),
+                *(kit.heading("Neighbouring flows"), "neighbours", "threshold", "kind"),
             ],
             more={
                 "More settings": [
-                    self._dropdown("arrows", "Arrows", {"net": "Net flows", "gross": "All moves"}),
-                    self._dropdown("direction", "Flows of selected regions", _DIRECTIONS),
-                    self._dropdown("absent", "A flow without a row is", ["missing", "zero"]),
-                    self._dropdown("offset", "Add to every flow", {0.0: "0", 0.5: "0.5", 1.0: "1"}),
-                    self._checkbox("standardise", "Row-standardise for Moran's I"),
-                    self._dropdown("permutations", "Shuffles of the regions", [99, 499, 999, 9999]),
-                    self._seed_field(),
+                    *("arrows", "direction", "absent", "offset"),
+                    *("standardise", "simulations", "seed"),
                 ]
             },
-            main=[self._map],
-            side=[self._reading, *self._scatters.values()],
-            tabs=tabs,
-            figures={
-                "Map": self._map,
-                **self._scatters,
-                "Rates": self._trend,
-                "Inflow and outflow": self._balance,
-                **{f"Distance by {name}": chart for name, chart in self._curves.items()},
-                "Coefficients": self._coefficients,
-                **{f"Responses {name}": chart for name, chart in self._var_charts.items()},
+            main=[_flow_map()],
+            side=[kit.TextPanel(_stage.reading), *map(_scatter, _stage.SCATTERS)],
+            tabs={
+                "Rates": _tabs.rates_tab(),
+                "The filter's distance": _tabs.search_tab(),
+                _MODELS: _models.models_tab(self._fitting, buttons, download),
+                _RESPONSES: _models.responses_tab(),
             },
         )
-        self._start(data, dataset, settings)
 
-    def _adopt(self, data: Any, settings: dict[str, Any]) -> dict[str, Any]:
-        self._study = study = as_study(data)
-        self._read(settings.get("absent", "missing"))
-        periods, grid = self._flows.periods.tolist(), study.grid
-        self._set_options("period", periods)
-        kit.set_visible(self._year, len(periods) > 1)
-        self._set_range("distance", grid[0], grid[-1], grid[1] - grid[0])
-        slider = self._controls["distance"]
-        slider.description = f"Distance ({self._unit})"
-        slider.readout_format = ".0f" if all(at == round(at) for at in grid) else ".3g"
-        opening = {"period": periods[0], "absent": "missing", "neighbours": "distance"}
-        opening["distance"] = next((at for at in grid if at >= study.reach), grid[-1])
-        return opening | self._adopt_map() | self._adopt_tabs() | self._adopt_models() | settings
+    @staticmethod
+    def _places(data: Any) -> tuple[Any, pd.Index, Any]:
+        areas = as_study(data).areas
+        return areas, areas.index, area_names(areas)
 
-    def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
-        return uploaded_study(upload), {}
-
-    def _read(self, absent: str) -> None:
-        self._flows, self._reading_code = self._study.read(absent)
-        self._rates, self._read_as = self._rates_of(), absent
-        self._measure_flows()
-
-    def _update(self, changed: set[str]) -> None:
-        self._controls["distance"].disabled = self.neighbours == "border"
-        if self.absent != self._read_as:
-            self._read(self.absent)
-            self._clear_models()
-        if changed & _TEST:
-            self._test(follow=changed <= {"period", "distance"})
-        elif self._result is not None:
-            self._draw()
-
-    def _test(self, follow: bool) -> None:
-        table, period, offset, (build, links_code) = (
-            self._flows,
-            self.period,
-            self.offset,
-            self._links_call(),
-        )
-        options = {name: getattr(self, name) for name in ("standardise", "permutations", "seed")}
-        if period not in table.periods:
-            table.matrix(period)  # refuses it, and names the periods
-        when = repr(period)
-        if not isinstance(period, int | float | str):
-            when = f"flows.periods[{table.periods.get_loc(period)}]"
-        code = [
-            self._reading_code,
-            f"links = {links_code}",
-            kit.call_code("ratio = flows.ratio", when, offset=offset),
-            kit.call_code(
-                "result = spatnb.flows.flow_moran", "numpy.log(ratio)", "links", **options
-            ),
-            "parts = spatnb.getis_filter(ratio, links)",
-        ]
-
-        def work(progress: Any) -> tuple[Any, ...]:
-            links, ratio = build(), table.ratio(period, offset=offset)
-            if ratio.isna().all():
-                raise InputError(
-                    "No pair of regions has a positive flow in both directions in this period, so "
-                    "there is no net migration. Give both directions, or add 0.5 to every flow."
-                )
-            test = flows.flow_moran(np.log(ratio), links, **options, progress=progress)
-            parts = flows.getis_filter(ratio, links)
-            untested: dict[str, Any] = options | {"permutations": 0}
-            after = flows.flow_moran(np.log(parts.filtered), links, **untested)
-            return links, test, parts, after
-
-        def done(found: tuple[Any, ...]) -> None:
-            self._links, test, self._parts, after = found
-            self._period, self._tests = (
-                period,
-                dict(zip(self._scatters, (test, after), strict=True)),
-            )
-            self._publish(test, "\n".join(code))
-            self._draw()
-
-        self._run(work, done, follow=follow)
-
-    def _draw(self) -> None:
-        values, title = self._rates[self.measure], f"{MEASURES[self.measure]}, {self._rate_unit}"
-        scale = pale_scale(values, self._tagged(title), self.measure == "net")
-        self._map.show(values.xs(self._period, level="period"), scale)
-        periods = self._flows.periods
-        when = f"{periods.astype(str)[periods.get_loc(self._period)]}: " * (len(periods) > 1)
-        caveats = [*self._flows.caveats, *self._result.caveats, *self._population_caveats()]
-        label = " These flows are simulated; the Data menu has real ones." * self._study.simulated
-        if any("missing values" in caveat for caveat in caveats):
-            caveats.append("A pair with a zero or unknown flow has no ratio: see “More settings”.")
-        self._say(when + self._result.summary() + label, caveats)
-        checks = self._parts.checks()
-        failed = [
-            f"Getis asks that {check.lower()}, and that fails here ({evidence}). "
-            "Try another distance."
-            for check, passed, evidence in checks.itertuples()
-            if not passed
-        ]
-        scale_note = "These Z(I) are for the ratio itself, as in the paper, not its logarithm."
-        self._filter_note.say(f"{self._parts.summary()} {scale_note}", failed)
-        self._draw_flows()
-        self._on_view()
-
-    def _on_selection(self) -> None:
-        if self.flow:
-            self.flow = ()
-        else:
-            self._draw_flows()
-            self._view_tabs()
-
-    def _on_view(self) -> None:
-        self._view_tabs()
-        self._view_models()
-
-    def _table(self) -> pd.DataFrame:
-        table, matrix = self._result.to_frame(), self._flows.matrix(self._period).to_numpy()
-        i, j = (self._index.get_indexer(table.index.get_level_values(at)) for at in (0, 1))
+    @staticmethod
+    def _table(s: Scene) -> pd.DataFrame:
+        found, matrix = s.result.to_frame(), table(s).matrix(s.period).to_numpy()
+        i, j = (s.index.get_indexer(found.index.get_level_values(at)) for at in (0, 1))
         columns = {
             "flow": matrix[i, j],
             "counterflow": matrix[j, i],
-            "nm": table["value"],
-            "neighbours": table["neighbours"],
-            "nm_neighbours": table["lag"],
-            "nm_filtered": np.log(self._parts.filtered),
+            "nm": found["value"],
+            "neighbours": found["neighbours"],
+            "nm_neighbours": found["lag"],
+            "nm_filtered": np.log(s["parts"].filtered),
         }
-        lines = shapely.linestrings(np.stack([self._map.sites[i], self._map.sites[j]], axis=1))
-        return gpd.GeoDataFrame(columns, geometry=lines, crs=self._study.areas.crs)
+        lines = shapely.linestrings(s.shapes.data_sites[np.column_stack([i, j])])
+        return gpd.GeoDataFrame(columns, geometry=lines, crs=study(s).areas.crs)
+
+    @classmethod
+    def _of_result(cls, result: Any, *more: Any, **settings: Any) -> kit.Explorer:
+        """Open flows, or a model as the first column of its comparison. Both need their map."""
+        if not more and "areas" not in settings:
+            raise InputError("Flows do not know their map. Pass it, as in result.explore(areas).")
+        if isinstance(result, flows.Flows):
+            return cls(result, *more, **settings)
+        given = arguments_of(result)
+        own = {name: given[name] for name in _SHARED_WITH_MODELS} | {
+            "select": given["select"] or "none"
+        }
+        for name, known, used in (
+            ("lags", LAGS, "lags"),
+            ("regressors_are", ROLES, "regressor_instruments"),
+        ):
+            own[name] = next(
+                (k for k, v in known.items() if v == given[used]), getattr(cls, name).default_value
+            )
+        if (links := result.links) is not None:
+            own |= {"kind": links.kind, "neighbours": "distance" if links.distance else "border"}
+        own["columns"] = (kit.given("model_1", result, explain=True).named("model_1"),)
+        explorer = cls(given["flows"], *more, **own | settings)
+        explorer._change({"tab": _MODELS})
+        return explorer
+
+
+_SHARED_WITH_MODELS = (
+    *("covariates", "regressors", "model", "neighbour_instruments"),
+    *("system", "steps", "collapse", "cluster", "offset"),
+)
+
+
+def _flow_map() -> kit.MapPanel:
+    def hit(s: Scene, x: float, y: float) -> Any:
+        drawn = _stage.drawn(s)
+        at = panel.view.arrow_at(_stage.arrows(s, drawn), x, y)
+        return None if at is None else next(drawn.iloc[[at]].itertuples())
+
+    def clicked(s: Scene, x: float, y: float, row: int | None) -> dict[str, Any]:
+        if (arrow := hit(s, x, y)) is not None:
+            return {"flow": (arrow.origin, arrow.destination)}
+        return {"flow": (), "selected": [] if row is None else [row]}
+
+    def hovered(s: Scene, x: float, y: float, _: int | None) -> str | None:
+        if (arrow := hit(s, x, y)) is None:
+            return None
+        ends = _stage.label(s, (arrow.origin, arrow.destination))
+        return f"{ends}\n{number(arrow.people)} {s.arrows}"
+
+    panel = kit.MapPanel(
+        _stage.area_map,
+        "Map",
+        height=480,
+        on_click=clicked,
+        on_hover=hovered,
+        on_clear=lambda _: {"flow": ()},
+    )
+    return panel
+
+
+def _scatter(name: str) -> kit.ChartPanel:
+    def pair(s: Scene, x: float, y: float) -> tuple[Any, ...]:
+        dots = s[name].table
+        at = panel.view.nearest(dots["value"], dots["lag"], x, y, within=7)
+        return () if at is None else dots.index[[at]].tolist()[0]
+
+    panel = kit.ChartPanel(
+        partial(_stage.scatter, name=name),
+        _stage.SCATTERS[name],
+        height=185,
+        on_click=lambda s, x, y: {"flow": pair(s, x, y)},
+        on_hover=lambda s, x, y: _stage.label(s, pair(s, x, y)),
+        on_brush=partial(_stage.brushed, name=name),
+    )
+    return panel

@@ -1,36 +1,106 @@
 """A soap film, bound to a map, the trends of regions and the checks of the fit."""
 
-import re
-from functools import partial
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
+import traitlets
 
 from spatnb import smoothing
-from spatnb.core import InputError, check_choice, check_integer, count
+from spatnb.core import InputError, Remark, arguments_of
+from spatnb.plot import label_of
+from spatnb.smoothing import period_stops, period_text
 
 from .. import kit
+from ..kit import Choice, Menu, Scene
 from ..kit.data import UserData
+from . import _map, _tabs, _trends
+from ._calls import main_call
 from ._data import DATASETS, NEEDS
-from ._fitted import Fitted, refit
-from ._inputs import Inputs
-from ._map import SurfaceMap, knot_layers
-from ._regions import tidied
-from ._settings import MODEL, Settings
-from ._tabs import Leakage, Residuals, Smoothness
-from ._trends import DRAWN_COLOURS, GROUP_COLOURS, SELECTED_COLOUR, Region, Trends
+from ._inputs import Inputs, is_category, is_number, is_time
+from ._regions import read_regions
 
-_RESIDUALS, _LEAKAGE, _SMOOTHNESS = "Residuals", "Beside a thin plate", "Smoothness and report"
-_TRENDS = {"group", "groups", "trend_weights", "seed", "regions"}
-_HALVED_2003 = (
+_FAMILIES = {
+    "gamma": "Gamma (positive values)",
+    "tweedie": "Tweedie (zeros allowed)",
+    "gaussian": "Gaussian (any values)",
+}
+_EFFECTS = {
+    "auto": "If the residuals call for them",
+    "none": "None (the paper's model)",
+    "site": "Sites only",
+    "period": "Periods only",
+    "both": "Both",
+}
+_HALVED_2003 = Remark(
     "The authors' values for 2003 are about half the official ones. Measure change from 2004."
 )
 
 
-class SmoothingExplorer(Settings):
+@kit.derived
+def _numbers(s: Scene) -> dict[str, str]:
+    taken = (s.time, "truth" * (s.data.truth is not None))
+    return {
+        name: label_of(s.data.data, name) for name in s.data.columns(is_number) if name not in taken
+    }
+
+
+def _first_response(s: Scene) -> str:
+    if not _numbers(s):
+        raise InputError(
+            "Smoothing needs a numeric column named by a text. Add, convert or rename one."
+        )
+    return next(iter(_numbers(s)))
+
+
+def _column(label: str, nothing: str, names: Any, opening: Any = "", **more: Any) -> Menu:
+    """Return a menu of columns, which may stay empty."""
+
+    def options(s: Scene) -> dict[str, str]:
+        return {"": nothing} | {name: name for name in names(s)}
+
+    return Menu(label, options, "", opening=opening, clean=lambda _, name: name or "", **more)
+
+
+def _knots(label: str, sizes: Any, **more: Any) -> Menu:
+    def options(s: Scene) -> dict[int, str]:
+        return {0: "Automatic"} | {size: str(size) for size in s.resolve(sizes)}
+
+    def clean(_: Scene, value: Any) -> Any:
+        return 0 if value is None else np.asarray(value).tolist()
+
+    return Menu(label, options, 0, kind=traitlets.Any(), opening=0, clean=clean, **more)
+
+
+@kit.derived
+def _periods(s: Scene) -> dict[Any, str]:
+    return {period: period_text(period) for period in period_stops(s.data.data, s.time or None)}
+
+
+def _period(kind: type[Menu], label: Any, position: int, shown: Any) -> Menu:
+    def opening(s: Scene) -> Any:
+        return list(_periods(s))[position]
+
+    return kind(label, _periods, strict=True, opening=opening, follows=["time"], shown=shown)
+
+
+def _views(s: Scene) -> dict[str, str]:
+    absent = [*_map.KNOWN_TRUTH * (s.data.truth is None), *["change"] * (not s.time)]
+    return {view: text for view, text in _map.VIEWS.items() if view not in absent}
+
+
+def _suiting_family(s: Scene) -> str:
+    families = s.data.families(s.response)
+    return s.family if s.family in families else families[0]
+
+
+def _headline(s: Scene) -> tuple[str, list[str]]:
+    caveats = [*s.result.caveats, *s.data.caveats, *[_HALVED_2003] * (s.key == "foreigners")]
+    return s["film"].sentence(s.period), caveats
+
+
+class SmoothingExplorer(kit.Explorer):
     """Explore a surface that changes over time and respects a boundary.
 
     Parameters
@@ -73,6 +143,85 @@ class SmoothingExplorer(Settings):
     """
 
     _page, _datasets, _needs = "smoothing", DATASETS, NEEDS
+    _calls = staticmethod(main_call)
+
+    time = _column(
+        "Time",
+        "None: pool all rows",
+        lambda s: s.data.columns(is_time),
+        lambda s: s.data.likely_time(),
+    )
+    response = Menu("Value", _numbers, "", opening=_first_response)
+    family = Choice("Family", _FAMILIES, opening=_suiting_family, follows=["response"])
+    power = kit.Slider(
+        "Tweedie power", (1.05, 1.95, 0.05), 1.2, live=False, shown=lambda s: s.family == "tweedie"
+    )
+    criterion = Choice("Criterion", {"reml": "REML", "gcv": "GCV"}, opening="reml")
+    effects = Choice(
+        "Site and period effects",
+        _EFFECTS,
+        tip="For what stays with a site, and for swings that all sites share",
+        opening="auto",
+        earlier="none",
+    )
+    knots = _knots(
+        "Grid of interior knots", (3, 4, 6, 8, 10, 12, 15, 20, 25, 30), tip="Along the longer side"
+    )
+    boundary_knots = _knots("Knots on each shore", (4, 6, 10, 15, 20, 30, 40, 50))
+    time_knots = _knots(
+        "Knots in time",
+        lambda s: range(2, min(len(_periods(s)), 12) + 1),
+        follows=["time"],
+        shown=lambda s: s.time,
+    )
+    weights = _column("Prior weights", "None", _numbers, tip="Precise rows count for more")
+    margin = kit.Number(
+        lambda s: (
+            f"Keep sites this far offshore ({'map units' if s.data.data.crs is None else 'metres'})"
+        ),
+        0.0,
+        opening=0.0,
+        clean=lambda _, value: value or 0.0,
+    )
+    smoothness = kit.LogSlider("Smoothness (1 = automatic)", (1e-3, 1e3, None), 1.0, opening=1.0)
+    view = Menu(
+        "Map",
+        _views,
+        "fitted",
+        kind=traitlets.Enum(list(_map.VIEWS)),
+        strict=True,
+        opening=lambda s: s.view if s.view in _views(s) else "fitted",
+        follows=["time"],
+    )
+    period = _period(
+        kit.Player,
+        lambda s: s.time[:1].upper() + s.time[1:],
+        -1,
+        lambda s: s.time and s.view != "basis",
+    )
+    since = _period(Menu, "Change since", 0, lambda s: s.view == "change")
+    basis_function = kit.Slider(
+        "Basis function (or click a knot)",
+        lambda s: (0, len(s["film"].knots) - 1 if s["film"] else 10_000, 1),
+        0,
+        kind=traitlets.Int(min=0),
+        opening=0,
+        shown=lambda s: s.view == "basis",
+    )
+    show_knots = kit.Switch("Show the knots", False)
+    group = _column("Named regions from", "No column", lambda s: s.data.columns(is_category))
+    groups = kit.Several(
+        "Trends (Ctrl-click for several)",
+        _trends.group_names,
+        (),
+        opening=lambda s: tuple(_trends.group_names(s)[:3]),
+        follows=["group"],
+        shown=lambda s: s.group,
+    )
+    trend_weights = _column("Weight the trends by", "Nothing: sites count equally", _numbers)
+    scheme, classes = kit.colours()
+    seed = kit.seed("Seed of the bands")
+    regions = kit.Setting("Regions", {}, opening={}, clean=lambda _, given: read_regions(given))
 
     def __init__(
         self,
@@ -83,224 +232,99 @@ class SmoothingExplorer(Settings):
         dataset: str | None = None,
         **settings: Any,
     ) -> None:
-        super().__init__()
         if data is None and not (boundary is None and area is None):
             raise InputError("boundary and area describe your own data. Pass those data too.")
-        self._map = SurfaceMap(height=440)
-        self._trends = Trends(self._new_worker(), partial(self._set_code, "trends"))
-        self._residuals = Residuals(self._selected)
-        self._leakage = Leakage(self._new_worker(), partial(self._set_code, "plate"))
-        self._profile = Smoothness(self._new_worker(), partial(setattr, self, "smoothness"))
-        self._map.on_click, self._map.on_region = self._map_clicked, self._region_drawn
-        self._map.on_clear = self._map_cleared
-        self._arrange(
-            controls=self._main_controls(),
-            more=self._more_controls(),
-            main=[self._map],
-            side=[self._trends, kit.DownloadButton("Download the trends", self._trend_file)],
-            tabs={_RESIDUALS: self._residuals, _LEAKAGE: self._leakage, _SMOOTHNESS: self._profile},
-            figures={
-                "Map": self._map,
-                "Trends": self._trends.chart,
-                "Residuals": self._residuals.scatter,
-                "QQ plot": self._residuals.quantiles,
-            },
-        )
-        self._start(
-            None if data is None else Inputs.of(data, boundary, area=area), dataset, settings
-        )
+        inputs = None if data is None else Inputs.of(data, boundary, area=area)
+        super().__init__(inputs, dataset=dataset, **settings)
 
     @property
     def data(self) -> gpd.GeoDataFrame:
         """The data in use."""
-        return self._inputs.data
+        return self._source.data.data
 
     @property
     def boundary(self) -> gpd.GeoSeries:
         """The boundary in use."""
-        return self._inputs.land
+        return self._source.data.land
 
     @property
     def trends(self) -> pd.DataFrame:
         """The trends in the chart: ``region``, then the columns of ``result.trend``."""
         self.wait()
-        frame = self._trends.frame
-        return frame[[*frame.columns[-1:], *frame.columns[:-1]]]
+        return _trends.frame(self._screen()).set_index("region").reset_index()
 
-    # Data.
+    def _layout(self) -> kit.Layout:
+        task = kit.Task(_trends.trend_calls, "Simulating trends", keep=True)
 
-    def _adopt(self, data: Inputs, settings: dict[str, Any]) -> dict[str, Any]:
-        self._fitted: Fitted | None = None
-        self._inputs = data
-        self._map.set_inputs(data)
-        self._set_rows(data.sites.index, data.sites.names)
-        return self._opening(settings)
+        def trend_file(s: Scene) -> tuple[str, bytes]:
+            from spatnb.io import export_csv
 
-    def _from_upload(self, upload: UserData) -> tuple[Any, dict[str, Any]]:
-        columns = upload.columns
-        inputs = Inputs(upload.data, upload.boundary, columns.get("id"), columns.get("name"))
-        return inputs, {name: columns.get(name) for name in ("response", "time", "group")}
-
-    def _table(self) -> pd.DataFrame:
-        assert self._fitted is not None
-        fitted, data = self._fitted, self.data
-        keys = [name for name in (self._inputs.area, fitted.time) if name]
-        table = fitted.rows[["observed", *fitted.rows.columns.drop(["observed", "site_effect"])]]
-        if fitted.has_sites:
-            table = table.assign(site_effect=fitted.rows["site_effect"])
-        table = table.rename(columns={key: f"{key}_fit" for key in keys})
-        table = pd.concat([data[keys], table], axis=1)
-        table = kit.with_geometry(table, data)
-        return table.set_index(self._inputs.area) if self._inputs.area else table
-
-    def _trend_file(self) -> tuple[str, bytes]:
-        from spatnb.io import export_csv
-
-        table = self._trends.frame.set_index("region")
-        return "smoothing-trends.csv", export_csv(table, self._good_settings())
-
-    # The main result.
-
-    def _update(self, changed: set[str]) -> None:
-        self._hide_idle_controls()
-        if changed & MODEL:
-            work = partial(
-                refit,
-                smoothing.soap_film,
-                self._inputs,
-                self.response,
-                self._options(),
-                self._fitted,
+            if task.answer.calls != task.wanted:
+                raise InputError(
+                    "The trends on screen are of earlier settings. Wait for the new ones."
+                )
+            return "smoothing-trends.csv", export_csv(
+                _trends.frame(s).set_index("region"), self._stored(s)
             )
-            self._run(work, self._show, label="Fitting", follow=changed == {"smoothness"})
-        elif self._fitted is not None:
-            if not self._stale:
-                self._banner.clear()
-            if changed & _TRENDS:
-                self._draw_regions()
-            if changed - _TRENDS:
-                self._draw_map(self._fitted, marks=bool(changed - {"period", "since"}))
 
-    def _show(self, fitted: Fitted) -> None:
-        self._fitted = fitted
-        arguments = "data", repr(fitted.response), "boundary=boundary"
-        call = kit.call_code("result = spatnb.soap_film", *arguments, **fitted.options)
-        self._publish(fitted.fit, f"{self._inputs.code}\n{call}".strip())
-        self._set_code("plate", None)
-        self._set_range("basis_function", 0, len(fitted.knots) - 1)
-        with self._together():
-            self.basis_function = min(self.basis_function, len(fitted.knots) - 1)
-        self._draw_map(fitted, marks=False)
-        self._draw_regions()
+        trends = kit.ChartPanel(_trends.chart, "Trends", height=220), kit.TablePanel(_trends.table)
+        return kit.Layout(
+            headline=_headline,
+            controls=[
+                *("response", "view", "since", "basis_function", "period", "smoothness"),
+                *("show_knots", "groups", "trend_weights"),
+            ],
+            more={
+                "Basis": ["knots", "boundary_knots", "time_knots", "margin"],
+                "Model": ["effects", "family", "power", "criterion", "weights", "time"],
+                "Regions and colours": ["group", "scheme", "classes", "seed"],
+            },
+            main=[_map.surface_panel(_map.area_map, "Map", height=440)],
+            side=[
+                kit.Stack(*trends, kit.TextPanel(_trends.text), task, css="spatnb-trends"),
+                kit.Download("Download the trends", trend_file),
+            ],
+            tabs={
+                "Residuals": _tabs.residuals_tab(),
+                "Beside a thin plate": _tabs.leakage_tab(),
+                "Smoothness and report": _tabs.smoothness_tab(),
+            },
+        )
 
-    def _draw_map(self, fitted: Fitted, *, marks: bool) -> None:
-        self._check_view()
-        if self.view == "basis":
-            last = len(fitted.knots) - 1
-            self._map.show_basis(
-                fitted, check_integer("basis_function", self.basis_function, 0, last)
+    @staticmethod
+    def _places(data: Inputs) -> tuple[Any, pd.Index, Any]:
+        return data.land, data.sites.index, data.sites.names
+
+    @staticmethod
+    def _from_upload(upload: UserData) -> tuple[kit.Source, dict[str, Any]]:
+        data, columns = upload.data.copy(deep=False), upload.columns
+        data.attrs["name_column"] = columns.get("name")
+        inputs = Inputs(data, kit.given("boundary", upload.boundary), columns.get("id"))
+        settings = {name: columns.get(name) for name in ("response", "time", "group")}
+        return kit.Source(inputs, upload.title, upload.code), settings
+
+    @staticmethod
+    def _table(s: Scene) -> pd.DataFrame:
+        film, data, area = s["film"], s.data.data, s.data.area
+        keys = [name for name in (area, film.time) if name]
+        middle = film.rows.columns.drop(["observed", "site_effect"])
+        table = film.rows[["observed", *middle, *["site_effect"] * film.has_sites]]
+        table = pd.concat(
+            [data[keys], table.rename(columns={key: f"{key}_fit" for key in keys})], axis=1
+        )
+        table = gpd.GeoDataFrame(table, geometry=data.geometry.to_numpy(), crs=data.crs)
+        return table.set_index(area) if area else table
+
+    @staticmethod
+    def _ending(s: Scene, result: kit.Call) -> tuple[kit.Call, kit.Call]:
+        kind, options = _map.view(s)
+        return result.method("summary"), result.method("plot", kind, **options)
+
+    @staticmethod
+    def _from_result(result: Any) -> tuple[Any, dict[str, Any]]:
+        if result.method != "soap film":
+            raise InputError(
+                "The explorer fits a soap film, and shows a thin plate beside it. Explore the "
+                "result of spatnb.soap_film, or use result.plot()."
             )
-        else:
-            self._map.show_view(fitted, self.view, self.period, self.since, self._colours())
-        if marks:
-            self._draw_marks(fitted)
-        caveats = [*fitted.fit.caveats, *self._inputs.caveats]
-        if self._source is not None and self._source.key == "foreigners":
-            caveats.append(_HALVED_2003)
-        self._say(fitted.sentence(self.period), caveats)
-        self._on_view()
-
-    def _colours(self) -> dict[str, Any]:
-        return {"scheme": self.scheme, "classes": self.classes}
-
-    def _draw_marks(self, fitted: Fitted) -> None:
-        layers = knot_layers(fitted, self.show_knots or self.view == "basis")
-        if self.view == "basis":
-            knot = fitted.knots.iloc[[min(self.basis_function, len(fitted.knots) - 1)]]
-            layers.append(kit.Points(knot["x"], knot["y"], 9, kit.INK, colour=kit.YELLOW))
-        if rows := len(self._own_selection()):
-            x, y = self._inputs.sites.xy[self._selected.rows[:: rows // 5000 + 1]].T
-            size, rim = (9, kit.INK) if rows == 1 else (3, "#ffffff" if rows < 500 else None)
-            layers.append(kit.Points(x, y, size, rim, colour=kit.ORANGE))
-        for place, (name, shape) in enumerate(self.regions.items()):
-            colour = DRAWN_COLOURS[place % len(DRAWN_COLOURS)]
-            layers.append(kit.outlines(shape, colour="#ffffff", width=4.5))
-            layers.append(kit.outlines(shape, colour=colour, width=2.5, label=name))
-        self._map.mark(*layers)
-
-    def _on_view(self) -> None:
-        if (fitted := self._fitted) is None:
-            return
-        if self._showing(_LEAKAGE):
-            self._leakage.show(fitted, self._map, self.period, self._colours())
-        elif self._showing(_SMOOTHNESS):
-            self._profile.show(fitted)
-        else:
-            self._residuals.show(fitted, self.period)
-
-    # Regions and the selection feed the trends. None of them refits.
-
-    def _map_clicked(self, x: float, y: float, part: int | None) -> None:
-        if self.view == "basis" and self._fitted is not None:
-            self.basis_function = self._map.nearest(x, y, self._fitted.knots[["x", "y"]].to_numpy())
-        else:
-            self._selected.set([] if part is None else [self._map.nearest(x, y)])
-
-    def _map_cleared(self) -> None:
-        self._selected.clear()
-        self.regions = {}
-
-    def _region_drawn(self, shape: shapely.Geometry) -> None:
-        if (shape := tidied(shape)).is_empty or not self._inputs.land.intersects(shape).any():
-            self._banner.show(
-                "That region is too thin, or lies outside the boundary. Draw one that covers land."
-            )
-            return
-        taken = [int(name[7:]) for name in self.regions if re.fullmatch(r"Region \d{1,9}", name)]
-        kept = list(self.regions.items())[1 - len(DRAWN_COLOURS) :]
-        with self._together():
-            self.regions = dict([*kept, (f"Region {max(taken, default=0) + 1}", shape)])
-            self._selected.set(self._sites_in(shape))
-
-    def _sites_in(self, shape: shapely.Geometry) -> np.ndarray:
-        return np.flatnonzero(shapely.intersects_xy(shape, *self._inputs.sites.xy.T))
-
-    def _own_selection(self) -> np.ndarray:
-        """Return the selected sites, unless they are just those of the region last drawn."""
-        rows, last = self._selected.rows, list(self.regions.values())[-1:]
-        return rows[:0] if last and np.array_equal(rows, self._sites_in(last[0])) else rows
-
-    def _on_selection(self) -> None:
-        self._draw_regions()
-
-    def _draw_regions(self) -> None:
-        if (fitted := self._fitted) is None:
-            return
-        self._draw_marks(fitted)
-        regions = [Region("Everywhere", kit.INK, None, "None")]
-        names = self._inputs.groups(self.group or "")
-        for place, name in enumerate(self.groups):
-            check_choice("groups", name, names)
-            mask = self.data[self.group].astype(str) == name
-            code = f"data[{self.group!r}].astype(str) == {name!r}"
-            turn = names.index(name) if len(names) <= len(GROUP_COLOURS) else place
-            regions.append(Region(name, GROUP_COLOURS[turn % len(GROUP_COLOURS)], mask, code))
-        for place, (name, shape) in enumerate(self.regions.items()):
-            colour = DRAWN_COLOURS[place % len(DRAWN_COLOURS)]
-            over = "sites" if len(self._sites_in(shape)) else "area"
-            regions.append(Region(name, colour, shape, f"shapely.from_wkt({shape.wkt!r})", over))
-        if len(rows := self._own_selection()):
-            regions.append(self._selected_region(rows))
-        self._trends.show(fitted, regions, self.trend_weights or "", self.seed)
-
-    def _selected_region(self, rows: np.ndarray) -> Region:
-        sites, area = self._inputs.sites, self._inputs.area
-        mask = np.isin(sites.of_row, rows)
-        if area is None:  # one row of a site stands for all of its rows
-            first = np.unique(sites.of_row, return_index=True)[1][rows].tolist()
-            code = f"data.reset_index(drop=True).index.isin({first!r})"
-        else:
-            code = f"data[{area!r}].isin({sites.index[rows].tolist()!r})"
-        if len(rows) > 1:
-            return Region(count(len(rows), "selected site"), SELECTED_COLOUR, mask, code)
-        return Region(f"Site: {sites.names[rows[0]]}", SELECTED_COLOUR, mask, code, observed=mask)
+        return smoothing.soap_film, dict(arguments_of(result))

@@ -1,15 +1,18 @@
 """A map whose areas are the land, with a surface or the observed sites drawn on it."""
 
-from collections.abc import Callable
+import re
 from typing import Any
 
 import numpy as np
+import shapely
 
-from spatnb.smoothing import Raster, SurfaceFit
+from spatnb import plot
+from spatnb.core import InputError, number
+from spatnb.smoothing import knot_layers, surface_map
 
-from .. import kit
-from ._fitted import Fitted
-from ._inputs import Inputs, Sites
+from ..kit import MapPanel, Scene, derived
+from ._regions import tidied
+from ._trends import DRAWN_COLOURS, own_selection, sites_in
 
 VIEWS = {
     "fitted": "Smoothed surface",
@@ -23,170 +26,108 @@ VIEWS = {
     "error": "Smoothed minus true",
 }
 KNOWN_TRUTH = ("truth", "error")
-_MOST_DOTS = 20_000
-
-Values = Callable[[np.ndarray, np.ndarray], np.ndarray]
+_BY_SITE = {"observed": "observed", "residual": "residual", "site": "site_effect"}
 
 
-class _NoSelection(kit.Selection):
-    """Sites are selected here, never the polygons of the boundary."""
-
-    def set(self, rows: Any, *, add: bool = False) -> None:
-        pass
-
-
-class SurfaceMap(kit.AreaMap):
-    """Shows one of ``VIEWS``. Hovering names the nearest site."""
-
-    def __init__(self, *, height: int = 460) -> None:
-        super().__init__(_NoSelection(), height=height)
-        self.on_hover = self._describe
-        self._sites: Sites | None = None
-        self._rasters: list[Raster] = []
-        self._dots: list[kit.Layer] = []
-        self._marks: tuple[kit.Layer, ...] = ()
-        self._reading: Callable[[float, float, int], str] = lambda x, y, site: ""
-
-    def set_inputs(self, inputs: Inputs, like: "SurfaceMap | None" = None) -> None:
-        self._sites, self._rasters, self._dots, self._marks = inputs.sites, [], [], ()
-        self._reading = lambda x, y, site: ""
-        self.set_areas(inputs.land if like is None else like)
-        self._places = np.column_stack(self.shapes.projection.to_map(*inputs.sites.xy.T))
-
-    def nearest(self, x: float, y: float, among: np.ndarray | None = None) -> int:
-        """Return the site, or the one of some points, that is nearest on the map."""
-        to_map = self.shapes.projection.to_map
-        places = self._places if among is None else np.column_stack(to_map(*among.T))
-        return int(np.nanargmin(np.hypot(*(places - to_map(x, y)).T)))
-
-    def mark(self, *layers: kit.Layer) -> None:
-        """Draw layers over whatever the map shows."""
-        self._marks = layers
-        self.overlay(*self._dots, *layers)
-
-    def mean(self, fit: SurfaceFit, time: float) -> Values:
-        return lambda x, y: self._raster(fit, x, y).mean(fit, time)
-
-    def show_values(self, values_at: Values, scale: kit.Scale) -> None:
-        def reading(x: float, y: float, site: int) -> str:
-            return f"{scale.title}: {kit.number(values_at(np.array([x]), np.array([y]))[0])}"
-
-        self._reading = reading
-        self.show_surface(lambda x, y: _to_the_shore(x, y, values_at(x, y)), scale)
-        if self._dots:
-            self._dots = []
-            self.mark(*self._marks)
-
-    def show_view(
-        self, fitted: Fitted, view: str, period: Any, since: Any, colours: dict[str, Any]
-    ) -> None:
-        fit, time, when = fitted.fit, fitted.number(period), fitted.when(period)
-        mean, truth = self.mean(fit, time), fitted.inputs.truth
-        if view == "observed":
-            scale = fitted.scale(f"{fitted.label}, observed{when}", colours, fitted.rows[view])
-            self._show_dots(fitted.at_sites(view, period), scale)
-        elif view == "residual":
-            title = f"Standardised residual{when}"
-            scale = kit.numeric_scale(
-                fitted.rows[view], title, diverging=True, trim=0.01, **colours
-            )
-            self._show_dots(fitted.at_sites(view, period), scale)
-        elif view == "site":
-            unit = "" if fit.family == "gaussian" else " on the logarithm"
-            title = f"Site effect{unit}" if fitted.has_sites else "This model has no site effects"
-            effects = fitted.rows["site_effect"]
-            scale = kit.numeric_scale(effects, title, diverging=True, trim=0.01, **colours)
-            self._show_dots(fitted.at_sites("site_effect", period), scale)
-        elif view == "se":
-            unit = "" if fit.family == "gaussian" else " of the logarithm"
-            title = f"Standard error{unit}{when}"
-            scale = kit.numeric_scale(
-                fitted.rows[view], title, trim=0.001, colours="YlOrBr", **colours
-            )
-            self.show_values(lambda x, y: self._raster(fit, x, y).se(fit, time), scale)
-        elif view == "change":
-            before = self.mean(fit, fitted.number(since))
-            changes = fitted.means - fitted.means[fitted.position(since)]
-            title = (
-                f"{fitted.label}, change{fitted.when(since, ' from ')}{fitted.when(period, ' to ')}"
-            )
-            scale = kit.numeric_scale(changes, title, diverging=True, trim=0.002, **colours)
-            self.show_values(lambda x, y: mean(x, y) - before(x, y), scale)
-        elif view == "truth" and truth is not None:
-            scale = fitted.scale(f"{fitted.label}, true{when}", colours)
-            self.show_values(lambda x, y: truth(x, y, time), scale)
-        elif view == "error" and truth is not None:
-            errors = fitted.rows["mean"] - fitted.inputs.data["truth"]
-            title = f"Smoothed minus true{when}"
-            scale = kit.numeric_scale(errors, title, diverging=True, trim=0.002, **colours)
-            self.show_values(lambda x, y: mean(x, y) - truth(x, y, time), scale)
-        else:
-            self.show_values(mean, fitted.scale(f"{fitted.label}, smoothed{when}", colours))
-
-    def show_basis(self, fitted: Fitted, number: int) -> None:
-        title = f"Basis function {number} ({fitted.knots['kind'].iloc[number]} knot)"
-        self.show_values(
-            lambda x, y: fitted.fit.basis_function(number, np.column_stack([x, y])),
-            kit.numeric_scale([], title, diverging=True, limits=(-1, 1)),
-        )
-
-    def _show_dots(self, values: np.ndarray, scale: kit.Scale) -> None:
-        assert self._sites is not None
-        self._reading = lambda x, y, site: f"{scale.title}: {kit.number(values[site])}"
-        known = np.flatnonzero(np.isfinite(values))
-        stride = len(known) // _MOST_DOTS + 1
-        known, parts = known[::stride], len(self.shapes)
-        size = float(np.clip(200 / np.sqrt(max(len(known), 1)), 2.5, 9))
-        label = f"One site in {stride} is drawn" if stride > 1 else ""
-        colour = scale.paint(values[known])
-        x, y = self._sites.xy[known].T
-        self._dots = [kit.Points(x, y, size, colour=colour, label=label)]
-        self.show(np.zeros(parts), scale, muted=np.ones(parts), muted_label="No observation")
-        self.mark(*self._marks)
-
-    def _raster(self, fit: SurfaceFit, x: np.ndarray, y: np.ndarray) -> Raster:
-        """Keep the basis of the last two fits drawn, so that another year costs one product."""
-        xy = np.column_stack([x, y])
-        found = next((raster for raster in self._rasters if raster.serves(fit, xy)), None)
-        if found is None:
-            found = Raster(fit, xy)
-            if len(xy) > 1:
-                self._rasters = [*self._rasters[-1:], found]
-        return found
-
-    def _describe(self, x: float, y: float, part: int | None) -> str:
-        if part is None or self._sites is None:
-            return ""
-        site = self.nearest(x, y)
-        return f"Nearest site: {self._sites.names[site]}\n{self._reading(x, y, site)}"
-
-
-def _to_the_shore(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Give a shore pixel whose centre lies at sea the value of the pixel next to it."""
-    from scipy.spatial import KDTree
-
-    blank, xy = np.isnan(values), np.column_stack([x, y])
-    if blank.any() and not blank.all():
-        spacing = np.median(np.hypot(*np.diff(xy, axis=0).T))
-        tree = KDTree(xy[~blank], balanced_tree=False)
-        beside = tree.query(xy[blank], distance_upper_bound=1.6 * spacing)[1]
-        values[blank] = np.append(values[~blank], np.nan)[beside]
-    return values
-
-
-def knot_layers(fitted: Fitted, shown: bool) -> list[kit.Layer]:
-    """Return the knots if they are wanted, and always the knots and sites left out."""
-    layers: list[kit.Layer] = []
-    for kind, colour, rim in (("interior", "#c8ced6", kit.INK), ("boundary", kit.INK, "#ffffff")):
-        knots = fitted.knots[fitted.knots["kind"] == kind]
-        if shown and len(knots):
-            label = f"{len(knots)} {kind} knots"
-            layers.append(kit.Points(knots["x"], knots["y"], 4, rim, colour=colour, label=label))
-    faults = (
-        (fitted.fit.rejected_knots[["x", "y"]].to_numpy(float), kit.RED, "Knot left out"),
-        (fitted.strays[:_MOST_DOTS], kit.PINK, "Site outside the surface"),
+def view(s: Scene) -> tuple[str, dict[str, Any]]:
+    """Return the kind and the options of the map, or of the surface where it shows the truth."""
+    if s.view == "basis":
+        return s.view, {"basis_function": min(s.basis_function, len(s["film"].knots) - 1)}
+    options = ({"time": s.period} if s.time else {}) | (
+        s.pick("since") if s.view == "change" else {}
     )
-    for xy, colour, label in faults:
-        if len(xy):
-            layers.append(kit.Points(xy[:, 0], xy[:, 1], 6, kit.INK, colour=colour, label=label))
+    return "fitted" if s.view in KNOWN_TRUTH else s.view, options | s.colours
+
+
+@derived
+def _against_truth(s: Scene) -> plot.Map:
+    film, truth, when = s["film"], s.data.truth, s["film"].when(s.period)
+    time, mean = film.number(s.period), film.mean(s.period)
+    if s.view == "truth":
+        scale = film.scale(f"{film.label}, true{when}", **s.colours)
+        return surface_map(film, lambda x, y: truth(x, y, time), scale)
+    errors, title = film.rows["mean"] - s.data.data["truth"], f"Smoothed minus true{when}"
+    scale = plot.numeric_scale(errors, title, diverging=True, trim=0.002, **s.colours)
+    return surface_map(film, lambda x, y: mean(x, y) - truth(x, y, time), scale)
+
+
+@derived
+def _coloured(s: Scene) -> plot.Map:
+    kind, options = view(s)
+    figure = _against_truth(s) if s.view in KNOWN_TRUTH else s.figure("film", kind, **options)
+    if s.view in _BY_SITE:  # the page draws all of the land, also the parts that the fit left out
+        return figure.adding(values=np.zeros(len(s.shapes)), muted=np.ones(len(s.shapes)))
+    return figure
+
+
+@derived
+def _marks(s: Scene) -> list[plot.Layer]:
+    layers = [] if s.view == "basis" else knot_layers(s["film"], s.show_knots)
+    if rows := len(own_selection(s)):
+        x, y = s.data.sites.xy[s.selected[:: rows // 5000 + 1]].T
+        size, rim = (9, plot.INK) if rows == 1 else (3, "#ffffff" if rows < 500 else None)
+        layers.append(plot.Points(x, y, size, rim, colour=plot.ORANGE))
+    for place, (name, shape) in enumerate(s.regions.items()):
+        colour = DRAWN_COLOURS[place % len(DRAWN_COLOURS)]
+        layers.append(plot.outlines(shape, colour="#ffffff", width=4.5))
+        layers.append(plot.outlines(shape, colour=colour, width=2.5, label=name))
     return layers
+
+
+def area_map(s: Scene) -> plot.Map:
+    return _coloured(s).adding(*_marks(s))
+
+
+@derived
+def _sites_on_map(s: Scene) -> np.ndarray:
+    return np.column_stack(s.shapes.projection.to_map(*s.data.sites.xy.T))
+
+
+def _nearest(s: Scene, x: float, y: float, places: np.ndarray) -> int:
+    return int(np.nanargmin(np.hypot(*(places - s.shapes.projection.to_map(x, y)).T)))
+
+
+def _clicked(s: Scene, x: float, y: float, part: int | None) -> dict[str, Any]:
+    if s.view == "basis":
+        knots = s.shapes.projection.to_map(*s["film"].knots[["x", "y"]].to_numpy().T)
+        return {"basis_function": _nearest(s, x, y, np.column_stack(knots))}
+    return {"selected": [] if part is None else [_nearest(s, x, y, _sites_on_map(s))]}
+
+
+def _region_drawn(s: Scene, shape: shapely.Geometry) -> dict[str, Any]:
+    if (shape := tidied(shape)).is_empty or not s.data.land.intersects(shape).any():
+        raise InputError(
+            "That region is too thin, or lies outside the boundary. Draw one that covers land."
+        )
+    taken = [int(name[7:]) for name in s.regions if re.fullmatch(r"Region \d{1,9}", name)]
+    kept = list(s.regions.items())[1 - len(DRAWN_COLOURS) :]
+    regions = dict([*kept, (f"Region {max(taken, default=0) + 1}", shape)])
+    return {"regions": regions, "selected": sites_in(s, shape)}
+
+
+def surface_panel(content: Any, name: str = "", **look: Any) -> MapPanel:
+    """Return a map on which sites are selected, never the polygons of the boundary."""
+
+    def hovered(s: Scene, x: float, y: float, part: int | None) -> str:
+        if part is None:
+            return ""
+        figure, site = s.get(content), _nearest(s, x, y, _sites_on_map(s))
+        if callable(figure.values):
+            value = figure.values(np.array([x]), np.array([y]))[0]
+        else:
+            value = s["film"].at_sites(_BY_SITE[s.view], s.period)[site]
+        return f"Nearest site: {s.names[site]}\n{figure.scale.title}: {number(value)}"
+
+    def cleared(_: Scene) -> dict[str, Any]:
+        return {"selected": [], "regions": {}}
+
+    return MapPanel(
+        content,
+        name,
+        linked=False,
+        on_hover=hovered,
+        on_click=_clicked,
+        on_region=_region_drawn,
+        on_clear=cleared,
+        **look,
+    )

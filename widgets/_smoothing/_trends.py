@@ -1,130 +1,144 @@
-"""The trends of several regions in one chart."""
+"""The trends of several regions in one chart. Regions and the selection never refit."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-import ipywidgets
 import numpy as np
 import pandas as pd
+import shapely
 
-from spatnb.core import InputError, Progress
-from spatnb.smoothing import time_values
+from spatnb import plot
+from spatnb.core import InputError, check_choice, count, number
+from spatnb.smoothing import trend_plot
 
-from .. import kit
-from ._fitted import Fitted
-from ._inputs import period_text
+from ..kit import Call, Scene, derived, expression
+from ._calls import film, main_call, source
 
-GROUP_COLOURS = (kit.GREEN, kit.BLUE, kit.ORANGE, kit.SKY, "#332288", "#999933")
-DRAWN_COLOURS = ("#aa4499", "#661100", kit.GREY, kit.PINK, "#44aa99")
-SELECTED_COLOUR = kit.RED
+DRAWN_COLOURS = ("#aa4499", "#661100", plot.GREY, plot.PINK, "#44aa99")
+_GROUP_COLOURS = (plot.GREEN, plot.BLUE, plot.ORANGE, plot.SKY, "#332288", "#999933")
 
 
-@dataclass(frozen=True, eq=False)
-class Region:
-    """An argument of ``SurfaceFit.trend``, and the Python that gives it."""
-
+class _Region(NamedTuple):
     name: str
     colour: str
-    area: Any
-    code: str
+    area: Call | None
     over: str = "sites"
-    observed: np.ndarray | None = None  # rows whose values are drawn as dots
+    site: int | None = None  # whose observed values are drawn as dots
 
 
-class Trends(ipywidgets.VBox):
-    """A chart and a table. A region's trend is computed once for each fit."""
-
-    def __init__(self, worker: kit.Worker, on_code: Callable[[str], None]) -> None:
-        self._worker, self._on_code = worker, on_code
-        self.chart = kit.Chart("Trends", height=220)
-        self._table, self._note = kit.Table(), kit.Note()
-        super().__init__([self.chart, self._table, self._note, worker])
-        self.add_class("spatnb-trends")
-        self.frame = pd.DataFrame()
-        self._known: dict[Any, pd.DataFrame | str] = {}
-
-    def show(self, fitted: Fitted, regions: Sequence[Region], weights: str, seed: int) -> None:
-        earlier = self._known
-        calls = [_options(region, weights, seed) for region in regions]
-
-        def work(progress: Progress) -> dict[Any, pd.DataFrame | str]:
-            found: dict[Any, pd.DataFrame | str] = {}
-            for done, (region, options) in enumerate(zip(regions, calls, strict=True)):
-                progress(done, len(regions))
-                key = fitted.fit, region.name, region.code, *options.items()
-                try:
-                    known = key in earlier
-                    found[key] = earlier[key] if known else fitted.fit.trend(region.area, **options)
-                except InputError as error:
-                    found[key] = f"{region.name}: {error}"
-            return found
-
-        def done(found: dict[Any, pd.DataFrame | str]) -> None:
-            self._known = found
-            rows = list(zip(regions, found.values(), calls, strict=True))
-            good = [row for row in rows if isinstance(row[1], pd.DataFrame)]
-            self._draw(fitted, [(region, trend) for region, trend, _ in good], weights)
-            notes = [trend for trend in found.values() if isinstance(trend, str)]
-            notes += [
-                f"{region.name} holds no site, so its trend is an interpolation, averaged by area."
-                for region, *_ in good
-                if region.over == "area"
-            ]
-            if weights in fitted.inputs.data and fitted.inputs.data[weights].isna().any():
-                notes.append(
-                    f"{weights} has gaps: a site's average fills them, and a site without any "
-                    "value is left out of the trends."
-                )
-            text = "Lasso any region on the map, or click a site, to add its trend."
-            if fitted.has_sites:
-                text += " Trends are of the surface, without the sites' own effects."
-            self._note.say(text, notes)
-            lines = ["import shapely"] * any("shapely" in region.code for region, *_ in good)
-            lines += ["trends = {}"] + [
-                kit.call_code(f"trends[{region.name!r}] = result.trend", region.code, **options)
-                for region, _, options in good
-            ]
-            self._on_code("\n".join(lines))
-
-        self._worker.submit(work, done, label="Simulating trends", follow=True)
-
-    def _draw(self, fitted: Fitted, trends: list[tuple[Region, Any]], weights: str) -> None:
-        frames = [trend.assign(region=region.name) for region, trend in trends]
-        self.frame = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
-        bands: list[kit.Layer] = []
-        lines: list[kit.Layer] = []
-        table = {}
-        for place, (region, trend) in enumerate(trends):
-            look: dict[str, Any] = {"colour": region.colour}
-            if fitted.time:
-                x = time_values(trend["time"], "time")
-                bands.append(kit.band(x, trend["lower"], trend["upper"], **look))
-                lines.append(kit.Line(x, trend["median"], label=region.name, **look))
-            else:
-                bands.append(kit.segments(place, trend["lower"], place, trend["upper"], **look))
-                lines.append(kit.Points([place], trend["median"], label=region.name, **look))
-            if (rows := region.observed) is not None:
-                x = fitted.times[rows] if fitted.time else np.full(rows.sum(), place)
-                seen = fitted.rows["observed"][rows]
-                lines.append(kit.Points(x, seen, 5, kit.INK, label="Observed there", **look))
-            table[region.name] = _table_row(trend, bool(fitted.time))
-        axes: dict[str, Any] = {"x_limits": (-0.5, len(trends) - 0.5), "x_ticks": {-0.5: ""}}
-        if fitted.time:
-            stops = list(fitted.periods.items())
-            room = 8 if len(period_text(stops[0][0])) < 6 else 3
-            ticks = {at: period_text(name) for name, at in stops[:: -(-len(stops) // room)]}
-            axes = {"x_ticks": ticks}
-        mean = f"mean weighted by {weights}" if weights else "mean over sites"
-        title = f"Trends: {mean}, 95% band" if fitted.time else f"Levels: {mean}, 95% interval"
-        self.chart.draw(*bands, *lines, title=title, y_label=fitted.label, **axes)
-        self._table.show(pd.DataFrame.from_dict(table, orient="index"))
+def sites_in(s: Scene, shape: shapely.Geometry) -> np.ndarray:
+    return np.flatnonzero(shapely.intersects_xy(shape, *s.data.sites.xy.T))
 
 
-def _options(region: Region, weights: str, seed: int) -> dict[str, Any]:
-    if region.over == "area":
-        return {"over": "area", "seed": seed}
-    return {"weights": weights, "seed": seed} if weights else {"seed": seed}
+@derived
+def own_selection(s: Scene) -> np.ndarray:
+    """Return the selected sites, unless they are just those of the region last drawn."""
+    rows, last = s.selected, list(s.regions.values())[-1:]
+    return rows[:0] if last and np.array_equal(rows, sites_in(s, last[0])) else rows
+
+
+def _selected_rows(s: Scene, sites: np.ndarray) -> Call:
+    """Return a mask of the data. Without a column of ids, one row of a site stands for all."""
+    if s.data.area is not None:
+        return expression("{0}[{1}].isin({2})", source(s), s.data.area, s.index[sites].tolist())
+    if s.data.data.index.is_unique and s.index.inferred_type in ("string", "integer"):
+        return expression("{0}.index.isin({1})", source(s), s.index[sites].tolist())
+    first = np.unique(s.data.sites.of_row, return_index=True)[1][sites].tolist()
+    return expression("{0}.reset_index(drop=True).index.isin({1})", source(s), first)
+
+
+def _regions(s: Scene) -> Iterator[_Region]:
+    yield _Region("Everywhere", plot.INK, None)
+    names = s.get(group_names)
+    for place, name in enumerate(s.groups):
+        check_choice("groups", name, names)
+        turn = names.index(name) if len(names) <= len(_GROUP_COLOURS) else place
+        mask = expression("{0}[{1}].astype(str) == {2}", source(s), s.group, name)
+        yield _Region(name, _GROUP_COLOURS[turn % len(_GROUP_COLOURS)], mask)
+    for place, (name, shape) in enumerate(s.regions.items()):
+        outline = expression("shapely.from_wkt({0})", shape.wkt)
+        over = "sites" if len(sites_in(s, shape)) else "area"
+        yield _Region(name, DRAWN_COLOURS[place % len(DRAWN_COLOURS)], outline, over)
+    if len(sites := own_selection(s)) > 1:
+        yield _Region(count(len(sites), "selected site"), plot.RED, _selected_rows(s, sites))
+    elif len(sites):
+        yield _Region(
+            f"Site: {s.names[sites[0]]}", plot.RED, _selected_rows(s, sites), site=int(sites[0])
+        )
+
+
+def group_names(s: Scene) -> list[str]:
+    return s.data.groups(s.group)
+
+
+def trend_calls(s: Scene) -> list[Call]:
+    weights = {"weights": s.trend_weights} if s.trend_weights else {}
+    calls, rows = [expression("{{}}").named("trends")], []
+    for region in _regions(s):
+        options = {"over": "area"} if region.over == "area" else weights
+        trend = film(s).method("trend", region.area, **options, seed=s.seed)
+        calls.append(trend.named(f"trends[{region.name!r}]").or_refusal())
+        rows.append((tuple(region._replace(area=None)), calls[-1]))
+    return [*calls, expression("{0}", (main_call(s), s.trend_weights, rows)).unprinted("charted")]
+
+
+@derived
+def _charted(s: Scene) -> list[tuple[_Region, pd.DataFrame]]:
+    rows = s["charted"][2] if s["charted"] else []
+    return [(_Region(*region), trend) for region, trend in rows if isinstance(trend, pd.DataFrame)]
+
+
+def frame(s: Scene) -> pd.DataFrame:
+    """Return the trends in the chart, one below the other."""
+    if not _charted(s):
+        raise InputError("There are no trends yet. Wait for them, or change the settings.")
+    frames = [trend.assign(region=region.name) for region, trend in _charted(s)]
+    return pd.concat(frames, ignore_index=True)
+
+
+def chart(s: Scene) -> plot.Plot:
+    if not _charted(s):
+        return plot.Plot(title="Trends")
+    fit, weights, _ = s["charted"]
+    trends = {region.name: trend for region, trend in _charted(s)}
+    figure = trend_plot(
+        fit, trends, {region.name: region.colour for region, _ in _charted(s)}, weights
+    )
+    if (last := _charted(s)[-1][0]).site is None:
+        return figure
+    rows = fit.sites.of_row == last.site
+    x = fit.times[rows] if fit.time else np.full(rows.sum(), len(trends) - 1)
+    return figure.adding(
+        plot.Points(
+            x, fit.rows["observed"][rows], 5, plot.INK, colour=last.colour, label="Observed there"
+        )
+    )
+
+
+def table(s: Scene) -> pd.DataFrame | None:
+    rows = {
+        region.name: _table_row(trend, bool(s["charted"][0].time)) for region, trend in _charted(s)
+    }
+    return pd.DataFrame.from_dict(rows, orient="index") if rows else None
+
+
+def text(s: Scene) -> Any:
+    if s["charted"] is None:
+        return None
+    fit, weights, rows = s["charted"]
+    notes = [f"{region[0]}: {trend}" for region, trend in rows if isinstance(trend, InputError)]
+    notes += [
+        f"{region.name} holds no site, so its trend is an interpolation, averaged by area."
+        for region, _ in _charted(s)
+        if region.over == "area"
+    ]
+    if weights in s.data.data and s.data.data[weights].isna().any():
+        notes.append(
+            f"{weights} has gaps: they are filled from the site's other values, and a site "
+            "without any is left out of the trends."
+        )
+    own = " Trends are of the surface, without the sites' own effects." * fit.has_sites
+    return f"Lasso any region on the map, or click a site, to add its trend.{own}", notes
 
 
 def _table_row(trend: pd.DataFrame, timed: bool) -> dict[str, str]:
@@ -132,7 +146,7 @@ def _table_row(trend: pd.DataFrame, timed: bool) -> dict[str, str]:
     start, end = (
         str(row["time"]).removesuffix(".0").removesuffix(" 00:00:00") for row in (first, last)
     )
-    row = {start: kit.number(first["median"])} if timed else {}
-    row[end if timed else "Mean"] = kit.number(last["median"])
+    row = {start: number(first["median"])} if timed else {}
+    row[end if timed else "Mean"] = number(last["median"])
     title = f"95% interval, {end}" if timed else "95% interval"
-    return row | {title: f"{kit.number(last['lower'])} to {kit.number(last['upper'])}"}
+    return row | {title: f"{number(last['lower'])} to {number(last['upper'])}"}

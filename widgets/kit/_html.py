@@ -116,10 +116,11 @@ class Banner(ipywidgets.HTML):
         super().__init__(layout={"display": "none"})
         self.add_class("spatnb-error")
         self.text = ""
+        self.reword: Callable[[str], str] = str  # from the words for Python to those for the page
 
     def show(self, problem: BaseException | str) -> None:
         self.text = problem if isinstance(problem, str) else plain_words(problem)
-        self.value = f'<div role="alert">{escape(self.text)}</div>' if self.text else ""
+        self.value = f'<div role="alert">{escape(self.reword(self.text))}</div>' * bool(self.text)
         set_visible(self, bool(self.text))
 
     def clear(self) -> None:

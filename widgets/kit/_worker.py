@@ -124,6 +124,16 @@ class Worker(ipywidgets.VBox):
                 self._thread.join()
             self._deliver(job)
 
+    def relay(self, action: Callable[[], None]) -> None:
+        """From within the work, have something done on the kernel's thread."""
+
+        def locked() -> None:
+            with PAGE_LOCK:
+                action()
+
+        if (job := self._running) is not None:
+            locked() if job.loop is None else job.loop.call_soon_threadsafe(locked)
+
     def _start_next(self) -> None:
         job = self._running = self._waiting
         self._waiting = None

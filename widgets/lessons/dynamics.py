@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from spatnb import dynamics, plot
 from spatnb.core import Progress, quietly
 from spatnb.dynamics import (
     BandwidthSearch,
@@ -22,9 +23,8 @@ from spatnb.dynamics import (
     vector_field,
 )
 
-from .. import kit
-from .._dynamics import _plots
 from .._dynamics._data import INNER_CLASSES
+from .._dynamics._tabs import share_table
 from ._dynamics_lab import AttractorLab, toy
 
 __all__ = [
@@ -122,21 +122,21 @@ def about_data(italy: gpd.GeoDataFrame) -> str:
 
 def density_maps(italy: gpd.GeoDataFrame) -> Figure:
     """Draw the paper's Figure 1."""
-    figure, axes = kit.panels(3, width=9, height=3.9)
-    shapes, first, last = kit.Shapes(italy), italy["log_density_2001"], italy["log_density_2021"]
+    figure, axes = plot.panels(3, width=9, height=3.9)
+    shapes, first, last = plot.Shapes(italy), italy["log_density_2001"], italy["log_density_2021"]
     large = shapes.data_sites[italy["population_2021"] > 100_000]
-    dots = kit.Points(large[:, 0], large[:, 1], 3.5, colour=kit.RED, label="Over 100,000 people")
-    scale = kit.numeric_scale([first, last], "Log of people per km²")
-    kit.draw_map(axes[0], shapes, first, scale, dots, title="2001", legend=False)
-    kit.draw_map(axes[1], shapes, last, scale, dots, title="2021")
-    change = kit.numeric_scale(last - first, "Change in the log", diverging=True, trim=0.01)
-    kit.draw_map(axes[2], shapes, last - first, change, title="Change")
+    dots = plot.Points(large[:, 0], large[:, 1], 3.5, colour=plot.RED, label="Over 100,000 people")
+    scale = plot.numeric_scale([first, last], "Log of people per km²")
+    plot.draw_map(axes[0], shapes, first, scale, dots, title="2001", legend=False)
+    plot.draw_map(axes[1], shapes, last, scale, dots, title="2021")
+    change = plot.numeric_scale(last - first, "Change in the log", diverging=True, trim=0.01)
+    plot.draw_map(axes[2], shapes, last - first, change, title="Change")
     return figure
 
 
 def over_time(result: Dispersion, italy: gpd.GeoDataFrame) -> tuple[Figure, str]:
     """Draw the paper's Figure 2, and read it."""
-    table, (figure, axes) = result.table, kit.panels(3, 2, width=8, height=4.2)
+    table, (figure, axes) = result.table, plot.panels(3, 2, width=8, height=4.2)
     years = table.index.to_numpy()
     people = [italy.loc[italy["stable"], f"population_{year}"].sum() / 1e6 for year in years]
     percent = table[["between", "within"]] * 100
@@ -149,18 +149,18 @@ def over_time(result: Dispersion, italy: gpd.GeoDataFrame) -> tuple[Figure, str]
         "Population (millions)": (people, None),
     }
     for panel, (title, (values, name)) in zip(axes, series.items(), strict=True):
-        bands = [kit.band(years, table[f"{name}_low"], table[f"{name}_high"])] if name else []
-        layers = [*bands, kit.Line(years, values), kit.Points(years, values)]
-        kit.draw_chart(panel, *layers, title=title, x_ticks={year: str(year) for year in years})
+        bands = [plot.band(years, table[f"{name}_low"], table[f"{name}_high"])] if name else []
+        layers = [*bands, plot.Line(years, values), plot.Points(years, values)]
+        plot.draw_chart(panel, *layers, title=title, x_ticks={year: str(year) for year in years})
     return figure, (
         f"{result.summary()} In {years[-1]}, {table['between'].iloc[-1]:.0%} of the variance lies "
         "between groups. The shaded 95% bands allow for neighbours being alike."
     )
 
 
-def _city_layers(space: pd.DataFrame) -> list[kit.Layer]:
+def _city_layers(space: pd.DataFrame) -> list[plot.Layer]:
     y, wy = space.loc[list(_CITIES)].to_numpy().T
-    return [kit.Points(y, wy, 7, kit.INK, colour=kit.YELLOW, label="Metropolitan cities")]
+    return [plot.Points(y, wy, 7, plot.INK, colour=plot.YELLOW, label="Metropolitan cities")]
 
 
 def cities(italy: gpd.GeoDataFrame) -> pd.DataFrame:
@@ -176,22 +176,13 @@ def moran_scatter(
     start: pd.DataFrame, end: pd.DataFrame, italy: gpd.GeoDataFrame, groups: pd.Series
 ) -> tuple[Figure, str]:
     """Draw the paper's Figure 3, and read the later curve."""
-    figure, axes = kit.panels(2, width=8.4, height=3.9)
+    figure, axes = plot.panels(2, width=8.4, height=3.9)
     for panel, space, year in zip(axes, (start, end), (2001, 2021), strict=True):
         curve = moran_curve(space, groups=groups)
         size = 1.5 + (italy[f"population_{year}"].fillna(0) / 10_000) ** 0.5
-        kit.draw_chart(
-            panel,
-            *_plots.mean_lines(space),
-            kit.Points(space["y"], space["wy"], size, colour=kit.ORANGE, opacity=0.35),
-            kit.Rule(slope=1, width=1, colour=kit.GREY, label="Wy = y"),
-            *_plots.curve_layers(curve, kit.BLUE, "Moran curve, 95% band"),
-            *_city_layers(space),
-            title=str(year),
-            x_limits=(-1, 10),
-            y_limits=(0, 10),
-            **_AXES,
-        )
+        limits: dict[str, Any] = {"x_limits": (-1, 10), "y_limits": (0, 10)}
+        drawn = plot.describe(curve, size=size, title=str(year), **limits, **_AXES)
+        plot.draw(panel, drawn.adding(*_city_layers(space)))
     low, high = end["y"].quantile([0.05, 0.75])
     slopes = np.interp([low, high], curve.curve["y"], curve.curve["slope"])
     return figure, (
@@ -204,16 +195,16 @@ def moran_scatter(
 def field_figure(draws: FieldBootstrap) -> tuple[Figure, str]:
     """Draw the paper's Figure 4."""
     field, nodes = draws.field, draws.to_frame()
-    figure, (axes,) = kit.panels(width=8, height=5.4)
-    kit.draw_chart(
+    figure, (axes,) = plot.panels(width=8, height=5.4)
+    plot.draw_chart(
         axes,
-        _plots.variance_background(nodes),
-        *_plots.mean_lines(field.start),
-        _plots.dots(field.start, 2.5, colour=kit.ORANGE, opacity=0.4, label="2001"),
-        _plots.dots(field.end, 2.5, colour=kit.SKY, opacity=0.4, label="2021"),
-        *_plots.curve_layers(moran_curve(field.start), kit.RED, "Moran curve, 2001")[1:],
-        *_plots.curve_layers(moran_curve(field.end), kit.BLUE, "Moran curve, 2021")[1:],
-        *_plots.arrow_layers(nodes),
+        dynamics.variance_background(nodes),
+        *dynamics.mean_lines(field.start),
+        dynamics.position_dots(field.start, 2.5, colour=plot.ORANGE, opacity=0.4, label="2001"),
+        dynamics.position_dots(field.end, 2.5, colour=plot.SKY, opacity=0.4, label="2021"),
+        *dynamics.curve_layers(moran_curve(field.start), plot.RED, "Moran curve, 2001")[1:],
+        *dynamics.curve_layers(moran_curve(field.end), plot.BLUE, "Moran curve, 2021")[1:],
+        *dynamics.arrow_layers(nodes),
         *_city_layers(field.end),
         **_AXES,
     )
@@ -227,39 +218,39 @@ def field_figure(draws: FieldBootstrap) -> tuple[Figure, str]:
 
 def bandwidths(*searches: BandwidthSearch) -> tuple[Figure, str]:
     """Draw the error against h for each way of scoring."""
-    figure, (axes,) = kit.panels(width=7, height=3.3)
-    layers: list[kit.Layer] = []
-    for search, colour in zip(searches, kit.PALETTE, strict=False):
+    figure, (axes,) = plot.panels(width=7, height=3.3)
+    layers: list[plot.Layer] = []
+    for search, colour in zip(searches, plot.PALETTE, strict=False):
         losses, hidden = search.losses, search.held_out
         label = "In sample, as the paper" if hidden == "nothing" else f"Held-out {hidden}"
         best = losses[search.loss].min()
         layers.append(
-            kit.Line(losses["bandwidth"], losses[search.loss], colour=colour, label=label)
+            plot.Line(losses["bandwidth"], losses[search.loss], colour=colour, label=label)
         )
-        layers.append(kit.Points([search.bandwidth], [best], 9, colour=colour))
-    still = kit.Rule(y=searches[0].no_movement, dashed=True, label="Nothing moves")
-    kit.draw_chart(axes, *layers, still, x_label="Bandwidth h", y_label="Mean error of forecast")
+        layers.append(plot.Points([search.bandwidth], [best], 9, colour=colour))
+    still = plot.Rule(y=searches[0].no_movement, dashed=True, label="Nothing moves")
+    plot.draw_chart(axes, *layers, still, x_label="Bandwidth h", y_label="Mean error of forecast")
     return figure, "\n".join(f"- {search.summary()}" for search in searches)
 
 
 def basins(draws: FieldBootstrap, italy: gpd.GeoDataFrame) -> tuple[Figure, str]:
     """Draw the paper's Figure 5, with the attractors that are detected."""
     field, found = draws.field, draws.field.basins()
-    figure, (space, area) = kit.panels(2, width=8.6, height=4.8)
-    scale, names = _plots.basin_scale(found), _plots.named(found.areas["basin"], found)
-    kit.draw_chart(
+    figure, (space, area) = plot.panels(2, width=8.6, height=4.8)
+    scale, names = dynamics.basin_scale(found), dynamics.basin_values(found.areas["basin"], found)
+    plot.draw_chart(
         space,
-        *_plots.mean_lines(field.start),
-        _plots.dots(field.end, 3, colour=scale.paint(names), opacity=0.5),
-        *_plots.arrow_layers(field.to_frame()),
-        *_plots.attractor_layers(found),
+        *dynamics.mean_lines(field.start),
+        dynamics.position_dots(field.end, 3, colour=scale.paint(names), opacity=0.5),
+        *dynamics.arrow_layers(field.to_frame()),
+        *dynamics.attractor_layers(found),
         title="Positions in 2021, by basin",
         **_AXES,
     )
     chances = draws.probabilities()
     own = chances.to_numpy()[np.arange(len(chances)), found.areas["basin"].cat.codes]
     unsure = {"muted": own < 0.5, "muted_label": "Probability under 50%"}
-    kit.draw_map(area, italy, names, scale, **unsure)
+    plot.draw_map(area, italy, names, scale, **unsure)
     return figure, (
         f"{found.summary()} For {np.sum(own < 0.5) / field.n:.0%} of the municipalities, pale grey "
         "on the map, most resamples lead to another basin."
@@ -269,7 +260,7 @@ def basins(draws: FieldBootstrap, italy: gpd.GeoDataFrame) -> tuple[Figure, str]
 def table_1(draws: FieldBootstrap, italy: gpd.GeoDataFrame) -> tuple[pd.DataFrame, str]:
     """Return the paper's Table 1 beside ours."""
     shares = draws.shares(italy["population_2021"], rule="quadrant")
-    parts = {"Paper, 1984–2019": _PAPER_TABLE, "Here, 2001–21": _plots.share_table(shares)}
+    parts = {"Paper, 1984–2019": _PAPER_TABLE, "Here, 2001–21": share_table(shares)}
     table = pd.concat(parts, axis=1).rename(columns={"Areas": "Municipalities"})
     ours = "/".join(f"{100 * share:.0f}" for share in shares["areas"])
     return table, (
@@ -310,7 +301,7 @@ def sensitivity(field: VectorField, italy: gpd.GeoDataFrame, weights: Any) -> pd
 
 def policy(field: VectorField, italy: gpd.GeoDataFrame) -> tuple[Any, ...]:
     """Draw the paper's Figure 6 and its cross-table, as far as the data allow."""
-    found, shapes = field.basins(), kit.Shapes(italy)
+    found, shapes = field.basins(), plot.Shapes(italy)
     if not _downloaded(italy):
         return cross_table(found, italy["macro_area"]).rename_axis(index=None), (
             "The inner areas and the funded areas need the download, which adds the three maps of "
@@ -318,15 +309,15 @@ def policy(field: VectorField, italy: gpd.GeoDataFrame) -> tuple[Any, ...]:
         )
     status, classes = funding_status(found, italy["project_area"]), italy["inner_class"]
     classes = classes.replace(INNER_CLASSES)
-    figure, axes = kit.panels(3, width=9, height=5.3)
-    ramp = kit.numeric_scale(range(6), "", scheme="equalinterval", classes=6).colours[::-1]
-    scale = kit.category_scale(dict(zip(INNER_CLASSES.values(), ramp, strict=True)), "")
-    kit.draw_map(axes[0], shapes, classes, scale, title="Distance from services")
+    figure, axes = plot.panels(3, width=9, height=5.3)
+    ramp = plot.numeric_scale(range(6), "", scheme="equalinterval", classes=6).colours[::-1]
+    scale = plot.category_scale(dict(zip(INNER_CLASSES.values(), ramp, strict=True)), "")
+    plot.draw_map(axes[0], shapes, classes, scale, title="Distance from services")
     funded = status["funded"].map({True: "Funded", False: "Not funded"})
-    scale = kit.category_scale({"Funded": kit.INK, "Not funded": _plots.PALE}, "")
-    kit.draw_map(axes[1], shapes, funded, scale, title="Project areas, 2014–20")
-    scale = kit.category_scale(_plots.OUTLOOKS, "")
-    kit.draw_map(axes[2], shapes, _plots.outlooks(status), scale, title="Outlook and funding")
+    scale = plot.category_scale({"Funded": plot.INK, "Not funded": dynamics.PALE}, "")
+    plot.draw_map(axes[1], shapes, funded, scale, title="Project areas, 2014–20")
+    scale = plot.category_scale(dynamics.OUTLOOKS, "")
+    plot.draw_map(axes[2], shapes, dynamics.outlooks(status), scale, title="Outlook and funding")
     table = pd.concat([cross_table(found, classes.dropna()), cross_table(found, funded)])
     aimed = status.loc[status["funded"], "at_risk"]
     people = italy.loc[status["overlooked"], "population_2021"].sum() / 1e6
@@ -342,12 +333,12 @@ def policy(field: VectorField, italy: gpd.GeoDataFrame) -> tuple[Any, ...]:
 def partition(redrawn: VectorField, real: VectorField, italy: pd.DataFrame) -> tuple[Figure, str]:
     """Draw the paper's Figure 7, and compare its moves with the real ones."""
     change = "2001 to 2021 labour areas" if _downloaded(italy) else "touching to same province"
-    figure, (axes,) = kit.panels(width=7, height=4.6)
-    kit.draw_chart(
+    figure, (axes,) = plot.panels(width=7, height=4.6)
+    plot.draw_chart(
         axes,
-        _plots.dots(redrawn.start, 2.5, colour=kit.ORANGE, opacity=0.4),
-        *_plots.curve_layers(moran_curve(redrawn.end), kit.BLUE, "Moran curve, afterwards"),
-        *_plots.arrow_layers(redrawn.to_frame()),
+        dynamics.position_dots(redrawn.start, 2.5, colour=plot.ORANGE, opacity=0.4),
+        *dynamics.curve_layers(moran_curve(redrawn.end), plot.BLUE, "Moran curve, afterwards"),
+        *dynamics.arrow_layers(redrawn.to_frame()),
         title=f"Nobody moves; the neighbours change from {change}",
         **_AXES,
     )

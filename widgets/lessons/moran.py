@@ -9,13 +9,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatnb import autocorrelation, datasets, space
-from spatnb.autocorrelation import P_COLUMNS
+from spatnb import autocorrelation, datasets, plot, space
+from spatnb.autocorrelation import P_COLUMNS, cluster_scale
 from spatnb.core import Progress, format_p
 from spatnb.space import SparseWeights, as_sparse, build_weights, row_standardised
-
-from .. import kit
-from .._moran._plots import cluster_scale, dot_colours, null_layers, scatter_guides
 
 GROWTH = "growth_2001_2021"
 _GROWTH_LABEL = "Population change, 2001-21 (%)"
@@ -34,9 +31,9 @@ def strip() -> gpd.GeoDataFrame:
 
 
 @cache
-def _italy() -> tuple[gpd.GeoDataFrame, SparseWeights, kit.Shapes]:
+def _italy() -> tuple[gpd.GeoDataFrame, SparseWeights, plot.Shapes]:
     italy = datasets.italy_population()
-    return italy, build_weights(italy), kit.Shapes(italy)
+    return italy, build_weights(italy), plot.Shapes(italy)
 
 
 def _grid(side: int) -> gpd.GeoDataFrame:
@@ -51,10 +48,10 @@ def real_and_shuffled() -> tuple[Any, str]:
     values = italy[GROWTH].to_numpy(dtype=float, na_value=np.nan)
     shuffled, known = values.copy(), ~np.isnan(values)
     shuffled[known] = np.random.default_rng(1).permutation(values[known])
-    scale = kit.numeric_scale(values, _GROWTH_LABEL, diverging=True, limits=(-40, 40))
-    figure, (left, right) = kit.panels(2, width=8, height=4.6)
-    kit.draw_map(left, shapes, values, scale, title="As it happened", legend=False)
-    kit.draw_map(right, shapes, shuffled, scale, title="The same values, shuffled")
+    scale = plot.numeric_scale(values, _GROWTH_LABEL, diverging=True, limits=(-40, 40))
+    figure, (left, right) = plot.panels(2, width=8, height=4.6)
+    plot.draw_map(left, shapes, values, scale, title="As it happened", legend=False)
+    plot.draw_map(right, shapes, shuffled, scale, title="The same values, shuffled")
     return figure, (
         f"Of the {known.sum():,} municipalities that can be compared, "
         f"{np.mean(values[known] < 0):.0%} lost people. Both maps hold exactly the same numbers, "
@@ -73,23 +70,23 @@ def neighbour_rules() -> Any:
         "Within 2 squares": build_weights(grid, "distance", distance=2),
         "Same district": build_weights(grid, "group", group="district"),
     }
-    scale = kit.category_scale({0: "#ffffff", 1: kit.SKY, 2: kit.ORANGE}, "")
-    figure, axes = kit.panels(4, width=8, height=2.3)
+    scale = plot.category_scale({0: "#ffffff", 1: plot.SKY, 2: plot.ORANGE}, "")
+    figure, axes = plot.panels(4, width=8, height=2.3)
     for panel, (name, weights) in zip(axes, rules.items(), strict=True):
         roles = np.isin(np.arange(len(grid)), weights.neighbours(centre)).astype(int)
         roles[centre] = 2
         title = f"{name}: {weights.counts[centre]}"
-        kit.draw_map(panel, grid, roles, scale, title=title, legend=False)
+        plot.draw_map(panel, grid, roles, scale, title=title, legend=False)
     return figure
 
 
 def strip_figure(data: gpd.GeoDataFrame) -> Any:
     """Draw the strip with its names and values."""
-    figure, (axes,) = kit.panels(width=4.4, height=1.2)
+    figure, (axes,) = plot.panels(width=4.4, height=1.2)
     texts = [f"{name}\ny = {value:g}" for name, value in data["y"].items()]
-    labels = kit.Text(data.centroid.x, data.centroid.y, texts, 16)
-    scale = kit.numeric_scale(data["y"], "y", colours="Oranges", limits=(0, 7))
-    kit.draw_map(axes, data, data["y"], scale, labels, legend=False)
+    labels = plot.Text(data.centroid.x, data.centroid.y, texts, 16)
+    scale = plot.numeric_scale(data["y"], "y", colours="Oranges", limits=(0, 7))
+    plot.draw_map(axes, data, data["y"], scale, labels, legend=False)
     return figure
 
 
@@ -125,11 +122,11 @@ def three_patterns() -> Any:
         "Two halves": halves,
     }
     weights = build_weights(grid, "rook")
-    scale = kit.category_scale({False: "#ffffff", True: kit.BLUE}, "")
-    figure, axes = kit.panels(3, width=7.5, height=2.7)
+    scale = plot.category_scale({False: "#ffffff", True: plot.BLUE}, "")
+    figure, axes = plot.panels(3, width=7.5, height=2.7)
     for panel, (name, dark) in zip(axes, patterns.items(), strict=True):
         value = autocorrelation.moran(grid.assign(y=dark), "y", weights, simulations=0).statistic
-        kit.draw_map(panel, grid, dark, scale, title=f"{name}: I = {value:.2f}", legend=False)
+        plot.draw_map(panel, grid, dark, scale, title=f"{name}: I = {value:.2f}", legend=False)
     return figure
 
 
@@ -157,25 +154,14 @@ def scatter_and_test(test: autocorrelation.Moran) -> tuple[Any, str]:
     italy, weights, _ = _italy()
     table = autocorrelation.local_moran(italy, test.column, weights, simulations=0).table
     x, y = table["value"].to_numpy(), table["lag"].to_numpy()
-    figure, (left, right) = kit.panels(2, width=8, height=3.5)
+    figure, (left, right) = plot.panels(2, width=8, height=3.5)
     limits = (-70, 110)
-    corners = kit.Text(
+    corners = plot.Text(
         [80, -48, 80, -45], [75, -60, -60, 55], ["high-high", "low-low", "high-low", "low-high"], 13
     )
-    kit.draw_chart(
-        left,
-        kit.Points(x, y, 2.5, opacity=0.35),
-        *scatter_guides(x, y, test.statistic),
-        corners,
-        title="The Moran scatter",
-        x_label=_GROWTH_LABEL,
-        y_label="Neighbours' mean",
-        x_limits=limits,
-        y_limits=limits,
-    )
-    kit.draw_chart(
-        right, *null_layers(test), title="The permutation test", x_label="Moran's I", y_label="Maps"
-    )
+    scatter = plot.describe(test, "scatter", title="The Moran scatter", x_label=_GROWTH_LABEL)
+    plot.draw(left, scatter.adding(corners, x_limits=limits, y_limits=limits))
+    test.plot("test", ax=right, title="The permutation test")
     beyond = int(((np.fmax(x, y) > limits[1]) | (np.fmin(x, y) < limits[0])).sum())
     return figure, (
         f"**{test.summary()}** The largest I among {len(test.simulated):,} shuffled maps is "
@@ -186,19 +172,10 @@ def scatter_and_test(test: autocorrelation.Moran) -> tuple[Any, str]:
 
 def cluster_map(local: autocorrelation.LocalMoran) -> tuple[Any, str]:
     """Map Italy's clusters beside the scatter in the same colours."""
-    shapes, table = _italy()[2], local.table
-    x, y = table["value"].to_numpy(), table["lag"].to_numpy()
-    figure, (left, right) = kit.panels(2, width=8, height=5)
-    kit.draw_map(left, shapes, table["cluster"], cluster_scale(table["cluster"]))
-    kit.draw_chart(
-        right,
-        kit.Points(x, y, 3, colour=dot_colours(table["cluster"]), opacity=0.7),
-        *scatter_guides(x, y, local.statistic)[:2],
-        x_label=_GROWTH_LABEL,
-        y_label="Neighbours' mean",
-        x_limits=(-70, 110),
-        y_limits=(-70, 110),
-    )
+    table, limits = local.table, (-70, 110)
+    figure, (left, right) = plot.panels(2, width=8, height=5)
+    local.plot("clusters", ax=left)
+    local.plot("scatter", ax=right, x_label=_GROWTH_LABEL, x_limits=limits, y_limits=limits)
     right.set_box_aspect(1)
     plain = table["p"] <= local.significance
     return figure, (
@@ -257,20 +234,20 @@ def beside_the_paper() -> tuple[pd.DataFrame, str]:
 def planted_patch() -> Any:
     """Map a simulated patch and pure noise, each with and without a correction."""
     grid = datasets.simulate_patterns(seed=1)
-    weights, shapes = build_weights(grid), kit.Shapes(grid)
-    truth = kit.outlines(grid[grid["in_patch"]].union_all(), colour=kit.INK, width=1.5)
-    figure, axes = kit.panels(3, 2, width=8, height=5.4)
-    scale = kit.numeric_scale(grid["patch"], "Value", diverging=True, limits=(-3, 3))
+    weights, shapes = build_weights(grid), plot.Shapes(grid)
+    truth = plot.outlines(grid[grid["in_patch"]].union_all(), colour=plot.INK, width=1.5)
+    figure, axes = plot.panels(3, 2, width=8, height=5.4)
+    scale = plot.numeric_scale(grid["patch"], "Value", diverging=True, limits=(-3, 3))
     for row, (column, name) in enumerate((("patch", "One raised patch"), ("noise", "Noise alone"))):
         first, *others = axes[3 * row : 3 * row + 3]
         marks = [truth] * (column == "patch")
         title = f"{name} (simulated)"
-        kit.draw_map(first, shapes, grid[column], scale, *marks, title=title, legend=False)
+        plot.draw_map(first, shapes, grid[column], scale, *marks, title=title, legend=False)
         for panel, correction in zip(others, _FILTERS, strict=False):
             found = autocorrelation.local_moran(grid, column, weights, correction=correction).table
             colours = cluster_scale(found["cluster"])
             title = f"{_FILTERS[correction]}: {(found['cluster'] != 'not significant').sum()}"
-            kit.draw_map(
+            plot.draw_map(
                 panel, shapes, found["cluster"], colours, *marks, title=title, legend=False
             )
     return figure
@@ -309,19 +286,19 @@ def filter_study(maps: int = 40, progress: Progress | None = None) -> pd.DataFra
 def seeds_and_exact() -> tuple[Any, str]:
     """Map one simulated patch under three seeds of 9,999 permutations, and exactly."""
     grid = datasets.simulate_patterns(strength=1.5, seed=1)
-    weights, shapes = build_weights(grid), kit.Shapes(grid)
-    truth = kit.outlines(grid[grid["in_patch"]].union_all(), colour=kit.INK, width=1.5)
+    weights, shapes = build_weights(grid), plot.Shapes(grid)
+    truth = plot.outlines(grid[grid["in_patch"]].union_all(), colour=plot.INK, width=1.5)
     runs = [
         autocorrelation.local_moran(grid, "patch", weights, simulations=9999, seed=s)
         for s in range(20)
     ]
     runs.append(autocorrelation.local_moran(grid, "patch", weights))
     found = [int((run.table["cluster"] != "not significant").sum()) for run in runs]
-    figure, axes = kit.panels(4, width=8, height=2.5)
+    figure, axes = plot.panels(4, width=8, height=2.5)
     for panel, run in zip(axes, (0, 1, 2, -1), strict=True):
         clusters = runs[run].table["cluster"]
         title = f"{'Exact' if run < 0 else f'Seed {run}'}: {found[run]}\n(simulated)"
-        kit.draw_map(
+        plot.draw_map(
             panel, shapes, clusters, cluster_scale(clusters), truth, title=title, legend=False
         )
     return figure, (
@@ -367,23 +344,23 @@ def rate_study(maps: int = 100, progress: Progress | None = None) -> pd.DataFram
 def two_traps() -> tuple[Any, str]:
     """Show clusters that come from a trend, and from rates of small populations."""
     grid = datasets.simulate_patterns(seed=1)
-    weights, shapes = build_weights(grid), kit.Shapes(grid)
+    weights, shapes = build_weights(grid), plot.Shapes(grid)
     east = grid.centroid.x
     grid["residual"] = grid["trend"] - np.polyval(np.polyfit(east, grid["trend"], 1), east)
     titles = {"trend": "A trend", "residual": "Its residuals", "rate": "Equal risk, uneven people"}
-    figure, axes = kit.panels(3, 2, width=8, height=5.4)
+    figure, axes = plot.panels(3, 2, width=8, height=5.4)
     tests, found = {}, {}
     for position, (column, title) in enumerate(titles.items()):
         tests[column] = autocorrelation.moran(grid, column, weights, seed=1)
         clusters = autocorrelation.local_moran(grid, column, weights).table["cluster"]
         found[column] = clusters != "not significant"
         values = grid[column] - grid[column].mean()
-        scale = kit.numeric_scale(values, "", diverging=True, trim=0.01)
-        kit.draw_map(
+        scale = plot.numeric_scale(values, "", diverging=True, trim=0.01)
+        plot.draw_map(
             axes[position], shapes, values, scale, title=f"{title}\n(simulated)", legend=False
         )
         title = f"Significant: {found[column].sum()}"
-        kit.draw_map(
+        plot.draw_map(
             axes[position + 3], shapes, clusters, cluster_scale(clusters), title=title, legend=False
         )
     small = grid["population"] == grid["population"].min()

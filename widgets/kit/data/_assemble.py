@@ -9,7 +9,7 @@ from spatnb.core import InputError
 from spatnb.io import as_boundary
 
 from .._html import plain_words
-from .._sources import numeric_names
+from ..explorer._common import numeric_names
 from . import _guess, _joining
 from ._files import Item
 from ._form import Form

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 import spatnb.io
 
-from .._sources import call_code
+from ..explorer._call import Call, given
 from ._files import Item
 from ._needs import UserData
 
@@ -123,7 +123,7 @@ class Form:
         """Set a variable by a function of `spatnb.io`, and pass on what that reports."""
         options = {name: value for name, value in options.items() if value is not None}
         frames = [self.values[name] for name in inputs]
-        code = call_code(f"spatnb.io.{function}", *inputs, **options)
+        code = Call(f"spatnb.io.{function}", (), tuple(map(given, inputs, frames)), options).code()
         run = getattr(spatnb.io, function)
         return self._reported(self.assign(target, code, inputs, lambda: run(*frames, **options)))
 
@@ -144,7 +144,7 @@ class Form:
     def read(self, target: str, function: str, item: Item, options: Mapping[str, Any]) -> Any:
         """Set a variable by reading an item."""
         frame = self.peek(function, item, **options)
-        code = call_code(f"spatnb.{function}", repr(item.name), **_with_member(item, options))
+        code = Call(f"spatnb.{function}", (), (item.name,), _with_member(item, options)).code()
         return self._reported(self._set(target, code, (code, item.serial), frame), item.label)
 
     def _set(self, target: str, code: str, origin: Hashable, value: Any) -> Any:

@@ -10,10 +10,10 @@ import shapely
 
 from spatnb.core import count
 from spatnb.io import key_text
-from spatnb.plot import INK, ORANGE, Layer, Points, outlines
+from spatnb.plot import INK, ORANGE, Layer, Map, Points, outlines
 
 from .._html import Note, Table, set_visible, styled
-from .._map import AreaMap
+from ..views._map import AreaMap
 from ._form import Form
 from ._guess import plain_columns
 
@@ -70,14 +70,13 @@ class Preview(ipywidgets.Box):
         self.map.leaflet.layout.height = "380px" if self._drawing else "250px"
         if self._shown is None or not _same_map(areas.geometry, self._shown):
             self._shown, self._corners = areas.geometry, []
-            self.map.selection.clear()
             self.map.set_areas(areas.geometry)
         name = form.result and form.result.columns["name"]
         self.map.names = [str(label) for label in (areas[name] if name else areas.index)]
         self._layers = []
         if form.unmatched:
             absent = key_text(pd.Series(areas.index)).isin(form.unmatched).to_numpy()
-            x, y = self.map.sites[absent][:2000].T
+            x, y = self.map.shapes.data_sites[absent][:2000].T
             self._layers.append(Points(x, y, colour=ORANGE, label="No row in the table"))
         if "boundary" in form.values and form["boundary"].crs == areas.crs:
             shapes = form["boundary"].geometry
@@ -90,9 +89,8 @@ class Preview(ipywidgets.Box):
     def _draw(self) -> None:
         assert self.map is not None
         x, y = np.reshape(self._corners, (-1, 2)).T
-        self.map.overlay(
-            *self._layers, *[Points(x, y, colour=INK)] * (self._drawing and len(x) > 0)
-        )
+        corners = [Points(x, y, colour=INK)] * (self._drawing and len(x) > 0)
+        self.map.draw(Map(None, layers=[*self._layers, *corners]))
 
     def _clicked(self, x: float, y: float, _: int | None) -> None:
         if self._drawing:
@@ -102,8 +100,6 @@ class Preview(ipywidgets.Box):
                 self._finish(shapely.Polygon(self._corners))
 
     def _enclosed(self, region: shapely.Geometry) -> None:
-        assert self.map is not None
-        self.map.selection.clear()
         if self._drawing:
             self._corners = []
             self._finish(region.simplify(region.length / 2000))

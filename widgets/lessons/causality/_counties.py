@@ -6,11 +6,8 @@ import geopandas as gpd
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatnb import datasets
+from spatnb import datasets, plot
 from spatnb.causality import SpatialCausality, paper_table
-
-from ... import kit
-from ..._causality._plots import value_scale
 
 _VARIABLES = ("unemployment", "migration")
 _VERDICTS = {"x->y": "U → M", "y->x": "M → U", "both": "both", "neither": "neither"}
@@ -34,11 +31,17 @@ def about(counties: gpd.GeoDataFrame) -> str:
 
 def county_maps(counties: gpd.GeoDataFrame) -> Figure:
     """Draw the paper's Figure 3."""
-    figure, axes = kit.panels(1, 2, width=7, height=7)
-    shapes = kit.Shapes(counties)
+    figure, axes = plot.panels(1, 2, width=7, height=7)
+    shapes = plot.Shapes(counties)
     for panel, name in zip(axes, _VARIABLES, strict=True):
         title, unit = counties.attrs["labels"][name].removesuffix(")").split(" (")
-        kit.draw_map(panel, shapes, counties[name], value_scale(counties[name], unit), title=title)
+        plot.draw_map(
+            panel,
+            shapes,
+            counties[name],
+            plot.value_scale(counties[name], unit, trim=0.02),
+            title=title,
+        )
     if counties.attrs["is_paper"]:
         figure.supxlabel("The paper's Figure 3, redrawn.", fontsize=9)
     return figure

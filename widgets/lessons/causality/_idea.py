@@ -7,19 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatnb.causality import SpatialCausality
-from spatnb.core import format_p
-
-from ... import kit
-from ..._causality._plots import (
-    SIDES,
-    VERDICT_NAMES,
-    block_centres,
-    block_numbers,
-    block_scale,
-    null_layers,
-    value_scale,
-)
+from spatnb import plot
+from spatnb.causality import SIDES, VERDICT_NAMES, SpatialCausality
+from spatnb.core import number
 
 _LETTERS = list("ABCDEFGHIJKLMNOP")
 
@@ -40,23 +30,25 @@ def toy_figure(
     villages: gpd.GeoDataFrame, result: SpatialCausality, series: str, village: str
 ) -> Figure:
     """Draw the values of "y" or "lag_y" with one village's surrounding, and the symbols."""
-    figure, axes = kit.panels(2, width=8, height=3.7)
+    figure, axes = plot.panels(2, width=8, height=3.7)
     east, north = villages.get_coordinates().to_numpy().T
     table, high = result.to_frame(), result.high()[series].to_numpy() == 1
     centre, *others = result.surrounding(_LETTERS.index(village))["row"]
     name = "y" if series == "y" else "the lag Wy"
     titles = {
-        series: f"Values of {name} (median {kit.number(result.medians[series])})",
+        series: f"Values of {name} (median {number(result.medians[series])})",
         f"symbol_{series}": f"Symbols of {name}",
     }
     for panel, (column, title) in zip(axes, titles.items(), strict=True):
-        kit.draw_chart(
+        plot.draw_chart(
             panel,
-            kit.segments(east[centre], north[centre], east[others], north[others], colour=kit.INK),
-            kit.Points(east[high], north[high], 36, colour=SIDES["High"]),
-            kit.Points(east[~high], north[~high], 36, colour=SIDES["Low"]),
-            kit.Text(east, north, [f"{round(value, 1):g}" for value in table[column]], 14),
-            kit.Text(east - 0.27, north + 0.27, _LETTERS, 12, colour="#57606a"),
+            plot.segments(
+                east[centre], north[centre], east[others], north[others], colour=plot.INK
+            ),
+            plot.Points(east[high], north[high], 36, colour=SIDES["High"]),
+            plot.Points(east[~high], north[~high], 36, colour=SIDES["Low"]),
+            plot.Text(east, north, [f"{round(value, 1):g}" for value in table[column]], 14),
+            plot.Text(east - 0.27, north + 0.27, _LETTERS, 12, colour="#57606a"),
             title=title,
             x_limits=(-0.6, 3.5),
             y_limits=(-0.5, 3.6),
@@ -123,17 +115,14 @@ def entropy_steps(result: SpatialCausality) -> pd.DataFrame:
 
 def bootstrap_maps(data: gpd.GeoDataFrame, result: SpatialCausality) -> tuple[Figure, str]:
     """Draw the blocks, x, and one resample of x."""
-    figure, axes = kit.panels(2, 2, width=8, height=4.8)
-    shapes, sites, drawn = kit.Shapes(data), result.to_frame(), result.resample(0)
-    centres = block_centres(sites["block"], shapes.data_sites)
-    numbers = block_numbers(centres, range(len(centres)))
-    sources = block_numbers(centres, drawn.groupby("block")["source_x"].first())
-    scale = value_scale(sites["x"], data.attrs["labels"][result.x])
-    blocks = block_scale(centres, "")
-    kit.draw_map(axes[0], shapes, sites["block"], blocks, *numbers, title="Blocks")
-    kit.draw_map(axes[1], shapes, drawn["source_x"], blocks, *sources, title="Their source blocks")
-    kit.draw_map(axes[2], shapes, sites["x"], scale, title="The data", legend=False)
-    kit.draw_map(axes[3], shapes, drawn["x"], scale, title="The resample")
+    figure, axes = plot.panels(2, 2, width=8, height=4.8)
+    drawn, blocks = result.resample(0), plot.describe(result, "blocks", areas=plot.Shapes(data))
+    resample = plot.describe(result, "resample", areas=blocks.areas)
+    plot.draw(axes[0], blocks.adding(title="Blocks"))
+    sources = replace(blocks, values=drawn["source_x"], layers=resample.layers)
+    plot.draw(axes[1], sources.adding(title="Their source blocks"))
+    result.plot("values", ax=axes[2], areas=blocks.areas, title="The data", legend=False)
+    plot.draw(axes[3], replace(resample, layers=(), title="The resample"))
     return figure, (
         f"The resample is still patchy, but less so: Moran's I falls from {result.moran_x:.2f} to "
         f"{drawn.attrs['moran_x']:.2f}. Laying by rank keeps a value's distance from the centre "
@@ -143,15 +132,9 @@ def bootstrap_maps(data: gpd.GeoDataFrame, result: SpatialCausality) -> tuple[Fi
 
 def null_figure(result: SpatialCausality) -> Figure:
     """Draw both null histograms of a simulated pair."""
-    figure, axes = kit.panels(2, width=8, height=3.1)
-    for panel, ends in zip(axes, ("xy", "yx"), strict=True):
-        kit.draw_chart(
-            panel,
-            *(replace(layer, label="") for layer in null_layers(result, f"delta_{ends}")),
-            title=f"{' → '.join(ends)}: {format_p(getattr(result, f'p_{ends}'))}",
-            x_label="δ (nats)",
-            y_label="Resamples",
-        )
+    figure, axes = plot.panels(2, width=8, height=3.1)
+    for panel, direction in zip(axes, ("x->y", "y->x"), strict=True):
+        result.plot("test", ax=panel, direction=direction, legend=False)
     figure.supxlabel(
         "Simulated data. The line is the pair's δ, and the blue resamples are at or above it.",
         fontsize=9,

@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatnb.causality import MapCheck, SpatialCausality, VerdictRates
+from spatnb import plot
+from spatnb.causality import VERDICT_NAMES, MapCheck, SpatialCausality, VerdictRates
 
-from ... import kit
 from ..._causality._direction import checks_table
-from ..._causality._plots import VERDICT_NAMES
 
 _TITLES = {1: "Table 1: size", 2: "Table 2: power, linear", 3: "Table 3: power, exponential"}
-_READINGS = {"printed": ("θ as printed", kit.ORANGE), "summed": ("θ × (m − 1)", kit.BLUE)}
+_READINGS = {"printed": ("θ as printed", plot.ORANGE), "summed": ("θ × (m − 1)", plot.BLUE)}
 _COLOURS = {
-    "x->y": kit.BLUE,
-    "y->x": kit.RED,
-    "both": kit.YELLOW,
+    "x->y": plot.BLUE,
+    "y->x": plot.RED,
+    "both": plot.YELLOW,
     "neither": "#d0d7de",
     "unknown": "#a9d8c8",
     "no link": "#eef1f4",
@@ -27,16 +26,16 @@ _COLOURS = {
 
 def study_figure(cells: pd.DataFrame) -> tuple[Figure, str]:
     """Plot each cell of the stored run against the paper's figure."""
-    figure, axes = kit.panels(3, width=8, height=3.2)
+    figure, axes = plot.panels(3, width=8, height=3.2)
     for panel, (number, table) in zip(axes, cells.groupby("table"), strict=True):
-        layers: list[kit.Layer] = [kit.Rule(y=0, slope=1, colour=kit.GREY, width=1)]
+        layers: list[plot.Layer] = [plot.Rule(y=0, slope=1, colour=plot.GREY, width=1)]
         for theta, part in table.groupby(table["theta"].fillna("")):
-            label, colour = _READINGS.get(str(theta), ("", kit.INK))
+            label, colour = _READINGS.get(str(theta), ("", plot.INK))
             look = {"colour": colour, "label": label if number == 2 else ""}
-            layers.append(kit.Points(part["paper"], part["x->y"], 5, opacity=0.8, **look))
+            layers.append(plot.Points(part["paper"], part["x->y"], 5, opacity=0.8, **look))
         limits = (-0.3, 8) if number == 1 else (40, 103)
         labels = {"x_label": "The paper (%)", "y_label": "Ours (%)" * (number == 1)}
-        kit.draw_chart(
+        plot.draw_chart(
             panel, *layers, title=_TITLES[number], x_limits=limits, y_limits=limits, **labels
         )
     figure.supxlabel("Simulated data. A dot is one cell: its share of verdicts x → y.", fontsize=9)
@@ -84,7 +83,7 @@ def _stacked(runs: Mapping[str, VerdictRates]) -> Figure:
     rules = {"The paper's test": [rates.percent for rates in runs.values()]}
     if _counts_directions(runs):
         rules["spatnb's rule"] = [rates.direction_percent for rates in runs.values()]
-    figure, axes = kit.panels(len(rules), width=8, height=1.6 + 0.5 * len(runs))
+    figure, axes = plot.panels(len(rules), width=8, height=1.6 + 0.5 * len(runs))
     legend: dict[str, Any] = {}
     for panel, (title, rows) in zip(axes, rules.items(), strict=True):
         left = np.zeros(len(runs))
@@ -92,7 +91,7 @@ def _stacked(runs: Mapping[str, VerdictRates]) -> Figure:
             share = np.array([row[answer] for row in rows])
             bars = panel.barh(list(runs), share, left=left, color=_COLOURS[answer])
             texts = [f"{value:.0f}" * (value >= 6) for value in share.tolist()]
-            ink = "white" if "->" in answer else kit.INK
+            ink = "white" if "->" in answer else plot.INK
             panel.bar_label(bars, texts, label_type="center", color=ink)
             legend[VERDICT_NAMES.get(answer, answer)] = bars
             left += share

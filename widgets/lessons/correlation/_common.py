@@ -5,8 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from ... import kit
-
 RULES = {
     "count": "Count all areas (lctools)",
     "kish": "Kish's effective size",
@@ -19,10 +17,6 @@ NULLS = {
     "autocorrelated": "The test with an exponential model",
 }
 _CORRECTIONS = {"none": "No correction", "fdr": "False discovery rate", "bonferroni": "Bonferroni"}
-
-
-def r_scale() -> kit.Scale:
-    return kit.numeric_scale([0], "Local correlation r", diverging=True, limits=(-1, 1))
 
 
 def counts(results: Mapping[str, Any]) -> pd.DataFrame:

@@ -8,9 +8,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from spatnb import plot
 from spatnb.correlation import KERNELS, LocalCorrelation, kernel_weights
-
-from ... import kit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,30 +29,30 @@ def valley_figure(
     toy: gpd.GeoDataFrame, result: LocalCorrelation, *, west: int, east: int
 ) -> Figure:
     """Draw two villages' windows in the scatter plot, and every coefficient along the road."""
-    figure, axes = kit.panels(3, width=8, height=2.9)
-    marks: list[kit.Layer] = []
-    for panel, village, colour in zip(axes, (west, east), (kit.RED, kit.BLUE), strict=False):
+    figure, axes = plot.panels(3, width=8, height=2.9)
+    marks: list[plot.Layer] = []
+    for panel, village, colour in zip(axes, (west, east), (plot.RED, plot.BLUE), strict=False):
         inside = result.window(village) > 0
         part, rest = toy[inside], toy[~inside]
         intercept, slope = result.line(village)
-        kit.draw_chart(
+        plot.draw_chart(
             panel,
-            kit.Points(rest["x"], rest["y"], 8, colour=kit.GREY, opacity=0.45),
-            kit.Rule(y=intercept, slope=slope, colour=colour),
-            kit.Points(part["x"], part["y"], 20, colour=colour),
-            kit.Text(part["x"], part["y"], list(map(str, part.index)), colour="#ffffff"),
+            plot.Points(rest["x"], rest["y"], 8, colour=plot.GREY, opacity=0.45),
+            plot.Rule(y=intercept, slope=slope, colour=colour),
+            plot.Points(part["x"], part["y"], 20, colour=colour),
+            plot.Text(part["x"], part["y"], list(map(str, part.index)), colour="#ffffff"),
             title=f"Around village {village}: r = {result.r[village]:.2f}",
             x_label="x",
             y_label="y",
             x_limits=(0.4, 5.6),
             y_limits=(1.3, 6.7),
         )
-        marks.append(kit.Points([village], [result.r[village]], 12, colour=colour))
-    kit.draw_chart(
+        marks.append(plot.Points([village], [result.r[village]], 12, colour=colour))
+    plot.draw_chart(
         axes[2],
-        kit.Rule(y=result.global_r, dashed=True, colour=kit.GREY, label="Global r"),
-        kit.Line(toy.index, result.r, 1.5, colour=kit.INK),
-        kit.Points(toy.index, result.r, colour=kit.INK),
+        plot.Rule(y=result.global_r, dashed=True, colour=plot.GREY, label="Global r"),
+        plot.Line(toy.index, result.r, 1.5, colour=plot.INK),
+        plot.Points(toy.index, result.r, colour=plot.INK),
         *marks,
         title="Along the road",
         x_label="Village, west to east",
@@ -61,7 +60,7 @@ def valley_figure(
         y_limits=(-1.05, 1.05),
         x_ticks={village: str(village) for village in toy.index[1::2]},
     )
-    figure.suptitle("Invented data", x=0.01, ha="left", fontsize=9, color=kit.GREY)
+    figure.suptitle("Invented data", x=0.01, ha="left", fontsize=9, color=plot.GREY)
     return figure
 
 
@@ -85,11 +84,11 @@ def by_hand(
 
 def kernels() -> Figure:
     """Draw each kernel's weight against the distance."""
-    figure, (axes,) = kit.panels(width=6, height=2.7)
+    figure, (axes,) = plot.panels(width=6, height=2.7)
     u = np.linspace(0, 2, 801)
     lines = [
-        kit.Line(u, kernel_weights(u, kernel=name), colour=colour, label=name, dashed=number > 1)
-        for number, (name, colour) in enumerate(zip(KERNELS, kit.PALETTE, strict=False))
+        plot.Line(u, kernel_weights(u, kernel=name), colour=colour, label=name, dashed=number > 1)
+        for number, (name, colour) in enumerate(zip(KERNELS, plot.PALETTE, strict=False))
     ]
-    kit.draw_chart(axes, *lines, x_label="Distance ÷ the window's radius", y_label="Weight")
+    plot.draw_chart(axes, *lines, x_label="Distance ÷ the window's radius", y_label="Weight")
     return figure

@@ -8,22 +8,21 @@ import geopandas as gpd
 import ipywidgets
 import numpy as np
 import pandas as pd
-import traitlets
 
-from spatnb import datasets
+from spatnb import datasets, plot
 from spatnb.core import Progress, count, format_p
 from spatnb.correlation import (
     LocalCorrelation,
     NonstationarityTest,
     local_correlation,
     nonstationarity_test,
+    r_scale,
 )
 from spatnb.space import ground_sites
 
 from ... import kit
-from ...kit._controls import Controlled
 from .._step import Step
-from ._common import NULLS, RULES, counts, r_scale
+from ._common import NULLS, RULES, counts
 
 _TRUTHS = {
     "unrelated": "Unrelated: r = 0",
@@ -55,7 +54,7 @@ def _draw(areas: gpd.GeoDataFrame, km: float, truth: str, seed: int) -> _Draw:
     )
 
 
-class Lab(Controlled):
+class Lab(kit.Configured):
     """Simulates two maps on some areas, and shows what each rule and each test finds in them.
 
     Attributes
@@ -68,44 +67,42 @@ class Lab(Controlled):
         Which maps are drawn.
     """
 
-    km = traitlets.Int(100).tag(setting=True)
-    truth = traitlets.Enum(list(_TRUTHS), "unrelated").tag(setting=True)
-    seed = traitlets.Int(1).tag(setting=True)
+    km = kit.Slider("Smoothness (range in km)", (0, 200, 10), 100, live=False)
+    truth = kit.Choice("True correlation", _TRUTHS, "unrelated")
+    seed = kit.seed()
 
     def __init__(self, areas: gpd.GeoDataFrame) -> None:
         super().__init__(kit.Banner())
         self._areas = areas
         self._step = Step(self._make, None)
-        controls = kit.bar(
-            self._slider("km", "Smoothness (range in km)", 0, 200, 10, live=False),
-            self._dropdown("truth", "True correlation", _TRUTHS),
-            self._button("Draw new maps", self._next, primary=True),
-        )
+        again = self._button("Draw new maps", self._next, primary=True)
+        controls = kit.bar(self._control("km"), self._control("truth"), again)
         self.children = [ipywidgets.VBox([controls, self._banner]), self._step]
         kit.styled(self, "spatnb", "spatnb-lab")
-        self._held = None
+        self._show_controls(self._present())
 
     def _next(self) -> None:
         self.seed += 1
 
     def _update(self, changed: set[str]) -> None:
+        self._show_controls(self._present())
         self._step._run()
 
     def _make(self) -> list[Any]:
         km, truth, seed = self.km, self.truth, self.seed
         draw = _draw(self._areas, km, truth, seed)
-        figure, axes = kit.panels(3, 2, width=8, height=5.4)
-        shapes, r = kit.Shapes(self._areas), draw.local["kish"].r
-        values = kit.numeric_scale([0], "", limits=(-2.5, 2.5))
+        figure, axes = plot.panels(3, 2, width=8, height=5.4)
+        shapes, r = plot.Shapes(self._areas), draw.local["kish"].r
+        values = plot.numeric_scale([0], "", limits=(-2.5, 2.5))
         for panel, name in zip(axes, "xy", strict=False):
             title = f"Simulated {name}\n(bright is high)"
-            kit.draw_map(panel, shapes, draw.fields[name], values, title=title, legend=False)
-        kit.draw_map(axes[2], shapes, r, r_scale(), title="Their local correlation", legend=False)
+            plot.draw_map(panel, shapes, draw.fields[name], values, title=title, legend=False)
+        plot.draw_map(axes[2], shapes, r, r_scale(), title="Their local correlation", legend=False)
         for panel, (rule, result) in zip(axes[3:], draw.local.items(), strict=True):
             found = result.significant(_LEVEL, correction="none")
             title = f"{RULES[rule]}:\n{count(int(found.sum()), 'area')} with p < {_LEVEL}"
-            kit.draw_map(panel, shapes, r, r_scale(), title=title, muted=~found, legend=False)
-        kit.colour_bar(axes, r_scale())
+            plot.draw_map(panel, shapes, r, r_scale(), title=title, muted=~found, legend=False)
+        plot.colour_bar(axes, r_scale())
         return [
             f"**Simulated pair {seed}, range {km} km.** {_expectation(truth, len(r))}",
             figure,

@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatnb import datasets
+from spatnb import datasets, plot
 from spatnb.core import count, format_p
 from spatnb.correlation import (
     BandwidthSweep,
@@ -17,12 +17,11 @@ from spatnb.correlation import (
     LocalCorrelation,
     NonstationarityTest,
     local_correlation,
+    r_scale,
 )
 from spatnb.datasets import is_cached
 
-from ... import kit
-from ..._correlation._plots import null_layers, sweep_layers
-from ._common import NULLS, counts, r_scale
+from ._common import NULLS, counts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,22 +74,22 @@ def about(data: gpd.GeoDataFrame) -> str:
 
 def variable_maps(data: gpd.GeoDataFrame, x: str, y: str) -> Figure:
     """Draw the paper's Figures 1 and 2."""
-    figure, axes = kit.panels(2, width=8, height=4.6)
-    shapes = kit.Shapes(data)
+    figure, axes = plot.panels(2, width=8, height=4.6)
+    shapes = plot.Shapes(data)
     for number, (panel, column) in enumerate(zip(axes, (x, y), strict=True), 1):
-        scale = kit.numeric_scale(data[column], "Fifths of the areas", scheme="quantiles")
+        scale = plot.numeric_scale(data[column], "Fifths of the areas", scheme="quantiles")
         title = f"Figure {number}. {_label(data, column)}"
-        kit.draw_map(panel, shapes, data[column], scale, title=title)
+        plot.draw_map(panel, shapes, data[column], scale, title=title)
     return figure
 
 
 def overall_figure(data: gpd.GeoDataFrame, overall: GlobalCorrelation) -> tuple[Figure, str]:
     """Draw all areas with their least-squares line, and read the global coefficient."""
-    figure, (axes,) = kit.panels(width=5.5, height=3.2)
-    kit.draw_chart(
+    figure, (axes,) = plot.panels(width=5.5, height=3.2)
+    plot.draw_chart(
         axes,
-        kit.Points(data[overall.x], data[overall.y], 5, opacity=0.6),
-        kit.Rule(y=overall.intercept, slope=overall.slope, colour=kit.RED, dashed=True),
+        plot.Points(data[overall.x], data[overall.y], 5, opacity=0.6),
+        plot.Rule(y=overall.intercept, slope=overall.slope, colour=plot.RED, dashed=True),
         x_label=_label(data, overall.x),
         y_label=_label(data, overall.y),
     )
@@ -105,20 +104,11 @@ def overall_figure(data: gpd.GeoDataFrame, overall: GlobalCorrelation) -> tuple[
 
 def sweep_figure(sweeps: Sequence[BandwidthSweep]) -> tuple[Figure, str]:
     """Draw the paper's Figure 3, from a sweep with the boxcar kernel and one with the bisquare."""
-    figure, axes = kit.panels(1, len(sweeps), width=8, height=5.4)
+    figure, axes = plot.panels(1, len(sweeps), width=8, height=5.4)
     for panel, sweep in zip(axes, sweeps, strict=True):
-        table = sweep.to_frame()
-        kit.draw_chart(
-            panel,
-            *sweep_layers(table, sweep.global_r, None),
-            kit.Line(table["k"], table["mean"], 1.5, colour=kit.ORANGE, label="Mean"),
-            title=f"{_NAMES[sweep.kernel]} ({sweep.kernel} kernel)",
-            x_label="Bandwidth k (areas per window)" if panel is axes[-1] else "",
-            y_label="Local r",
-            y_limits=(-1, 1),
-        )
-        if panel is not axes[0] and (legend := panel.get_legend()):
-            legend.remove()
+        title = f"{_NAMES[sweep.kernel]} ({sweep.kernel} kernel)"
+        label = "Bandwidth k (areas per window)" * (panel is axes[-1])
+        sweep.plot(ax=panel, mean=True, title=title, x_label=label, legend=panel is axes[0])
     figure.suptitle("Figure 3. The local coefficients at every bandwidth")
     first = sweeps[0].coefficients
     smallest, largest = first.columns[[0, -1]]
@@ -132,15 +122,15 @@ def coefficient_maps(
     data: gpd.GeoDataFrame, result: LocalCorrelation, *, number: int
 ) -> tuple[Figure, str]:
     """Draw the paper's Figure 4 or 5: the coefficients, and those that survive each correction."""
-    figure, axes = kit.panels(2, 2, width=7.5, height=6.6)
-    shapes, scale, name = kit.Shapes(data), r_scale(), _NAMES[result.kernel]
-    kit.draw_map(axes[0], shapes, result.r, scale, title="All coefficients", legend=False)
+    figure, axes = plot.panels(2, 2, width=7.5, height=6.6)
+    shapes, scale, name = plot.Shapes(data), r_scale(), _NAMES[result.kernel]
+    plot.draw_map(axes[0], shapes, result.r, scale, title="All coefficients", legend=False)
     corrections = {"none": "No correction", "bonferroni": "Bonferroni", "fdr": "Benjamini–Hochberg"}
     for panel, (correction, label) in zip(axes[1:], corrections.items(), strict=True):
         found = result.significant(correction=correction)
         title = f"{label}: {count(int(found.sum()), 'area')}"
-        kit.draw_map(panel, shapes, result.r, scale, title=title, muted=~found, legend=False)
-    kit.colour_bar(axes, scale)
+        plot.draw_map(panel, shapes, result.r, scale, title=title, muted=~found, legend=False)
+    plot.colour_bar(axes, scale)
     figure.suptitle(f"Figure {number}. {name} in windows of {result.bandwidth} areas, 5% level")
     low, high = result.r.idxmin(), result.r.idxmax()
     return figure, (
@@ -152,26 +142,26 @@ def coefficient_maps(
 
 def simulation_figure(tests: Sequence[NonstationarityTest]) -> tuple[Figure, str]:
     """Draw the paper's Figure 6: each shuffle's variance and range, then those of the data."""
-    figure, axes = kit.panels(len(tests), 2, width=8, height=4.8)
+    figure, axes = plot.panels(len(tests), 2, width=8, height=4.8)
     readings = []
     for upper, lower, test in zip(axes, axes[len(tests) :], tests, strict=False):
         name, last = _NAMES[test.kernel], len(test.simulated) + 1
         shuffles = np.arange(1, last)
         named = upper is axes[0]
-        kit.draw_chart(
+        plot.draw_chart(
             upper,
-            kit.Points(shuffles, test.simulated, 4, label="Shuffled" * named),
-            kit.Rule(y=test.statistic, width=1, dashed=True, colour=kit.RED),
-            kit.Points([last], [test.statistic], 9, colour=kit.RED, label="Observed" * named),
+            plot.Points(shuffles, test.simulated, 4, label="Shuffled" * named),
+            plot.Rule(y=test.statistic, width=1, dashed=True, colour=plot.RED),
+            plot.Points([last], [test.statistic], 9, colour=plot.RED, label="Observed" * named),
             title=name,
             y_label="Variance of local r",
             y_limits=(0, 1.15 * max(max(t.statistic, t.simulated.max()) for t in tests)),
         )
         (low, high), ends = test.simulated_range.T, test.observed_range
-        kit.draw_chart(
+        plot.draw_chart(
             lower,
-            kit.segments(shuffles, low, shuffles, high, width=1.5),
-            kit.segments(last, ends[0], last, ends[1], width=3.5, colour=kit.RED),
+            plot.segments(shuffles, low, shuffles, high, width=1.5),
+            plot.segments(last, ends[0], last, ends[1], width=3.5, colour=plot.RED),
             x_label="Shuffle",
             y_label="Range of local r",
             y_limits=(-1, 1),
@@ -221,15 +211,10 @@ def rule_counts(results: Mapping[str, LocalCorrelation]) -> tuple[str, pd.DataFr
 
 def both_nulls(tests: Sequence[NonstationarityTest]) -> tuple[Figure, str]:
     """Draw the observed variance against each null distribution, and read the tests."""
-    figure, axes = kit.panels(len(tests), width=8, height=2.9)
+    figure, axes = plot.panels(len(tests), width=8, height=2.9)
     top = 1.05 * max(max(test.statistic, test.simulated.max()) for test in tests)
     for panel, test in zip(axes, tests, strict=True):
-        kit.draw_chart(
-            panel,
-            *null_layers(test),
-            title=f"{NULLS[test.null]}: {format_p(test.p_value)}",
-            x_label="Variance of local r",
-            y_label="Simulations",
-            x_limits=(0, top),
+        test.plot(
+            ax=panel, title=f"{NULLS[test.null]}: {format_p(test.p_value)}", x_limits=(0, top)
         )
     return figure, "\n".join(f"- **{NULLS[test.null]}.** {test.summary()}" for test in tests)

@@ -5,13 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatnb import flows
-
-from ... import kit
-from ..._flows import _plots as plots
+from spatnb import flows, plot
 
 _YEARS = (2001, 2006, 2011, 2015)
-_GROUPS = {"West": kit.BLUE, "East": kit.RED}
+_GROUPS = {"West": plot.BLUE, "East": plot.RED}
 
 
 def tagged(data: Any, title: str) -> str:
@@ -35,24 +32,22 @@ def about(data: Any) -> str:
 
 def rate_figure(data: Any) -> Any:
     """Draw Figures 1 and 2 from the printed rates."""
-    figure, axes = kit.panels(2, 2, height=5.4)
+    figure, axes = plot.panels(2, 2, height=5.4)
     members = {name: data.areas.index[data.areas["group"] == name] for name in _GROUPS}
     for panel, measure in zip(axes, ("in", "out", "net", "gross"), strict=True):
         wide = data.printed["rates"].pivot(index="state", columns="year", values=measure)
         means = wide.groupby(data.areas["group"]).mean()
-        kit.draw_chart(
-            panel,
-            *plots.rate_layers(wide, means, members),
-            title=f"{plots.MEASURES[measure]}, as printed",
-            x_ticks=plots.period_ticks(wide.columns),
-            y_label="Per 1,000 inhabitants",
-        )
+        labels = {
+            "title": f"{flows.MEASURES[measure]}, as printed",
+            "y_label": "Per 1,000 inhabitants",
+        }
+        plot.draw(panel, flows.rate_plot(wide, means.loc[list(members)], members, **labels))
     return figure
 
 
 def balance_figure(data: Any, table: Any) -> Any:
     """Draw Figure 3: printed rates above, and counts sized by population below."""
-    figure, axes = kit.panels(4, 2, height=5.2)
+    figure, axes = plot.panels(4, 2, height=5.2)
     printed = data.printed["rates"].set_index(["year", "state"])
     counts = table.rates(data.covariates["population"]).swaplevel()
     for at, (panel, year) in enumerate(zip(axes, (1991, 1996, 2001, 2006, *_YEARS), strict=True)):
@@ -67,48 +62,48 @@ def balance_figure(data: Any, table: Any) -> Any:
                 rows["population"] ** 0.5 / 250,
             )
             title, unit = tagged(data, str(year)), "thousands"
-        layers: list[kit.Layer] = [kit.Rule(slope=1, colour=kit.GREY, dashed=True)]
+        layers: list[plot.Layer] = [plot.Rule(slope=1, colour=plot.GREY, dashed=True)]
         for name, colour in _GROUPS.items():
             own = (data.areas["group"] == name).to_numpy()
             look: dict[str, Any] = {"colour": colour, "opacity": 0.7, "label": name * (at == 0)}
-            layers.append(kit.Points(x[own], y[own], size[own], **look))
+            layers.append(plot.Points(x[own], y[own], size[own], **look))
         limits = (0, 1.1 * max(x.max(), y.max()))
         labels = {"x_label": f"Out, {unit}", "y_label": f"In, {unit}" * (at % 4 == 0)}
-        kit.draw_chart(panel, *layers, title=title, x_limits=limits, y_limits=limits, **labels)
+        plot.draw_chart(panel, *layers, title=title, x_limits=limits, y_limits=limits, **labels)
     return figure
 
 
 def prominent_maps(data: Any, table: Any) -> Any:
     """Draw Figure 4: the largest tenth and quarter of the net flows."""
-    figure, axes = kit.panels(4, height=3.9)
-    shapes, largest = kit.Shapes(data.areas), table.prominent(2001)["net"].max()
+    figure, axes = plot.panels(4, height=3.9)
+    shapes, largest = plot.Shapes(data.areas), table.prominent(2001)["net"].max()
     sites = pd.DataFrame(shapes.data_sites, data.areas.index)
     cases = [(year, share) for year in (2001, 2006) for share in (0.1, 0.25)]
     for panel, (year, share) in zip(axes, cases, strict=True):
         top = table.prominent(year, share=share)
-        width = plots.widths(top["net"], 1.3 * largest)
+        width = flows.arrow_widths(top["net"], 1.3 * largest)
         east = data.areas["group"][top["origin"]].to_numpy() == "East"
         layers = [
-            plots.arrows(sites, top[own], width[own], colour=colour, opacity=0.8, label=label)
-            for own, colour, label in ((~east, kit.BLUE, "From West"), (east, kit.RED, "From East"))
+            flows.flow_arrows(sites, top[own], width[own], colour=colour, opacity=0.8, label=label)
+            for own, colour, label in (
+                (~east, plot.BLUE, "From West"),
+                (east, plot.RED, "From East"),
+            )
             if own.any()
         ]
         title = f"{year}, largest {share:.0%}" + "\n(simulated)" * data.simulated
-        kit.draw_map(panel, shapes, None, None, *layers, title=title, legend=panel is axes[1])
+        plot.draw_map(panel, shapes, None, None, *layers, title=title, legend=panel is axes[1])
     return figure
 
 
 def moran_figure(data: Any, table: Any, links: Any) -> Any:
     """Draw Figure 5, with row-standardised weights so that the slope is I."""
-    figure, axes = kit.panels(4, height=2.8)
+    figure, axes = plot.panels(4, height=2.8)
     for panel, year in zip(axes, _YEARS, strict=True):
         test = flows.flow_moran(np.log(table.ratio(year)), links, standardise=True, simulations=0)
-        kit.draw_chart(
-            panel,
-            *plots.moran_layers(test),
-            title=f"{year}: I = {test.statistic:.2f}" + "\n(simulated)" * data.simulated,
-            x_label="nm",
-            y_label="Neighbours' mean" * (year == _YEARS[0]),
+        title = f"{year}: I = {test.statistic:.2f}" + "\n(simulated)" * data.simulated
+        test.plot(
+            ax=panel, title=title, x_label="nm", y_label="Neighbours' mean" * (year == _YEARS[0])
         )
     return figure
 
@@ -151,20 +146,20 @@ def tables_2_and_3(data: Any, table: Any) -> list[Any]:
 
 def both_tests(data: Any, tests: dict[int, Any]) -> list[Any]:
     """Set the usual test beside the one that shuffles the states."""
-    figure, (shuffles, years) = kit.panels(2, height=3.3)
+    figure, (shuffles, years) = plot.panels(2, height=3.3)
     test, x = tests[2001], list(tests)
-    kit.draw_chart(
+    plot.draw_chart(
         shuffles,
-        kit.histogram(test.simulated, label="States shuffled", opacity=0.7),
-        kit.Line(
+        plot.histogram(test.simulated, label="States shuffled", opacity=0.7),
+        plot.Line(
             [test.expected] * 2,
             [0, len(test.simulated) / 12],
             dashed=True,
-            colour=kit.GREY,
+            colour=plot.GREY,
             label="Single flows shuffled (mean)",
         ),
-        kit.Line(
-            [test.statistic] * 2, [0, len(test.simulated) / 12], colour=kit.RED, label="Observed"
+        plot.Line(
+            [test.statistic] * 2, [0, len(test.simulated) / 12], colour=plot.RED, label="Observed"
         ),
         title=tagged(data, "2001"),
         x_label="Moran's I",
@@ -172,13 +167,13 @@ def both_tests(data: Any, tests: dict[int, Any]) -> list[Any]:
         y_limits=(0, len(test.simulated) / 6),
     )
     low, high = np.array([np.quantile(one.simulated, [0.025, 0.975]) for one in tests.values()]).T
-    kit.draw_chart(
+    plot.draw_chart(
         years,
-        kit.band(x, low, high, label="95% of the shuffles"),
-        kit.Line(x, [one.statistic for one in tests.values()], colour=kit.RED, label="Observed"),
-        kit.Rule(colour=kit.GREY, dashed=True),
+        plot.band(x, low, high, label="95% of the shuffles"),
+        plot.Line(x, [one.statistic for one in tests.values()], colour=plot.RED, label="Observed"),
+        plot.Rule(colour=plot.GREY, dashed=True),
         title=tagged(data, "Every year"),
-        x_ticks=plots.period_ticks(pd.Index(x)),
+        x_ticks=plot.period_ticks(pd.Index(x)),
         y_label="Moran's I",
     )
     usual = sum(one.p_usual <= 0.05 for one in tests.values())
@@ -192,8 +187,8 @@ def both_tests(data: Any, tests: dict[int, Any]) -> list[Any]:
 
 def distance_figure(data: Any, search: Any) -> list[Any]:
     """Draw both criteria for the filter's distance."""
-    figure, axes = kit.panels(2, height=3.4)
-    for panel, (name, (title, label)) in zip(axes, plots.CRITERIA.items(), strict=True):
-        layers = plots.search_layers(search, name)
-        kit.draw_chart(panel, *layers, title=tagged(data, title), x_label="km", y_label=label)
+    figure, axes = plot.panels(2, height=3.4)
+    for panel, kind in zip(axes, search.plot_kinds, strict=True):
+        curve = plot.describe(search, kind, x_label="km")
+        plot.draw(panel, curve.adding(title=tagged(data, curve.title)))
     return [figure, " ".join([search.summary(), *search.caveats])]

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatnb import datasets, flows
+from spatnb import datasets, flows, plot
 from spatnb.core import Progress
-
-from ... import kit
 
 _TERMS = {"α": "L1.nm", "ρ": "W.nm", "β for income": "log(income)"}
 
@@ -21,10 +19,10 @@ def geography_lab(data: Any, links: Any, draws: int, progress: Progress) -> list
         "No geography: attraction at random": np.eye(len(km)),
         "Geography: near states are alike": np.linalg.cholesky(np.exp(-km / 600)),
     }
-    figure, (axes,) = kit.panels(height=3, width=7)
+    figure, (axes,) = plot.panels(height=3, width=7)
     rows: dict[str, dict[str, str]] = {}
     layers = []
-    for (name, mixing), colour in zip(worlds.items(), (kit.BLUE, kit.ORANGE), strict=True):
+    for (name, mixing), colour in zip(worlds.items(), (plot.BLUE, plot.ORANGE), strict=True):
         tests = []
         for seed in range(draws):
             pull = mixing @ rng.normal(size=len(km))
@@ -32,15 +30,15 @@ def geography_lab(data: Any, links: Any, draws: int, progress: Progress) -> list
             tests.append(flows.flow_moran(nm, links, simulations=99, seed=seed))
             progress(len(rows) * draws + seed + 1, 2 * draws)
         z = [test.z for test in tests]
-        layers.append(kit.histogram(z, np.arange(0, 36), colour=colour, opacity=0.6, label=name))
+        layers.append(plot.histogram(z, np.arange(0, 36), colour=colour, opacity=0.6, label=name))
         rows[name] = {
             "Usual test rejects": f"{np.mean([test.p_usual <= 0.05 for test in tests]):.0%}",
             "Shuffling states rejects": f"{np.mean([test.p_value <= 0.05 for test in tests]):.0%}",
         }
-    kit.draw_chart(
+    plot.draw_chart(
         axes,
         *layers,
-        kit.Rule(x=1.96, dashed=True, label="The usual test's threshold"),
+        plot.Rule(x=1.96, dashed=True, label="The usual test's threshold"),
         title=f"{draws} simulated countries of each kind",
         x_label="The usual Z(I)",
         y_label="Countries",
@@ -95,11 +93,11 @@ def model_lab(draws: int, progress: Progress) -> list[Any]:
         progress(seed + 1, draws)
     frame = pd.DataFrame(rows)
     y = -pd.factorize(frame["case"])[0] + np.random.default_rng(0).uniform(-0.2, 0.2, len(frame))
-    figure, axes = kit.panels(3, height=2.9)
+    figure, axes = plot.panels(3, height=2.9)
     for panel, (label, term) in zip(axes, _TERMS.items(), strict=True):
         ticks = {-at: name if panel is axes[0] else "" for at, name in enumerate(cases)}
-        dots = kit.Points(frame[label], y, 5, opacity=0.6)
-        line = kit.Rule(x=truth[term], colour=kit.RED)
-        kit.draw_chart(panel, dots, line, title=f"{label} (simulated)", y_ticks=ticks)
+        dots = plot.Points(frame[label], y, 5, opacity=0.6)
+        line = plot.Rule(x=truth[term], colour=plot.RED)
+        plot.draw_chart(panel, dots, line, title=f"{label} (simulated)", y_ticks=ticks)
     shares = frame.drop(columns=list(_TERMS)).groupby("case", sort=False).mean()
     return [figure, shares.map("{:.0%}".format).rename_axis(None)]

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatnb import plot
 from spatnb.core import format_p, listed
 from spatnb.panel import unit_root_test
 
-from ... import kit
-from ..._flows._models import long_run_table, response_caveats
-from ..._flows._plots import response_plots
+from ..._flows._models import long_run_table, response_caveats, response_plots
 from ._facts import tagged
 
 # The paper's name for each term, and the nearest of ours.
@@ -30,21 +29,21 @@ def table_4(data: Any, comparison: Any) -> list[Any]:
     printed = data.printed["coefficients"].set_index(["term", "model"])
     ours, names = comparison.coefficients().swaplevel(), list(comparison.models)
     source = "Simulated" if data.simulated else "Ours"
-    figure, axes = kit.panels(3, 2, height=5.2)
+    figure, axes = plot.panels(3, 2, height=5.2)
     rows = {}
     for panel, (theirs, (title, term)) in zip(axes, _TERMS.items(), strict=True):
-        layers: list[kit.Layer] = [kit.Rule(colour=kit.GREY, width=1)]
+        layers: list[plot.Layer] = [plot.Rule(colour=plot.GREY, width=1)]
         sides = (
-            ("Paper", printed.loc[theirs, ["coef", "se"]], kit.GREY, -0.15),
-            (source, ours.loc[term][["coefficient", "se"]], kit.BLUE, 0.15),
+            ("Paper", printed.loc[theirs, ["coef", "se"]], plot.GREY, -0.15),
+            (source, ours.loc[term][["coefficient", "se"]], plot.BLUE, 0.15),
         )
         for label, frame, colour, shift in sides:
             value, se = frame.reindex(names).to_numpy().T
             x, reach = np.arange(len(names)) + shift, 1.96 * se
-            layers.append(kit.segments(x, value - reach, x, value + reach, colour=colour))
-            layers.append(kit.Points(x, value, colour=colour, label=label * (theirs == "rho")))
+            layers.append(plot.segments(x, value - reach, x, value + reach, colour=colour))
+            layers.append(plot.Points(x, value, colour=colour, label=label * (theirs == "rho")))
             rows[title, label] = ["" if np.isnan(at) else f"{at:z.2f}" for at in value]
-        kit.draw_chart(panel, *layers, title=title, x_ticks=dict(enumerate(names)))
+        plot.draw_chart(panel, *layers, title=title, x_ticks=dict(enumerate(names)))
         panel.tick_params(labelsize=8)
     tests = data.printed["tests"].query("test == 'hansen_j'").set_index("model").loc[names]
     fits = [model.fit.hansen for model in comparison.models.values()]
@@ -95,10 +94,10 @@ def unit_roots(data: Any) -> pd.DataFrame:
 
 def response_figure(data: Any, responses: dict[str, Any]) -> list[Any]:
     """Draw Figures 6 to 8, aspatial beside filtered."""
-    figure, axes = kit.panels(2, 3, height=7)
+    figure, axes = plot.panels(2, 3, height=7)
     panels = iter(axes)
     for shock in _SHOCKS:
-        for name, (layers, options) in response_plots(responses, shock).items():
+        for name, drawn in response_plots(responses, shock).items():
             title = tagged(data, f"{name.capitalize()}: {shock}")
-            kit.draw_chart(next(panels), *layers, title=title, **options)
+            plot.draw(next(panels), drawn.adding(title=title))
     return [figure, "\n".join(f"- {caveat}" for caveat in response_caveats(responses))]

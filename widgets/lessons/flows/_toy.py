@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from ... import kit
+from spatnb import plot
 
-_SIDES = {"origin": kit.GREEN, "destination": kit.PINK}
+_SIDES = {"origin": plot.GREEN, "destination": plot.PINK}
 
 
 def toy() -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -19,34 +19,34 @@ def toy() -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def neighbour_figure(table: Any, links: Any, pair: tuple[str, str]) -> Any:
     """Draw one pair and its neighbours, as arrows and as cells of the table of ratios."""
-    figure, (row, grid) = kit.panels(2, height=3)
+    figure, (row, grid) = plot.panels(2, height=3)
     at, near = {name: place for place, name in enumerate(table.regions)}, links.neighbours(*pair)
-    marked = [(*pair, kit.INK, "This pair")]
+    marked = [(*pair, plot.INK, "This pair")]
     marked += [(i, j, _SIDES[side], f"Its {side} neighbour") for i, j, side in near.to_numpy()]
-    layers: list[kit.Layer] = [
-        kit.bars(
+    layers: list[plot.Layer] = [
+        plot.bars(
             [x - 0.47 for x in at.values()],
             [x + 0.47 for x in at.values()],
             0.0,
             -0.5,
-            colour=kit.MUTED,
+            colour=plot.MUTED,
         ),
-        kit.Text(list(at.values()), [-0.25] * len(at), list(at), 16),
+        plot.Text(list(at.values()), [-0.25] * len(at), list(at), 16),
     ]
-    cells: list[kit.Layer] = []
+    cells: list[plot.Layer] = []
     for level, (i, j, colour, label) in enumerate(marked):
         height = 0.75 - 0.28 * level
-        layers.append(kit.Arrows(at[i], height, at[j], height, 3, colour=colour, label=label))
+        layers.append(plot.Arrows(at[i], height, at[j], height, 3, colour=colour, label=label))
         box = at[j] - 0.5, at[j] + 0.5, 0.5 - at[i], -0.5 - at[i]
-        cells.append(kit.bars(*box, colour=colour, opacity=0.3))
-    kit.draw_chart(row, *layers, title="Four areas in a row (made up)", y_limits=(-0.6, 1.7))
+        cells.append(plot.bars(*box, colour=colour, opacity=0.3))
+    plot.draw_chart(row, *layers, title="Four areas in a row (made up)", y_limits=(-0.6, 1.7))
     row.set_axis_off()
     ratio = table.ratio()
     x, y = [at[j] for _, j in ratio.index], [-at[i] for i, _ in ratio.index]
-    kit.draw_chart(
+    plot.draw_chart(
         grid,
         *cells,
-        kit.Text(x, y, [f"{value:.2f}" for value in ratio], 14),
+        plot.Text(x, y, [f"{value:.2f}" for value in ratio], 14),
         title="What i receives from j, over what it sends there",
         x_label="Area j",
         y_label="Area i",

@@ -6,9 +6,8 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
+from spatnb import plot
 from spatnb.smoothing import Raster, SurfaceFit
-
-from ... import kit
 
 Values = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -31,19 +30,19 @@ def surfaces(fit: SurfaceFit, times: Sequence[float] = (0,)) -> list[Values]:
 
 def map_grid(
     boundary: gpd.GeoSeries,
-    maps: Mapping[str, tuple[Values | None, Sequence[kit.Layer]]],
-    scale: kit.Scale,
+    maps: Mapping[str, tuple[Values | None, Sequence[plot.Layer]]],
+    scale: plot.Scale,
     *,
     columns: int,
     height: float,
 ) -> Any:
     """Draw titled maps, each a surface or plain land with layers, under one colour bar."""
-    figure, axes = kit.panels(columns, len(maps) // columns, width=8, height=height)
-    shapes = kit.Shapes(boundary)
+    figure, axes = plot.panels(columns, len(maps) // columns, width=8, height=height)
+    shapes = plot.Shapes(boundary)
     for panel, (title, (values, layers)) in zip(axes, maps.items(), strict=True):
         coloured = None if values is None else scale
-        kit.draw_map(panel, shapes, values, coloured, *layers, title=title, legend=False)
-    kit.colour_bar(axes, scale)
+        plot.draw_map(panel, shapes, values, coloured, *layers, title=title, legend=False)
+    plot.colour_bar(axes, scale)
     return figure
 
 

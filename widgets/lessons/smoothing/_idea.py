@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatnb import plot
 from spatnb.datasets import SimulatedSurface
 from spatnb.smoothing import SplineFit, SurfaceFit
 
-from ... import kit
 from ._common import map_grid, rmse, surfaces
 
 
@@ -26,14 +26,14 @@ def road() -> pd.DataFrame:
 
 
 def curves_figure(villages: pd.DataFrame, fits: Mapping[str, SplineFit]) -> Any:
-    figure, axes = kit.panels(len(fits), width=8, height=2.9)
+    figure, axes = plot.panels(len(fits), width=8, height=2.9)
     km = np.linspace(1, 20, 150)
     for panel, (title, fit) in zip(axes, fits.items(), strict=True):
-        kit.draw_chart(
+        plot.draw_chart(
             panel,
-            kit.Line(km, _along_the_road(km), 1.2, True, colour=kit.INK, label="Truth"),
-            kit.Line(km, fit.predict(km)["mean"], colour=kit.RED, label="Fit"),
-            kit.Points(villages["km"], villages["share"], 5),
+            plot.Line(km, _along_the_road(km), 1.2, True, colour=plot.INK, label="Truth"),
+            plot.Line(km, fit.predict(km)["mean"], colour=plot.RED, label="Fit"),
+            plot.Points(villages["km"], villages["share"], 5),
             title=f"{title}: {fit.edf:.1f} edf",
             x_label="Kilometres along the road",
             y_label="Simulated share (%)" if panel is axes[0] else "",
@@ -51,11 +51,11 @@ def basis_figure(fit: SurfaceFit) -> Any:
         maps[title] = (
             lambda x, y, number=number: fit.basis_function(number, np.column_stack([x, y])),
             [
-                kit.Points(own["x"], own["y"], 3, colour=kit.INK),
-                kit.Points(own["x"][number], own["y"][number], 9, kit.INK, colour=kit.YELLOW),
+                plot.Points(own["x"], own["y"], 3, colour=plot.INK),
+                plot.Points(own["x"][number], own["y"][number], 9, plot.INK, colour=plot.YELLOW),
             ],
         )
-    scale = kit.numeric_scale([], "Height", diverging=True, limits=(-1, 1))
+    scale = plot.numeric_scale([], "Height", diverging=True, limits=(-1, 1))
     return map_grid(fit.boundary, maps, scale, columns=2, height=2.1)
 
 
@@ -63,8 +63,8 @@ def leakage_figure(shoe: SimulatedSurface, film: SurfaceFit, plate: SurfaceFit) 
     """Return the truth and both fits, their errors, and a paragraph."""
     data, truth = shoe.data, shoe.truth
     fits = {"Thin plate spline": surfaces(plate)[0], "Soap film": surfaces(film)[0]}
-    scale = kit.numeric_scale(data["truth"], "Value")
-    dots = kit.Points(data.geometry.x, data.geometry.y, 5, colour=scale.paint(data["value"]))
+    scale = plot.numeric_scale(data["truth"], "Value")
+    dots = plot.Points(data.geometry.x, data.geometry.y, 5, colour=scale.paint(data["value"]))
     maps = {"Truth": (truth, []), "Simulated observations": (None, [dots])}
     values = map_grid(
         shoe.boundary,
@@ -77,7 +77,7 @@ def leakage_figure(shoe: SimulatedSurface, film: SurfaceFit, plate: SurfaceFit) 
         f"{name} minus truth": (lambda x, y, f=f: f(x, y) - truth(x, y), [])
         for name, f in fits.items()
     }
-    scale = kit.numeric_scale([-2, 2], "Error", diverging=True, limits=(-1, 1))
+    scale = plot.numeric_scale([-2, 2], "Error", diverging=True, limits=(-1, 1))
     errors = [rmse(fit.to_frame()["mean"], data["truth"]) for fit in (plate, film)]
     text = (
         f"The thin plate spline drags each arm towards the other along the gap. It spends "

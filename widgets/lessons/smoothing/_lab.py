@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatnb import datasets, smoothing
+from spatnb import datasets, plot, smoothing
 from spatnb.core import Progress
 
-from ... import kit
 from ._common import rmse
 
 _GRID = 100
-_MODELS = {"none": ("The paper's model", kit.ORANGE), "auto": ("The default", kit.BLUE)}
+_MODELS = {"none": ("The paper's model", plot.ORANGE), "auto": ("The default", plot.BLUE)}
 
 
 def boundary_errors(draws: int, progress: Progress | None = None) -> pd.DataFrame:
@@ -103,14 +102,14 @@ def persistence_lab(
     """Return a figure of ``persistence_coverage`` and its reading."""
     runs = persistence_coverage(shares, draws, progress, ripple=ripple)
     means = runs.groupby(["effects", "persistence"]).mean()
-    figure, axes = kit.panels(2, width=8, height=3.1)
+    figure, axes = plot.panels(2, width=8, height=3.1)
     for panel, name in zip(axes, ("surface", "trends"), strict=True):
-        layers: list[kit.Layer] = [kit.Rule(y=95, dashed=True)]
+        layers: list[plot.Layer] = [plot.Rule(y=95, dashed=True)]
         for effects, (label, colour) in _MODELS.items():
             own, mean = runs[runs["effects"] == effects], means.loc[effects, name]
-            layers.append(kit.Points(own["persistence"], 100 * own[name], 4, colour=colour))
-            layers.append(kit.Line(mean.index, 100 * mean, colour=colour, label=label))
-        kit.draw_chart(
+            layers.append(plot.Points(own["persistence"], 100 * own[name], 4, colour=colour))
+            layers.append(plot.Line(mean.index, 100 * mean, colour=colour, label=label))
+        plot.draw_chart(
             panel,
             *layers,
             title=f"Simulated {name}",

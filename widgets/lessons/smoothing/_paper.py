@@ -6,15 +6,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatnb import datasets, smoothing
+from spatnb import datasets, plot, smoothing
 from spatnb.core import Progress
 from spatnb.datasets import ItalyForeigners, SurfaceData, is_cached
 from spatnb.smoothing import SurfaceFit
 
-from ... import kit
 from ._common import map_grid, surfaces
 
-_COLOURS = {"Italy": kit.INK, "North": kit.BLUE, "Centre": kit.GREEN, "South": kit.ORANGE}
+_COLOURS = {"Italy": plot.INK, "North": plot.BLUE, "Centre": plot.GREEN, "South": plot.ORANGE}
 # The paper's Table 1: the part of the boundary, its grid, and its knots inside, around and in time.
 _TABLE_ONE = {
     "Mainland": (0, (20, 25), 109, 50, 20),
@@ -54,15 +53,15 @@ def about(italy: SurfaceData) -> str:
 
 def observed_maps(italy: SurfaceData) -> Any:
     data, maps = italy.data, {}
-    scale = kit.numeric_scale(data["incidence"], _label(italy), trim=0.01)
+    scale = plot.numeric_scale(data["incidence"], _label(italy), trim=0.01)
     for year in (data["year"].min(), data["year"].max()):
         rows = data[data["year"] == year]
         colours = scale.paint(rows["incidence"])
-        maps[str(year)] = None, [kit.Points(rows.geometry.x, rows.geometry.y, 4.5, colour=colours)]
+        maps[str(year)] = None, [plot.Points(rows.geometry.x, rows.geometry.y, 4.5, colour=colours)]
     return map_grid(italy.boundary, maps, scale, columns=2, height=4.4)
 
 
-def _by_year(fit: SurfaceFit, scale: kit.Scale, layers: Any = None) -> Any:
+def _by_year(fit: SurfaceFit, scale: plot.Scale, layers: Any = None) -> Any:
     yearly = zip(fit.times, surfaces(fit, fit.times), strict=True)
     maps = {str(year): (values, layers[year] if layers else []) for year, values in yearly}
     return map_grid(fit.boundary, maps, scale, columns=3, height=6.2)
@@ -78,22 +77,22 @@ def yearly_maps(italy: SurfaceData, fit: SurfaceFit) -> tuple[Any, ...]:
         f"({ranked.iloc[0]:.1f}%)."
     )
     caveats = "".join(f"\n\n*Caveat: {caveat}*" for caveat in fit.caveats)
-    return _by_year(fit, kit.numeric_scale(fitted, _label(italy), trim=0.002)), text + caveats
+    return _by_year(fit, plot.numeric_scale(fitted, _label(italy), trim=0.002)), text + caveats
 
 
 def trend_figure(
     italy: SurfaceData, plain: pd.DataFrame, weighted: pd.DataFrame
 ) -> tuple[Any, ...]:
-    figure, axes = kit.panels(2, width=8, height=3.4)
+    figure, axes = plot.panels(2, width=8, height=3.4)
     top = 1.05 * max(plain["upper"].max(), weighted["upper"].max())
     titles = "Sites count equally (the paper)", "Weighted by population"
     for panel, trends, title in zip(axes, (plain, weighted), titles, strict=True):
-        layers: list[kit.Layer] = []
+        layers: list[plot.Layer] = []
         for name, trend in trends.groupby("region", sort=False):
             colour = _COLOURS[name]
-            layers.append(kit.band(trend["time"], trend["lower"], trend["upper"], colour=colour))
-            layers.append(kit.Line(trend["time"], trend["median"], colour=colour, label=name))
-        kit.draw_chart(panel, *layers, title=title, y_label=_label(italy), y_limits=(0, top))
+            layers.append(plot.band(trend["time"], trend["lower"], trend["upper"], colour=colour))
+            layers.append(plot.Line(trend["time"], trend["median"], colour=colour, label=name))
+        plot.draw_chart(panel, *layers, title=title, y_label=_label(italy), y_limits=(0, top))
     table = plain.pivot(index="time", columns="region", values="median")
     start, end = table.iloc[1], table.iloc[-1]
     return figure, (
@@ -202,9 +201,9 @@ def _index_label(italy: SurfaceData) -> str:
 
 
 def index_maps(italy: SurfaceData, index: gpd.GeoDataFrame, fit: SurfaceFit) -> Any:
-    scale = kit.numeric_scale([], f"{_index_label(italy)} (0 to 100)", limits=(0, 100))
+    scale = plot.numeric_scale([], f"{_index_label(italy)} (0 to 100)", limits=(0, 100))
     dots = {
-        year: [kit.Points(rows.geometry.x, rows.geometry.y, 5, "#ffffff", colour=colours)]
+        year: [plot.Points(rows.geometry.x, rows.geometry.y, 5, "#ffffff", colour=colours)]
         for year, rows in index.groupby("year")
         for colours in [scale.paint(rows["attractiveness"])]
     }
@@ -231,14 +230,14 @@ def index_and_incidence(
     for name, rows in list(groups.items())[1:]:
         last = rows[rows["year"] == year]
         look: dict[str, Any] = {"colour": _COLOURS[name], "label": name}
-        layers.append(kit.Points(last["attractiveness"], last["mean"], 6, **look))
-    figure, (left, right) = kit.panels(2, width=8, height=3.4)
+        layers.append(plot.Points(last["attractiveness"], last["mean"], 6, **look))
+    figure, (left, right) = plot.panels(2, width=8, height=3.4)
     labels = {"x_label": _index_label(italy), "y_label": _label(italy)}
-    kit.draw_chart(left, *layers, title=f"Provinces in {year}", **labels)
+    plot.draw_chart(left, *layers, title=f"Provinces in {year}", **labels)
     lines = [
-        kit.Line(table.index, table[name], colour=_COLOURS[name], label=name) for name in table
+        plot.Line(table.index, table[name], colour=_COLOURS[name], label=name) for name in table
     ]
-    kit.draw_chart(right, kit.Rule(width=0.8), *lines, title="Correlation", y_limits=(-1, 1))
+    plot.draw_chart(right, plot.Rule(width=0.8), *lines, title="Correlation", y_limits=(-1, 1))
     r = table.iloc[-1]
     text = (
         f"In {year} the index and the smoothed incidence correlate at {r['Italy']:.2f} over "

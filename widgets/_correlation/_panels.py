@@ -1,0 +1,146 @@
+"""What the panels of the correlation page show."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatnb import plot
+from spatnb.core import InputError, count, format_p
+from spatnb.correlation import global_correlation, line_layer, window_on_map, window_scatter
+
+from ..kit import Scene, derived
+
+NULLS = {
+    "random": "The paper's test: values placed at random",
+    "autocorrelated": "Allowing for autocorrelation",
+}
+
+
+def headline(s: Scene) -> tuple[str, Any]:
+    text = s.result.summary(s.significance, correction=s.correction)
+    if s.result.df is None:
+        testing = "result" in s.working
+        text += (
+            " Testing in which areas it differs from zero…"
+            if testing
+            else " It has not been tested."
+        )
+    return text, s.result.caveats
+
+
+def view(s: Scene) -> tuple[str, dict[str, Any]]:
+    """Return the kind and the options of the map."""
+    if s.view in ("x", "y"):
+        return "variable", {"variable": s.view, **s.colours}
+    if s.view == "significance" and s.result.df is not None:
+        return s.view, s.pick("significance", "correction") | s.colours
+    return "r", s.colours
+
+
+def area_map(s: Scene) -> plot.Map:
+    kind, options = view(s)
+    figure = s.figure("result", kind, **options)
+    return (
+        figure
+        if s.single is None
+        else window_on_map(figure, s.result, s.single, s.shapes.data_sites)
+    )
+
+
+@derived
+def _region(s: Scene) -> Any:
+    """Return the selected areas' own correlation, or why they have none."""
+    try:
+        return global_correlation(s.data.iloc[s.selected], s.x, s.y, method=s.method, df="count")
+    except InputError as error:
+        return str(error)
+
+
+def scatter(s: Scene) -> plot.Plot:
+    if s.single is not None:
+        return window_scatter(s.result, s.single)
+    figure = s.get(_both_variables)
+    if len(s.selected) and not isinstance(own := _region(s), str):
+        return figure.adding(line_layer(own.intercept, own.slope, "Selected areas"))
+    return figure
+
+
+def _both_variables(s: Scene) -> plot.Plot:
+    """Return the scatter apart from the result, so that a slider's step does not redraw it."""
+    return plot.describe(global_correlation(s.data, s.x, s.y, df="count"))
+
+
+def reading(s: Scene) -> str:
+    """Give one area's window, or a region's own correlation."""
+    if not len(s.selected):
+        return "Click an area to see its window, or lasso a region."
+    result, row, areas = s.result, s.single, count(len(s.selected), "selected area")
+    if row is None:
+        if isinstance(own := _region(s), str):
+            return f"The {areas} have no correlation of their own. {own}"
+        return (
+            f"In the {areas}, r = {own.r:.2f}, against {result.global_r:.2f} overall. "
+            "A region picked by eye is no test."
+        )
+    if np.isnan(r := result.r.iloc[row]):
+        return f"{s.names[row]} has no local correlation: {result.reason.iloc[row]}."
+    if result.df is None:
+        return f"Around {s.names[row]}, r = {r:.2f} (not tested yet)."
+    return (
+        f"Around {s.names[row]}, r = {r:.2f} ({format_p(result.p.iloc[row])} before correction). "
+        f"Its window is worth {result.n_effective.iloc[row]:.0f} areas."
+    )
+
+
+def further_text(s: Scene, name: str) -> tuple[str, list[str]] | None:
+    """Read a further result, with the caveats that the page does not show already."""
+    found = s[name]
+    return found and (found.summary(), [c for c in found.caveats if c not in s.result.caveats])
+
+
+def sweep_plot(s: Scene) -> plot.Plot | None:
+    if (figure := s.figure("sweep", "boxes")) is None or not s.adaptive:
+        return figure
+    return figure.adding(
+        plot.Rule(x=s.bandwidth, width=2.5, colour=plot.ORANGE, label="On the map")
+    )
+
+
+def _box(s: Scene, k: float) -> pd.Series:
+    table = s["sweep"].to_frame()
+    return table.iloc[(table["k"] - k).abs().argmin()]
+
+
+def sweep_clicked(s: Scene, k: float, _: float) -> dict[str, Any]:
+    return {"adaptive": True, "bandwidth": int(_box(s, k)["k"])}
+
+
+def sweep_hovered(s: Scene, k: float, _: float) -> str:
+    if s["sweep"] is None or pd.isna((box := _box(s, k))["median"]):
+        return ""
+    return (
+        f"{box['k']:,.0f} areas ({box['percent']:.0f}%)\n"
+        f"r from {box['min']:.2f} to {box['max']:.2f}, median {box['median']:.2f}"
+    )
+
+
+def variation_text(s: Scene) -> str:
+    if s["random_test"] is None:
+        return (
+            "Local coefficients also differ by chance. The tests simulate by how much, "
+            "for the variables and the windows on the map."
+        )
+    return (
+        "p is the share of maps, the real one included, that vary at least as much as it does: "
+        f"the upper tail of {s.simulations:,} simulations with seed {s.seed}."
+    )
+
+
+def variation_plot(s: Scene, null: str) -> plot.Plot | None:
+    """Return one test, on the axis of both."""
+    if (figure := s.figure(f"{null}_test", "test", title=NULLS[null])) is None:
+        return None
+    tests = [s[f"{name}_test"] for name in NULLS]
+    top = max(1e-6, *(test.simulated.max(initial=test.statistic) for test in tests))
+    return figure.adding(x_limits=(0, 1.05 * top))

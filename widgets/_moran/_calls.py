@@ -1,0 +1,94 @@
+"""The calls behind the Moran page."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatnb import autocorrelation
+from spatnb.core import InputError, Progress, count, numeric_column
+from spatnb.space import build_weights
+
+from ..kit import Call, Scene, call, derived, expression, weights_call
+
+_REACH = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40)
+_MOST_REACH_LINKS = 2_000_000
+_MOST_LINKS = 6_000_000  # less 15 for each area, this keeps a page under 1 GB
+
+
+def _with_logarithm(data: pd.DataFrame, name: str, source: Any) -> pd.DataFrame:
+    values = numeric_column(data, source)
+    if low := int((values <= 0).sum()):
+        raise InputError(
+            f"{source!r} is zero or negative in {count(low, 'area')}, so it has no "
+            "logarithm. Switch the logarithm off, or choose another variable."
+        )
+    return data.assign(**{name: np.log(values)})
+
+
+@derived
+def _variable(s: Scene) -> tuple[Call, Any]:
+    if not s.logarithm:
+        return s.source, s.column
+    if s.population != "":
+        raise InputError(
+            "A rate is made from the number of events, not from its logarithm. Switch the "
+            "logarithm off, or choose no population."
+        )
+    name, template = f"log({s.column})", "{0}.assign(**{{{1}: numpy.log({0}[{2}].astype(float))}})"
+    return expression(template, s.source, name, s.column).via(_with_logarithm).named("logged"), name
+
+
+def _rate(s: Scene) -> dict[str, Any]:
+    return {} if s.population == "" else s.pick("population")
+
+
+def _statistic(s: Scene, name: str, **options: Any) -> Call:
+    function = getattr(autocorrelation, name)
+    options |= _rate(s) | s.fixed_for(function)
+    return call(function, *_variable(s), weights_call(s), **options)
+
+
+def _refuse_many_links(weights: Any) -> None:
+    most = _MOST_LINKS - 15 * weights.matrix.shape[0]
+    if (links := weights.matrix.nnz) > most:
+        raise InputError(
+            f"These weights have {links:,} links and this page's limit is {most:,}. "
+            "Choose a rule that gives fewer neighbours."
+        )
+
+
+def main_calls(s: Scene) -> list[Call]:
+    """Return the local statistic, and Moran's I with its standard score."""
+    options = s.pick("simulations", "significance", "correction", "alternative", "seed")
+    return [
+        call(_refuse_many_links, weights_call(s)).unprinted(),
+        _statistic(s, "moran", simulations=0).unprinted("overall"),
+        _statistic(s, f"local_{s.statistic}", **options).named("result"),
+    ]
+
+
+def _refuse_rates(*_: Any, **__: Any) -> None:
+    raise InputError("G is a share of a total, which rates lack. Choose Moran's I.")
+
+
+def global_call(s: Scene) -> Call:
+    options = s.pick("alternative", "seed") | {"simulations": s.global_simulations}
+    test = _statistic(s, s.statistic, **options).named("global_result").or_refusal()
+    return test.via(_refuse_rates) if s.statistic == "getis_ord" and _rate(s) else test
+
+
+def _by_neighbours(data: Any, column: Any, progress: Progress, **options: Any) -> pd.DataFrame:
+    ks = [k for k in _REACH if k <= len(data) // 2 and k * len(data) <= _MOST_REACH_LINKS]
+    rows = []
+    for done, k in enumerate(ks):
+        progress(done, len(ks))
+        weights = build_weights(data, "knn", k=k)
+        found = autocorrelation.moran(data, column, weights, simulations=0, **options)
+        rows.append(found.to_frame())
+    return pd.concat(rows).set_axis(pd.Index(ks, name="k"))
+
+
+def reach_call(s: Scene) -> Call:
+    """Return Moran's I and its moments under ever more nearest neighbours."""
+    return call(_by_neighbours, *_variable(s), **_rate(s)).unprinted("reach")

@@ -1,0 +1,1 @@
+"""What an explorer is made of: settings, calls and panels."""
