@@ -8,9 +8,9 @@ import traitlets
 from spatnb.app import METHODS
 from spatnb.core import check_choice
 
+from .kit._closing import close_all
 from .kit._html import Banner, bar, set_visible, styled, stylesheet
 from .kit.data import DataPanel, UserData
-from .kit.explorer._closing import close_all
 
 
 class DataWorkbench(ipywidgets.VBox):

@@ -93,6 +93,12 @@ def _fork(server: Connection, become: Callable[[], None]) -> int:
         os._exit(0)
 
 
+def _import_from_the_folder() -> None:
+    """Let a notebook import the modules beside it, after the standard ones, as in any kernel."""
+    installed = (at for at, path in enumerate(sys.path) if path.endswith("-packages"))
+    sys.path.insert(next(installed, 0), "")
+
+
 def _be_parent(server: Connection, lifeline: int, source: str, folder: str) -> None:
     """Run a cell and serve its kernels, or tell the server why each must run it for itself."""
     import psutil
@@ -103,7 +109,7 @@ def _be_parent(server: Connection, lifeline: int, source: str, folder: str) -> N
     try:
         code = ast.parse(source)
         last = ast.unparse(code.body.pop()) if isinstance(code.body[-1], ast.Expr) else ""
-        sys.path.insert(0, "")  # as in a kernel
+        _import_from_the_folder()
         with redirect_stdout(printed), redirect_stderr(printed):
             exec(compile(code, "<first cell>", "exec"), names)
         sys.path.remove("")
@@ -136,6 +142,7 @@ def _be_kernel(
     sys.argv = ["ipykernel_launcher", *arguments]
     application: Any = IPKernelApp.instance(user_ns=cell.names)
     application.initialize()
+    _import_from_the_folder()
     ipywidgets.register_comm_target()
     for line in application.kernel.comm_manager.comms.values():
         line.kernel = application.kernel  # a widget made in the parent is mute until it has one

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from ..core import InputError, check_choice, check_flags, check_positive, count, listed
 from ..space import build_weights, ground_sites
-from ._table import check_regions, check_square, pair_series, refuse_unknown
+from ._labels import refuse_unknown
+from ._table import check_regions, check_square, pair_series
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

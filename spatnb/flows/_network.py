@@ -11,8 +11,9 @@ from scipy import sparse
 
 from ..autocorrelation import Moments, WeightSums, moran_moments
 from ..core import InputError, complete_rows, count, listed, numeric_column
+from ._labels import refuse_unknown
 from ._links import FlowLinks, pair_ids
-from ._table import check_regions, refuse_unknown
+from ._table import check_regions
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

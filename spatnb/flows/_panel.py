@@ -13,10 +13,11 @@ from ..core import InputError, check_choice, count, even_steps, listed, numeric_
 from ..panel import Lags, Layout, PanelVAR, fit_var, lagged, lay_out, names_of
 from ._covariates import on_calendar
 from ._filter import filter_values
+from ._labels import refuse_unknown
 from ._links import FlowLinks
 from ._network import WIDEN, Network
 from ._regional import regional_var
-from ._table import Flows, net_ratios, refuse_unknown
+from ._table import Flows, net_ratios
 
 MODELS = ("aspatial", "filtered", "spatial_lag", "combined")
 RegressorLinks = Mapping[str, FlowLinks | None] | None

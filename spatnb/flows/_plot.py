@@ -14,8 +14,9 @@ from ..plot import Map, Plot, view
 from ._autocorrelation import FlowGetisOrd, FlowMoran
 from ._comparison import ModelComparison
 from ._filter import DistanceSearch, GetisFilter
+from ._labels import refuse_unknown
 from ._result import MigrationModel
-from ._table import Flows, refuse_unknown
+from ._table import Flows
 
 MEASURES = {"net": "Net migration", "in": "Inflow", "out": "Outflow", "gross": "In plus out"}
 _TERMS = {"L1.nm": "α: last period", "W.nm": "ρ: neighbours"}

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import InputError, listed, numeric_column, time_order
+from ._labels import refuse_unknown
 
 
 def population_of(
@@ -18,12 +19,8 @@ def population_of(
         raise InputError(
             "population must be a Series with one value per region, or per region and period."
         )
-    if len(absent := regions[~regions.isin(population.index.unique(0))]):
-        raise InputError(
-            f"There is no population for {listed(map(repr, absent.tolist()))}; it is given for "
-            f"{listed(map(repr, population.index.unique(0).tolist()))}. Use the same labels "
-            "everywhere, with the region first in the index."
-        )
+    advice = ", with the region first in the index of the population"
+    refuse_unknown(regions, population.index.unique(0), "the flows, with no population", advice)
     if population.index.nlevels == 1:
         population = pd.concat(dict.fromkeys(periods, population)).swaplevel()
     given = population.index.unique(1)

@@ -21,6 +21,7 @@ from ..core import (
     time_order,
     warn,
 )
+from ._labels import refuse_unknown
 from ._population import population_of
 from ._totals import total_regions
 
@@ -367,15 +368,6 @@ def check_regions(regions: pd.Index) -> pd.Index:
             "Give each region one row and its own label."
         )
     return regions.rename(None)
-
-
-def refuse_unknown(named: pd.Index, regions: pd.Index, where: str, remedy: str = "") -> None:
-    """Refuse labels that are not among the regions."""
-    if len(strangers := named[~named.isin(regions)].unique()):
-        raise InputError(
-            f"Unknown regions in {where}: {listed(map(repr, strangers.tolist()))}. The known ones "
-            f"are {listed(map(repr, regions.tolist()))}. Use the same labels everywhere{remedy}."
-        )
 
 
 def net_ratios(counts: np.ndarray, offset: float) -> tuple[np.ndarray, list[str]]:

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core import DATE, AmbiguousDates, count, parse_dates
+from ..core import DATE, AmbiguousDates, Remark, count, parse_dates
 from ._censored import BOUND
 from ._grid import Table
 from ._numbers import (
@@ -160,5 +160,6 @@ def _report(numeric: dict[str, Numbers], reading: Reading) -> None:
             f"{count(marks.total(), 'cell')} marked {listed(marks)} read as missing.{dashes}"
         )
     for change, names in changed.items():
-        doubtful = any(word in change for word in ("brackets", "flags", "dash", "check"))
-        (reading.caveats if doubtful else reading.notes).append(f"In {listed(names)}, {change}.")
+        (reading.notes if isinstance(change, Remark) else reading.caveats).append(
+            f"In {listed(names)}, {change}."
+        )

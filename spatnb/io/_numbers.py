@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..core import Remark
 from ._censored import BOUND, report_bounds, split_bounds
 from ._report import OptionNeeded, Reading, listed, shown
 
@@ -42,12 +43,13 @@ _PATTERNS = {
     for decimal, mark, group in ((".", r"\.", ","), (",", ",", r"\."))
 }
 _SPACES = r"[ \x{a0}\x{202f}\x{2009}'’]"
-# Decorations around a number: pattern, replacement, and what to tell the user.
+# Decorations around a number: pattern, replacement, and what to tell the user. A change that is
+# no Remark may have been wrong, and becomes a caveat.
 _DECORATIONS = (
     (r"^[−–]\s*", "-", None),
-    (r"^(\+/?-|±)\s*", "", "the ± of margins of error was dropped"),
-    (r"^(.*\d)[\s\x{a0}\x{202f}]*%$", r"\1", "per cent signs were dropped, so 5% is 5"),
-    (r"^(-?)[€$£¥][\s\x{a0}]*|[\s\x{a0}]*[€$£¥]$", r"\1", "currency signs were dropped"),
+    (r"^(\+/?-|±)\s*", "", Remark("the ± of margins of error was dropped")),
+    (r"^(.*\d)[\s\x{a0}\x{202f}]*%$", r"\1", Remark("per cent signs were dropped, so 5% is 5")),
+    (r"^(-?)[€$£¥][\s\x{a0}]*|[\s\x{a0}]*[€$£¥]$", r"\1", Remark("currency signs were dropped")),
     (r"^(.*\d)( [bdefinprsu]{1,3}| ?\*+)$", r"\1", "flags after the numbers were dropped"),
     (r"^\((\d[\d.,]*)\)$", r"-\1", "numbers in brackets were taken as negative"),
     (r"^(\d[\d.,]*)-$", r"-\1", "a dash after a number was taken as its minus sign"),

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.transforms import offset_copy
 
 from ._figures import Map, Plot
 from ._marks import Fill, Frame, Heat, Layer, Line, Points, Text, legend_entries
@@ -21,6 +22,7 @@ from ._shading import Shading, Surface, project_layer, shading_of
 from ._shapes import Shapes
 
 _POINTS_PER_PIXEL = 0.75
+_MOST_KEYS_INSIDE = 5
 _EXTEND = {
     (False, False): "neither",
     (True, False): "min",
@@ -101,8 +103,18 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
         if isinstance(layer, Heat) and plot.legend:
             colour_bar(axes, layer.scale)
             handles += _handles(layer.scale.entries())
+    if (
+        sum(len(text) + 2 for text in plot.x_ticks.values())
+        > axes.bbox.width / axes.figure.dpi * 16
+    ):
+        axes.tick_params("x", labelrotation=90)
     if handles and plot.legend:
-        axes.legend(handles=handles, fontsize=8, framealpha=0.85, edgecolor="none")
+        place: dict[str, Any] = {}
+        if len(handles) > _MOST_KEYS_INSIDE or any(isinstance(x, Heat) for x in plot.layers):
+            under = offset_copy(axes.transAxes, axes.figure, y=-0.45)  # type: ignore[arg-type]
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+            place["ncols"] = max(2, int(axes.bbox.width / axes.figure.dpi / 1.5))
+        axes.legend(handles=handles, fontsize=8, framealpha=0.85, edgecolor="none", **place)
 
 
 def _draw_layers(axes: Axes, layers: Sequence[Layer], frame: Frame) -> None:

@@ -80,7 +80,7 @@ def search_call(s: Scene) -> Call:
 
 
 def policy_calls(s: Scene) -> list[Call]:
-    wanted = {dynamics.funding_status: s.funded, dynamics.cross_table: s.classes}
+    wanted: dict[Any, str] = {dynamics.funding_status: s.funded, dynamics.cross_table: s.classes}
     return [
         call(function, _basins(s), labels(s, name)).named(function.__name__).or_refusal()
         for function, name in wanted.items()

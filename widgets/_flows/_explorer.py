@@ -286,7 +286,10 @@ class FlowExplorer(kit.Explorer):
             )
         if (links := result.links) is not None:
             own |= {"kind": links.kind, "neighbours": "distance" if links.distance else "border"}
+            own |= {"threshold": float(links.distance)} if links.distance else {}
         own["columns"] = (kit.given("model_1", result, explain=True).named("model_1"),)
+        if links is not None and not settings.keys() & {"neighbours", "threshold", "distance"}:
+            _check_links(links, given["flows"], *more, **settings)
         explorer = cls(given["flows"], *more, **own | settings)
         explorer._change({"tab": _MODELS})
         return explorer
@@ -296,6 +299,21 @@ _SHARED_WITH_MODELS = (
     *("covariates", "regressors", "model", "neighbour_instruments"),
     *("system", "steps", "collapse", "cluster", "offset"),
 )
+
+
+def _check_links(
+    links: flows.FlowLinks, table: flows.Flows, areas: Any, metres: Any = None, **_: Any
+) -> None:
+    """Refuse to show a model beside other neighbours than its own."""
+    known = own_study(table, areas, None, metres, None)
+    regions = known.distances_call.result() if links.distance else areas
+    ours = flows.flow_links(regions, distance=links.distance)
+    order = ours.regions.get_indexer(links.regions)
+    if (order < 0).any() or (ours.linked[np.ix_(order, order)] != links.linked).sum():
+        raise InputError(
+            "The model's links do not follow from this map. Pass the table of distances that made "
+            "them, as in result.explore(areas, metres=table), or choose others with threshold=."
+        )
 
 
 def _flow_map() -> kit.MapPanel:

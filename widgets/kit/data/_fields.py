@@ -7,6 +7,7 @@ import ipywidgets
 
 from spatnb.io import BINARY
 
+from .._closing import close_all
 from .._html import bar, set_visible, styled
 from ._form import Field, Form
 from ._guess import plain_columns
@@ -39,7 +40,7 @@ class Fields:
         for name, box in self.boxes.items():
             box.children = [self.controls[field.key] for field in fields if field.section == name]
         for control in earlier.values():
-            control.close()
+            close_all(control)
 
     def _filled(self, control: Any, field: Field) -> Any:
         if control is None:

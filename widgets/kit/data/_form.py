@@ -45,6 +45,7 @@ class Form:
     lines: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
+    doubtful_reading: bool = False  # a caveat came from the reading of a file
     problem: str = ""
     result: UserData | None = None
     drawing: str | None = None  # the key of the answer that a boundary drawn now would be
@@ -145,6 +146,7 @@ class Form:
         """Set a variable by reading an item."""
         frame = self.peek(function, item, **options)
         code = Call(f"spatnb.{function}", (), (item.name,), _with_member(item, options)).code()
+        self.doubtful_reading |= bool(frame.attrs.get("caveats"))
         return self._reported(self._set(target, code, (code, item.serial), frame), item.label)
 
     def _set(self, target: str, code: str, origin: Hashable, value: Any) -> Any:

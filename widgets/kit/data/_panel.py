@@ -1,7 +1,6 @@
 """The data panel: upload, check, join and pick columns."""
 
 import io
-import re
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -36,7 +35,6 @@ _FORMATS = (
     f"JSON. Up to {MAX_UPLOAD_BYTES // 2**20} MB a file; the files are forgotten when you "
     "leave the page."
 )
-_NAMES_AN_OPTION = r"[Ss]et (encoding|delimiter|decimal|header|dayfirst|crs)|add it to missing"
 
 
 class DataPanel(ipywidgets.VBox):
@@ -235,8 +233,8 @@ class DataPanel(ipywidgets.VBox):
             if OPERATIONS[operation][0].format(column, other) in form.values.get(target, ())
         ]
         notes = form.notes + [f"The new column {name!r} is in the menus above." for name in made]
-        if any(re.search(_NAMES_AN_OPTION, text) for text in form.caveats):
-            notes.insert(0, "The options named above are under “How the files are read”.")
+        if form.doubtful_reading:
+            notes.insert(0, "The options for reading a file are under “How the files are read”.")
         self._passes += 1
         self._report.value = (
             f'<div class="spatnb-report mathjax_ignore" role="status" tabindex="0" '

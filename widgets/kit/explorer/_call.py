@@ -117,7 +117,7 @@ class Call:
 def call(function: Callable[..., Any], /, *args: Any, **options: Any) -> Call:
     """Freeze a function and its arguments. It gets ``progress`` if it takes that."""
     name, package = function.__name__, function.__module__.partition("._")[0]
-    if package.startswith("spatnb.") and name in spatnb.__all__:
+    if package.startswith("spatnb.") and name in dir(spatnb):
         package = "spatnb"
     return Call(f"{package}.{name}", (), args, options, function)
 

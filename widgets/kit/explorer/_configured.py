@@ -14,10 +14,10 @@ import traitlets
 
 from spatnb.core import check_choice
 
+from .._closing import close_all
 from .._html import Banner, set_visible, styled
 from .._worker import PAGE_LOCK
 from ._address import readings
-from ._closing import close_all
 from ._scene import Scene
 from ._settings import KEPT, Former, Setting, refusal
 
@@ -222,7 +222,7 @@ class Configured(ipywidgets.VBox):
         for name, setting in stored.items():
             if (key := self._stored_name(name)) in query:
                 try:
-                    found[name] = self._reading(scene, setting, query[key])
+                    found[name] = self._from_text(scene, setting, query[key])
                 except LookupError:
                     refused.append(key)
             if name not in found and setting.follows & changed:
@@ -231,7 +231,7 @@ class Configured(ipywidgets.VBox):
                 scene, changed = scene.but(**{name: found[name]}), changed | {name}
         return found, refused
 
-    def _reading(self, scene: Scene, setting: Setting, text: str) -> Any:
+    def _from_text(self, scene: Scene, setting: Setting, text: str) -> Any:
         name = str(setting.name)
         for value in readings(text):
             with suppress(traitlets.TraitError, TypeError, ValueError, OverflowError):

@@ -115,7 +115,7 @@ class Explorer(Configured):
     # What a subclass supplies, besides its settings. Only the first two have no default.
 
     @staticmethod
-    def _calls(scene: Scene) -> Call | Sequence[Call]:
+    def _calls(scene: Scene, /) -> Call | Sequence[Call]:
         """Return the call named "result", and any others without which nothing can be shown."""
         raise NotImplementedError
 
@@ -133,7 +133,7 @@ class Explorer(Configured):
         return result.method("summary"), result.method("plot")
 
     @staticmethod
-    def _places(data: Any) -> tuple[Any, pd.Index, Sequence[Any]]:
+    def _places(data: Any) -> tuple[Any, pd.Index, Any]:
         """Return the shapes to draw, and the labels and names of what can be selected."""
         return data, getattr(data, "index", None), area_names(data)
 

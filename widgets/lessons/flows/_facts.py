@@ -115,7 +115,7 @@ def tables_2_and_3(data: Any, table: Any) -> list[Any]:
     for row in data.printed["autocorrelation"].query("year >= 2000").itertuples():
         links = border
         if row.weights == "distance":
-            links = flows.flow_links(data.distances, distance=row.d_km)
+            links = flows.flow_links(data.metres, distance=1000 * row.d_km)
         ratio = table.ratio(row.year)
         parts = flows.getis_filter(ratio, links)
         rows[row.weights, row.year] = [
@@ -189,6 +189,6 @@ def distance_figure(data: Any, search: Any) -> list[Any]:
     """Draw both criteria for the filter's distance."""
     figure, axes = plot.panels(2, height=3.4)
     for panel, kind in zip(axes, search.plot_kinds, strict=True):
-        curve = plot.describe(search, kind, x_label="km")
+        curve = plot.describe(search, kind)
         plot.draw(panel, curve.adding(title=tagged(data, curve.title)))
     return [figure, " ".join([search.summary(), *search.caveats])]

@@ -75,7 +75,7 @@ def model_lab(draws: int, progress: Progress) -> list[Any]:
     for seed in range(draws):
         data = datasets.simulate_migration(25, region_noise=0.03, seed=seed)
         table, truth = flows.flow_table(data.flows, time="year"), pd.Series(data.truth)
-        links = flows.flow_links(data.distances, distance=150)
+        links = flows.flow_links(data.metres, distance=150_000)
         for name, options in cases.items():
             model = flows.migration_model(
                 table,

@@ -4,7 +4,9 @@ from typing import Any
 
 import ipywidgets
 
-from .._worker import Worker
+from ._worker import Worker
+
+_OURS = ("spatnb.widgets.", "ipywidgets.widgets.widget")
 
 
 def close_all(root: Any) -> None:
@@ -26,6 +28,3 @@ def close_all(root: Any) -> None:
         if isinstance(widget, Worker):
             widget.cancel()
         ipywidgets.Widget.close(widget)
-
-
-_OURS = ("spatnb.widgets.", "ipywidgets.widgets.widget")
