@@ -54,6 +54,7 @@ def test_untidy_files_run_through_a_method(open_page, tmp_path, monkeypatch):
 
     saved = spatnb.read_areas(uploads.download(page, "GeoPackage", tmp_path), index="code")
     settings = saved.attrs["settings"]
+    assert settings["bandwidth"] == len(areas) // 3
     expected = spatnb.local_correlation(
         areas.assign(log=np.log(areas["people"])), "log", MARKUP, bandwidth=settings["bandwidth"]
     ).to_frame()

@@ -116,6 +116,15 @@ def test_a_value_from_python_that_a_menu_lacks_is_shown_in_it():
     assert control(explorer, "simulations").label == "19"
 
 
+def test_a_sliders_new_range_and_value_reach_the_page_together(monkeypatch):
+    explorer, sent = widgets.CorrelationExplorer(), []
+    slider = control(explorer, "bandwidth")
+    monkeypatch.setattr(slider, "_send", lambda message, **_: sent.append(message["state"]))
+    explorer.adaptive = False
+    (state,) = sent
+    assert (state["value"], state["min"]) == (explorer.bandwidth, slider.min)
+
+
 def test_the_code_selects_by_id():
     explorer = widgets.CausalityExplorer(
         spatnb.datasets.georgia(), "PctFB", "PctPov", simulations=19

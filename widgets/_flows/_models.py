@@ -60,10 +60,10 @@ def models_tab(task: Task, buttons: list[kit.Button], download: kit.Download) ->
         TablePanel(_search_history, index=False),
     )
     output = Stack(
-        TablePanel(comparison, css="spatnb-whole"),
+        TablePanel(comparison, css="spatnb-comparison"),
         Bar(kit.Note(_STARS), download),
         Row(ChartPanel(coefficients, "Coefficients", height=320, left=150), details),
-        TablePanel(lambda s: readings(_model(s)), css="spatnb-whole spatnb-words"),
+        TablePanel(lambda s: readings(_model(s)), css="spatnb-readings"),
         shown=lambda s: s["models"],
     )
     remark = kit.Note("Each model takes the neighbours now set beside the map.")

@@ -60,12 +60,14 @@ class Control:
         self._showing = True
         try:
             set_visible(self.widget, bool(scene.resolve(setting.shown)))
-            field.disabled = not scene.resolve(setting.enabled)
-            field.description = scene.resolve(setting.label)
-            setting.fit(field, scene, value)
-            if (field.value, value) != self._reported:  # writing to a dragged slider would jolt it
-                with suppress(traitlets.TraitError):  # None, or a value that no control can hold
-                    field.value = value
+            # In one message, or the page would answer a new range with a value pushed into it.
+            with field.hold_sync():
+                field.disabled = not scene.resolve(setting.enabled)
+                field.description = scene.resolve(setting.label)
+                setting.fit(field, scene, value)
+                if (field.value, value) != self._reported:  # or a dragged slider would jolt
+                    with suppress(traitlets.TraitError):  # a value that no control can hold
+                        field.value = value
         finally:
             self._showing = False
 

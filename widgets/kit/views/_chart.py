@@ -231,8 +231,8 @@ def _mark_state(part: Layer, frame: Frame) -> tuple[str, dict[str, Any]]:
         x, y, picture = np.array(frame.x), np.array(frame.y), png(dot_cloud(part, frame))
         return "Image", {"x": x, "y": y, "picture": picture, "pixelated": False}
     if isinstance(part, Line | Fill):  # bqplot puts a hidden label at the last point
-        end = np.flatnonzero(np.isfinite(x + y))[-1] + 1
-        x, y = x[:end], y[:end]
+        end = np.flatnonzero(known := np.isfinite(x + y))[-1] + 1
+        x, y = x[:end], np.where(known, y, np.nan)[:end]  # and breaks a line only where y is NaN
     state: dict[str, Any] = {"x": x, "y": y, "colors": [part.colour], "opacities": [part.opacity]}
     if isinstance(part, Line):
         style = "dashed" if part.dashed else "solid"
