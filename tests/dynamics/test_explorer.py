@@ -234,6 +234,16 @@ def test_a_link_keeps_the_particles_and_the_bootstrap(towns):
         assert refused(second, particles=text) == ["particles"]
 
 
+def test_the_field_on_screen_can_be_selected_and_resampled_after_any_change(explorer):
+    explorer.selection = ["021"]
+    explorer.log = True
+    assert not explorer.error
+    explorer.end = "then"
+    explorer.run_bootstrap()
+    assert "nothing moves" in explorer.error
+    assert explorer.bootstrap.field is explorer.result
+
+
 def test_a_failed_bootstrap_is_forgotten_with_its_cause(explorer):
     explorer.resample = "aided"
     explorer.run_bootstrap()

@@ -95,6 +95,7 @@ class Configured(ipywidgets.VBox):
         self._controls: dict[str, Control] = {}
         self._base = Scene({"data": None, "given": {}}, {})
         self._held: set[str] | None = None
+        self._followers: set[str] = set()  # those that were last set by following another
         self._mirror_formers()
         self.observe(self._setting_changed, list(self._declared))
         for former in self._formers.values():
@@ -155,8 +156,10 @@ class Configured(ipywidgets.VBox):
             setattr(self, name, changes[name])
 
     def _follow(self, changed: set[str], explicit: set[str]) -> None:
+        self._followers -= explicit
         for name, setting in self._declared.items():
             if name not in explicit and setting.follows & changed:
+                self._followers.add(name)
                 setattr(self, name, self._present().resolve(setting.opening))
         implied = self._react(self._present(), set(changed))
         self._assign({name: value for name, value in implied.items() if name not in explicit})

@@ -334,7 +334,8 @@ class Explorer(Configured):
                     held.add(name)
                     with suppress(Exception):
                         trial = self._request(scene.but(**{name: value}))
-                        if trial.calls == shown.calls and not setting.follows & held:
+                        waits = name in self._followers and setting.follows & held
+                        if trial.calls == shown.calls and not waits:
                             scene, held = trial.scene, held - {name}
         busy = [task.wanted for task in self._frame.tasks if task.worker.busy]
         busy += [self._asked.calls] * self._worker.busy

@@ -13,9 +13,9 @@ Derived = TypeVar("Derived", bound=Callable[..., Any])
 _ANSWER = "="  # keeps the names of calls apart from those of settings
 
 
-def _same(one: Any, other: Any) -> bool:
+def _same(key: str, one: Any, other: Any) -> bool:
     plain = type(one) is type(other) and isinstance(one, str | int | float | tuple | frozenset)
-    return one is other or (plain and one == other)
+    return one is other or (plain and key[0] != _ANSWER and one == other)
 
 
 class Scene:
@@ -107,7 +107,7 @@ class Scene:
     def get(self, function: Callable[..., Any], *args: Any) -> Any:
         """Return ``function(scene, *args)``, computed again only if what it read has changed."""
         reads, outcome = self._memory.get((function, *args), (None, None))
-        if reads is None or not all(_same(self._values.get(k), v) for k, v in reads.items()):
+        if reads is None or not all(_same(k, self._values.get(k), v) for k, v in reads.items()):
             outcome = function(Scene(self._values, self._memory, reads := {}), *args)
             self._memory[function, *args] = reads, outcome
         if self._reads is not None:
