@@ -85,7 +85,7 @@ def test_one_failed_download_does_not_stop_the_others(monkeypatch, tmp_path, cap
         progress(1500, 1500)
         return tmp_path / name
 
-    monkeypatch.setattr(_download, "fetch", fetch)
+    monkeypatch.setattr("spatnb.datasets.fetch", fetch)
     assert main(["data", "download", "greece", "germany"]) == 1
     printed = capsys.readouterr()
     assert "spatnb: Could not download greece." in printed.err

@@ -32,7 +32,7 @@ def run(data=PAIR, x="x", y="y", **options):
         ({"m": 41}, "from 2 to 40"),
         ({"m": 1}, "at least 2"),
         ({"m": 3.5}, "whole number"),
-        ({"simulations": 0}, "simulations=0"),
+        ({"resamples": 0}, "simulations=0"),
         ({"level": 5}, "below 1"),
         ({"seed": -1}, "seed=-1"),
         ({"p_value": "exact"}, "'inclusive', 'paper'"),
