@@ -54,7 +54,8 @@ def remote(monkeypatch, tmp_path):
         PinnedFile(f"toy/{name}", f"http://{address}/{name}", checksum, len(CONTENT), "", "")
         for name in "ab"
     ]
-    monkeypatch.setattr(_download, "registry", lambda: {"toy": tuple(files)})
+    for module in ("spatnb.datasets", "spatnb.datasets._download"):
+        monkeypatch.setattr(f"{module}.registry", lambda: {"toy": tuple(files)})
     monkeypatch.setenv("SPATNB_DATA", str(tmp_path / "cache"))
     monkeypatch.setattr(_download, "_PAUSES", (0.01,) * 3)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
