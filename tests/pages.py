@@ -30,7 +30,7 @@ def headline(explorer):
 
 
 def open_tab(explorer, title):
-    explorer._opened({})  # as when it appears on a page
+    explorer._link.open({})  # as when it appears on a page
     explorer._frame.tab = title
 
 
@@ -67,12 +67,12 @@ def download(explorer, label):
 
 
 def link(explorer):
-    return dict(parse_qsl(explorer._address.query, keep_blank_values=True))
+    return dict(parse_qsl(explorer._link.address.query, keep_blank_values=True))
 
 
 def refused(explorer, **query):
     """Return the settings that a link could not give these texts."""
-    return explorer._linked(explorer._present(), query)[1]
+    return explorer._link.read(explorer._present(), query)[1]
 
 
 def run_code(explorer, **names):

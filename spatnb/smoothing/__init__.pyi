@@ -15,8 +15,8 @@ from ._observations import holds_dates as holds_dates
 from ._places import shapes_of as shapes_of
 from ._plot import knot_layers as knot_layers
 from ._plot import surface_map as surface_map
+from ._plot import trend_layers as trend_layers
 from ._plot import trend_plot as trend_plot
-from ._raster import Raster as Raster
 from ._sites import PanelSites as PanelSites
 from ._sites import period_stops as period_stops
 from ._sites import period_text as period_text

@@ -169,9 +169,9 @@ def _basis(fit: Fit, *, basis_function: int = 0) -> Map:
     return figure.adding(*knot_layers(own, True), mark)
 
 
-def trend_plot(
-    fit: Arranged, trends: Mapping[str, pd.DataFrame], colours: Mapping[str, str], weights: Hashable
-) -> Plot:
+def trend_layers(
+    trends: Mapping[str, pd.DataFrame], colours: Mapping[str, str], *, timed: bool
+) -> list[plot.Layer]:
     """Return the results of `SurfaceFit.trend` by name: curves, or levels if there is no time."""
     bands: list[plot.Layer] = []
     lines: list[plot.Layer] = []
@@ -179,14 +179,21 @@ def trend_plot(
         look: dict[str, Any] = {
             "colour": colours.get(name, plot.PALETTE[place % len(plot.PALETTE)])
         }
-        if fit.time is None:
+        if not timed:
             bands.append(plot.segments(place, trend["lower"], place, trend["upper"], **look))
             lines.append(plot.Points([place], trend["median"], label=name, **look))
         else:
             x = time_values(trend["time"], "time")
             bands.append(plot.band(x, trend["lower"], trend["upper"], **look))
             lines.append(plot.Line(x, trend["median"], label=name, **look))
-    figure = Plot([*bands, *lines], y_label=fit.label)
+    return [*bands, *lines]
+
+
+def trend_plot(
+    fit: Arranged, trends: Mapping[str, pd.DataFrame], colours: Mapping[str, str], weights: Hashable
+) -> Plot:
+    """Return the chart of `trend_layers`."""
+    figure = Plot(trend_layers(trends, colours, timed=fit.time is not None), y_label=fit.label)
     mean = f"mean weighted by {weights}" if weights else "mean over sites"
     if fit.time is None:
         limits = -0.5, len(trends) - 0.5

@@ -7,6 +7,7 @@ a brick wall or a map whose areas were drawn one by one, are put to a slower tes
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 from scipy import sparse
@@ -51,7 +52,7 @@ def contacts(shapes: np.ndarray, crs: pyproj.CRS | None = None, *, rook: bool = 
     bounds = shapely.bounds(shapes)
     boxes = shapely.box(*(bounds + reach * np.array([-1, -1, 1, 1])).T)
     first, second = shapely.STRtree(shapes).query(boxes)
-    open_pair = (first < second) & ~np.isin(first * len(shapes) + second, known)
+    open_pair = (first < second) & ~pd.Index(first * len(shapes) + second).isin(known)
     first, second = first[open_pair], second[open_pair]
     if rook:  # boxes that meet in a corner alone leave no room for a border
         low = np.maximum(bounds[first, :2], bounds[second, :2])
@@ -66,7 +67,8 @@ def contacts(shapes: np.ndarray, crs: pyproj.CRS | None = None, *, rook: bool = 
         ) from error
     pairs = np.concatenate([known, first[found] * len(shapes) + second[found]])
     low, high = np.sort(rows[np.array(np.divmod(pairs, len(shapes)))], axis=0)
-    return Contacts(*np.divmod(np.unique((low * n + high)[low != high]), n), bridged)
+    distinct = np.sort(pd.unique((low * n + high)[low != high]))  # several times quicker than NumPy
+    return Contacts(*np.divmod(distinct, n), bridged)
 
 
 def _with_copies_beyond_the_edge(

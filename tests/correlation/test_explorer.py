@@ -25,7 +25,7 @@ TEST_FIGURES = {"random": "Paper's test", "autocorrelated": "Test with autocorre
 @pytest.fixture
 def explorer():
     explorer = CorrelationExplorer()
-    explorer._opened({})  # as when it appears on a page
+    explorer._link.open({})  # as when it appears on a page
     return explorer
 
 

@@ -221,7 +221,7 @@ def test_a_link_keeps_the_particles_and_the_bootstrap(towns):
     assert first.particles == ()
     first.release(1.6, 1.5)
     first.run_bootstrap()
-    second._opened(link(first))
+    second._link.open(link(first))
     assert (second.error, second.particles) == ("", ((1.6, 1.5),))
     assert "Particle" in [layer.label for layer in figure(second, "Moran space").plot.layers]
     assert_frame_equal(second.bootstrap.to_frame(), first.bootstrap.to_frame())

@@ -180,7 +180,7 @@ def test_no_tab_opens_with_a_caveat():
 @pytest.mark.parametrize("query", [{"cluster": "dyad"}, {"cluster": "dyad", "steps": "2"}])
 def test_a_link_by_dyad_gives_the_models_of_version_0_1(query):
     explorer = FlowExplorer(DATA, simulations=9, threshold=150e3)
-    explorer._opened(query | {"neighbour_instruments": "false"})
+    explorer._link.open(query | {"neighbour_instruments": "false"})
     explorer.add_model()
     expected = flows.migration_model(
         TABLE,

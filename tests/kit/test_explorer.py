@@ -22,7 +22,7 @@ def test_a_link_reproduces_settings_and_selection(explorer):
     explorer.selection = explorer.data.index[[3, 7]]
     explorer._frame.tabs.selected_index = 1
     other = CorrelationExplorer(dataset="georgia")
-    other._opened(link(explorer))
+    other._link.open(link(explorer))
     assert other.error == ""
     assert other.settings == explorer.settings
     assert other.selection.equals(explorer.selection)
@@ -34,17 +34,17 @@ def test_a_link_to_other_data_keeps_its_tab_and_a_large_selection(explorer):
     sent = CorrelationExplorer(dataset="us")
     sent.selection = sent.data.sample(1500, random_state=0).index
     sent._frame.tabs.selected_index = 1
-    assert len(sent._address.query) < 1000
-    explorer._opened(link(sent))
+    assert len(sent._link.address.query) < 1000
+    explorer._link.open(link(sent))
     assert explorer.error == ""
     assert explorer.selection.equals(sent.selection)
     assert explorer._frame.tabs.selected_index == 1
 
 
 def test_a_view_too_long_for_a_link_gets_none_rather_than_a_part(explorer):
-    explorer._address.write({"regions": "x" * 9000})
-    assert explorer._address.query == ""
-    assert "too long" in explorer._address.obstacle
+    explorer._link.address.write({"regions": "x" * 9000})
+    assert explorer._link.address.query == ""
+    assert "too long" in explorer._link.address.obstacle
 
 
 @pytest.mark.parametrize("size", [1, 8, 9, 159, 8100])
@@ -74,7 +74,7 @@ def test_any_selection_survives_a_link(size):
 )
 def test_bad_values_in_a_link_are_named_and_ignored(explorer, name, text):
     before = explorer.settings
-    explorer._opened({name: text, "view": "x"})
+    explorer._link.open({name: text, "view": "x"})
     assert name in explorer.error
     assert explorer.settings == before | {"view": "x"}
 
@@ -138,7 +138,7 @@ def _figure_controls(explorer):
 
 def test_choosing_a_figure_opens_its_tab_and_the_file_has_no_hint(explorer):
     explorer._frame.tabs.selected_index = 1
-    explorer._opened({})
+    explorer._link.open({})
     menu, svg = _figure_controls(explorer)
     menu.value = "Bandwidths"
     _, picture = svg.make()

@@ -52,4 +52,4 @@ def test_a_result_that_arrives_after_a_newer_request_keeps_its_own_settings():
 
     explorer = asyncio.run(session())
     assert explorer._stored(explorer._screen())["bandwidth"] == explorer.result.bandwidth
-    assert f"bandwidth={explorer.result.bandwidth}&" in explorer._address.query
+    assert f"bandwidth={explorer.result.bandwidth}&" in explorer._link.address.query

@@ -17,7 +17,7 @@ LINKS = json.loads(Path(__file__).with_name("stored_links.json").read_text("utf-
 def test_a_stored_link_opens_the_same_view(name):
     stored, explorer = LINKS[name], getattr(widgets, name)()
     query = dict(parse_qsl(stored["query"], keep_blank_values=True))
-    explorer._opened(query)
+    explorer._link.open(query)
     explorer.wait()
     assert explorer.error == ""
     assert query.items() <= link(explorer).items()

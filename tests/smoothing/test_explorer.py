@@ -100,7 +100,7 @@ def test_effects_reach_the_sentence_the_map_the_table_and_the_code(lasting):
 
 def test_a_link_can_change_a_column_and_the_choices_within_it(explorer):
     explorer.group = None
-    explorer._opened({"group": "side", "groups": '["West"]', "time": "x", "period": "2.5"})
+    explorer._link.open({"group": "side", "groups": '["West"]', "time": "x", "period": "2.5"})
     assert explorer.error == ""
     assert (explorer.period, explorer.since) == (2.5, 0.5)
     assert explorer.trends["region"].unique().tolist() == ["Everywhere", "West"]
@@ -196,8 +196,8 @@ def test_a_link_keeps_the_regions_drawn():
         outline = np.column_stack([x / 2 + ragged * np.cos(turn), 0.5 + ragged * np.sin(turn)])
         figure(first, "Map").on_region(shapely.Polygon(outline))
     assert first.regions["Region 6"].hausdorff_distance(shapely.Polygon(outline)) < 0.03
-    assert len(first._address.query) < 6000
-    second._opened(link(first))
+    assert len(first._link.address.query) < 6000
+    second._link.open(link(first))
     assert (second.error, second.regions) == ("", first.regions)
     assert second.trends["region"].tolist()[1:] == [f"Region {n}" for n in range(2, 7)]
     pd.testing.assert_frame_equal(second.trends, first.trends)

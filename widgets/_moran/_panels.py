@@ -95,6 +95,8 @@ def chance_text(s: Scene) -> str | None:
     if (test := global_test(s)) is None:
         return s["global_result"] and f"There is no test of the whole map. {s['global_result']}"
     draws, tails = len(test.simulated), 1 + (test.alternative == "two-sided")
+    if not draws:
+        return test.summary()
     least = f"With {draws:,} permutations, p cannot fall below {tails / (draws + 1):.2g}."
     return f"{test.summary()} {least}"
 

@@ -141,17 +141,19 @@ def over_time(result: Dispersion, italy: gpd.GeoDataFrame) -> tuple[Figure, str]
     people = [italy.loc[italy["stable"], f"population_{year}"].sum() / 1e6 for year in years]
     percent = table[["between", "within"]] * 100
     series = {
-        "Coefficient of variation": (table["cv"], None),
+        "Coefficient of variation": (None, "cv"),
         "Variance between groups (%)": (percent["between"], None),
         "Variance within groups (%)": (percent["within"], None),
-        "Mean people per km²": (table["mean"], "mean"),
-        "Moran's I": (table["moran"], "moran"),
+        "Mean people per km²": (None, "mean"),
+        "Moran's I": (None, "moran"),
         "Population (millions)": (people, None),
     }
     for panel, (title, (values, name)) in zip(axes, series.items(), strict=True):
-        bands = [plot.band(years, table[f"{name}_low"], table[f"{name}_high"])] if name else []
-        layers = [*bands, plot.Line(years, values), plot.Points(years, values)]
-        plot.draw_chart(panel, *layers, title=title, x_ticks={year: str(year) for year in years})
+        if name:
+            result.plot(ax=panel, column=name, title=title)
+        else:
+            layers = plot.Line(years, values), plot.Points(years, values)
+            plot.draw_chart(panel, *layers, title=title, x_ticks=plot.period_ticks(table.index))
     return figure, (
         f"{result.summary()} In {years[-1]}, {table['between'].iloc[-1]:.0%} of the variance lies "
         "between groups. The shaded 95% bands allow for neighbours being alike."
@@ -249,8 +251,8 @@ def basins(draws: FieldBootstrap, italy: gpd.GeoDataFrame) -> tuple[Figure, str]
     )
     chances = draws.probabilities()
     own = chances.to_numpy()[np.arange(len(chances)), found.areas["basin"].cat.codes]
-    unsure = {"muted": own < 0.5, "muted_label": "Probability under 50%"}
-    plot.draw_map(area, italy, names, scale, **unsure)
+    unsure: dict[str, Any] = {"muted": own < 0.5, "muted_label": "Probability under 50%"}
+    found.plot("map", ax=area, **unsure)
     return figure, (
         f"{found.summary()} For {np.sum(own < 0.5) / field.n:.0%} of the municipalities, pale grey "
         "on the map, most resamples lead to another basin."

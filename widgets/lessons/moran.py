@@ -151,9 +151,6 @@ def strip_arrangements() -> str:
 
 def scatter_and_test(test: autocorrelation.Moran) -> tuple[Any, str]:
     """Draw Italy's Moran scatter beside its permutation test."""
-    italy, weights, _ = _italy()
-    table = autocorrelation.local_moran(italy, test.column, weights, simulations=0).table
-    x, y = table["value"].to_numpy(), table["lag"].to_numpy()
     figure, (left, right) = plot.panels(2, width=8, height=3.5)
     limits = (-70, 110)
     corners = plot.Text(
@@ -162,6 +159,7 @@ def scatter_and_test(test: autocorrelation.Moran) -> tuple[Any, str]:
     scatter = plot.describe(test, "scatter", title="The Moran scatter", x_label=_GROWTH_LABEL)
     plot.draw(left, scatter.adding(corners, x_limits=limits, y_limits=limits))
     test.plot("test", ax=right, title="The permutation test")
+    x, y = scatter.layers[0].extent()
     beyond = int(((np.fmax(x, y) > limits[1]) | (np.fmin(x, y) < limits[0])).sum())
     return figure, (
         f"**{test.summary()}** The largest I among {len(test.simulated):,} shuffled maps is "
@@ -244,12 +242,9 @@ def planted_patch() -> Any:
         title = f"{name} (simulated)"
         plot.draw_map(first, shapes, grid[column], scale, *marks, title=title, legend=False)
         for panel, correction in zip(others, _FILTERS, strict=False):
-            found = autocorrelation.local_moran(grid, column, weights, correction=correction).table
-            colours = cluster_scale(found["cluster"])
-            title = f"{_FILTERS[correction]}: {(found['cluster'] != 'not significant').sum()}"
-            plot.draw_map(
-                panel, shapes, found["cluster"], colours, *marks, title=title, legend=False
-            )
+            found = autocorrelation.local_moran(grid, column, weights, correction=correction)
+            title = f"{_FILTERS[correction]}: {(found.table['cluster'] != 'not significant').sum()}"
+            found.plot("clusters", ax=panel, areas=shapes, layers=marks, title=title, legend=False)
     return figure
 
 
@@ -296,11 +291,8 @@ def seeds_and_exact() -> tuple[Any, str]:
     found = [int((run.table["cluster"] != "not significant").sum()) for run in runs]
     figure, axes = plot.panels(4, width=8, height=2.5)
     for panel, run in zip(axes, (0, 1, 2, -1), strict=True):
-        clusters = runs[run].table["cluster"]
         title = f"{'Exact' if run < 0 else f'Seed {run}'}: {found[run]}\n(simulated)"
-        plot.draw_map(
-            panel, shapes, clusters, cluster_scale(clusters), truth, title=title, legend=False
-        )
+        runs[run].plot(ax=panel, areas=shapes, layers=[truth], title=title, legend=False)
     return figure, (
         f"Over {len(runs) - 1} seeds, 9,999 permutations colour between {min(found[:-1])} and "
         f"{max(found[:-1])} squares of this one map. The exact test always colours {found[-1]}."

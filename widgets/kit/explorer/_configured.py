@@ -17,7 +17,6 @@ from spatnb.core import check_choice
 from .._closing import close_all
 from .._html import Banner, set_visible, styled
 from .._worker import PAGE_LOCK
-from ._address import readings
 from ._scene import Scene
 from ._settings import KEPT, Former, Setting, refusal
 
@@ -213,37 +212,6 @@ class Configured(ipywidgets.VBox):
                     raise refusal(name, value, error) from None
         implied = self._react(scene, set(self._declared))
         return scene.but(**{k: v for k, v in implied.items() if k not in given}, given={})
-
-    def _linked(self, scene: Scene, query: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
-        """Return the settings of an address that their controls offer, and the names of the rest.
-
-        A link holds every setting of its release. If it lacks only settings with an ``earlier``
-        value, it was stored before they existed, and that value keeps its numbers.
-        """
-        stored = {name: setting for name, setting in self._declared.items() if setting.stored}
-        lacking = {k: v.earlier for k, v in stored.items() if self._stored_name(k) not in query}
-        found = {} if any(value is KEPT for value in lacking.values()) else lacking
-        refused, changed = [], set[str]()
-        for name, setting in stored.items():
-            if (key := self._stored_name(name)) in query:
-                try:
-                    found[name] = self._from_text(scene, setting, query[key])
-                except LookupError:
-                    refused.append(key)
-            if name not in found and setting.follows & changed:
-                found[name] = scene.resolve(setting.opening)
-            if name in found and found[name] != getattr(scene, name):
-                scene, changed = scene.but(**{name: found[name]}), changed | {name}
-        return found, refused
-
-    def _from_text(self, scene: Scene, setting: Setting, text: str) -> Any:
-        name = str(setting.name)
-        for value in readings(text):
-            with suppress(traitlets.TraitError, TypeError, ValueError, OverflowError):
-                value = self._converted(scene, name, value, 1)
-                if value == plain(getattr(scene, name)) or setting.offers(scene, value):
-                    return setting.checked(self, scene, value)
-        raise LookupError(text)
 
     def _reworded(self, message: str) -> str:
         """Name the page's controls where a message names arguments, as in ``family='tweedie'``."""

@@ -18,12 +18,12 @@ from .._html import bar, set_visible, styled, stylesheet
 from .._worker import PAGE_LOCK, Worker
 from ..views._mercator import Mercator
 from ..views._selection import Selection
-from ._address import Address, linked_rows, rows_text
 from ._call import Call, expression, run, script
 from ._common import with_areas
 from ._configured import Configured, SliderKeys
 from ._data_menu import DataMenu
-from ._frame import CodeView, Drawers, Frame, download_panel, slug
+from ._frame import CodeView, Drawers, Frame, download_panel
+from ._link import Link
 from ._panels import Layout
 from ._scene import Scene
 from ._sources import AreaSearch, Dataset, Source, fixed_arguments
@@ -67,7 +67,7 @@ class Explorer(Configured):
         self._base = self._base.but(index=pd.Index([]))
         self._shown = self._asked = _Request(self._base, ())
         self._answer, self._refreshing = NO_ANSWER, list[bool]()
-        self._appeared = self._opening_data = False
+        self._opening_data = False
         self._on_refusal: Callable[[str], None] | None = settings.pop("_on_refusal", None)
         try:
             self._build()
@@ -171,7 +171,7 @@ class Explorer(Configured):
         self._frame.tabs.observe(lambda _: self._change({}, ["tab"]), "selected_index")
         self._search = AreaSearch(self._selected)
         self._menu = DataMenu(self._datasets, self._choose, self._banner)
-        self._address = Address(self._page, self._banner.guard(self._opened))
+        self._link = Link(self)
         builders = {
             "Your data": self._data_panel,
             "Show code": lambda: CodeView(code=self._code(self._screen())),
@@ -179,8 +179,8 @@ class Explorer(Configured):
         }
         self._drawers = Drawers(builders, self._banner)
         own, *others = self._drawers.buttons.values()
-        top = bar(self._menu, own, self._search, self._worker.status, *others, self._address)
-        for part in (self._menu, own, self._address):
+        top = bar(self._menu, own, self._search, self._worker.status, *others, self._link.address)
+        for part in (self._menu, own, self._link.address):
             set_visible(part, self._on_refusal is None)
         unseen, top = [stylesheet(), SliderKeys()], styled(top, "spatnb-top")
         self.children = [*unseen, top, self._menu.offer, self._drawers, self._frame.body]
@@ -236,7 +236,7 @@ class Explorer(Configured):
             values |= {"names": list(map(str, names)), "selected": _NO_ROWS, "given": {}}
             base = Scene(values | {"tab": self._frame.tab, "working": frozenset()}, {})
             scene = self._opening(base, settings)
-            linked, refused = self._linked(scene, query) if query else ({}, [])
+            linked, refused = self._link.read(scene, query or {})
             request = self._request(scene.but(**linked))
 
             def install(answer: Answer) -> None:
@@ -254,7 +254,7 @@ class Explorer(Configured):
                 self._search.set_names(base.names, index)
                 self._menu.show(source)
                 self._drawers.buttons["Your data"].value = False
-                self._follow_link(query or {}, linked, refused)
+                self._link.follow(query or {}, linked, refused)
 
             self._opening_data = True
             self._submit(request.calls, {}, install)
@@ -326,17 +326,16 @@ class Explorer(Configured):
 
     def _screen(self) -> Scene:
         """Return what is on screen: a setting that asks for another result waits for it."""
-        scene, shown, held = self._present(), self._shown, set[str]()
-        if shown.calls and self._asked.calls != shown.calls:
-            present, scene = scene, scene.but(**shown.scene.pick(*self._declared))
-            for name, setting in self._declared.items():
-                if (value := getattr(present, name)) is not getattr(scene, name):
-                    held.add(name)
-                    with suppress(Exception):
-                        trial = self._request(scene.but(**{name: value}))
-                        waits = name in self._followers and setting.follows & held
-                        if trial.calls == shown.calls and not waits:
-                            scene, held = trial.scene, held - {name}
+        present, shown, held = self._present(), self._shown, set[str]()
+        scene = present.but(**shown.scene.pick(*self._declared)) if shown.calls else present
+        for name, setting in self._declared.items():
+            if (value := getattr(present, name)) is not getattr(scene, name):
+                held.add(name)
+                with suppress(Exception):
+                    trial = self._request(scene.but(**{name: value}))
+                    waits = name in self._followers and setting.follows & held
+                    if trial.calls == shown.calls and not waits:
+                        scene, held = trial.scene, held - {name}
         busy = [task.wanted for task in self._frame.tasks if task.worker.busy]
         busy += [self._asked.calls] * self._worker.busy
         for answer in (*(task.answer for task in self._frame.tasks), self._answer):
@@ -379,12 +378,12 @@ class Explorer(Configured):
         self._show_controls(present := scene.but(**self._present().pick(*self._declared)))
         for panel in frame.controls:
             self._guard(panel.update)(present)
-        self._write_address(scene)
+        self._link.write(scene)
         if "Show code" in self._drawers.built:
             self._drawers.panel("Show code").code = self._code(scene)
         scene.forget_outdated()
         for task, tab in frame.tasks.items() if not self._worker.busy else ():
-            showing = self._appeared and tab in ("", frame.tab)
+            showing = self._link.appeared and tab in ("", frame.tab)
             task.start(scene, self._answer.results, showing=showing)
 
     def _code(self, scene: Scene) -> str:
@@ -421,47 +420,3 @@ class Explorer(Configured):
     def _rows_selected(self) -> None:
         self.selection = self._base.index[self._selected.rows]
         self._change({}, ["selected"])
-
-    # Links.
-
-    def _opened(self, query: dict[str, str]) -> None:
-        """React to the page's first appearing, with the settings in its address."""
-        if self._appeared:
-            return
-        with PAGE_LOCK:
-            self._appeared, key = True, query.get("data", self._source.key)
-            if key == self._source.key:
-                self._follow_link(
-                    query, *self._linked(self._present(), query) if query else ({}, [])
-                )
-            elif key in [entry.key for entry in self._datasets]:
-                self._choose(str(key), query)
-            else:
-                self._follow_link({}, {}, [])
-                self._banner.show(
-                    "The link names a data set that does not exist; this is the usual view."
-                )
-
-    def _follow_link(self, query: Mapping[str, str], changes: Any, refused: list[str]) -> None:
-        tabs = {slug(title): title for title in self._frame.tabs.titles}
-        if query.get("tab") in tabs:
-            changes["tab"] = tabs[query["tab"]]
-        elif "tab" in query:
-            refused.append("tab")
-        try:
-            if "selection" in query:
-                changes["selected"] = linked_rows(query["selection"], len(self._base.index))
-        except ValueError:
-            refused.append("selection")
-        self._change(changes)
-        self._refresh()
-        if refused:
-            self._worker.wait()  # a result would clear the banner
-            problem = f"The link has values that cannot be used for {listed(refused)}"
-            self._banner.show(f"{problem}; they are ignored. {self._banner.text}".strip())
-
-    def _write_address(self, scene: Scene) -> None:
-        state = {"data": scene.key, **self._stored(scene)}
-        state |= {"tab": slug(scene.tab)} if scene.tab else {}
-        state |= {"selection": rows_text(scene.selected)} if len(scene.selected) else {}
-        self._address.write(None if scene.key is None else state)

@@ -71,7 +71,10 @@ class LinkedChart(Chart):
 
     def _hover(self, x: float, y: float) -> str:
         rows = self._rows
-        if not isinstance(rows, Rows) or (row := self.nearest(rows.x, rows.y, x, y, within=7)) is None:
+        if (
+            not isinstance(rows, Rows)
+            or (row := self.nearest(rows.x, rows.y, x, y, within=7)) is None
+        ):
             return ""
         name = f"{self.names[row]}\n" if len(self.names) else ""
         return f"{name}{number(rows.x[row])}, {number(rows.y[row])}"

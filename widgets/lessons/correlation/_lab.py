@@ -101,7 +101,8 @@ class Lab(kit.Configured):
         for panel, (rule, result) in zip(axes[3:], draw.local.items(), strict=True):
             found = result.significant(_LEVEL, correction="none")
             title = f"{RULES[rule]}:\n{count(int(found.sum()), 'area')} with p < {_LEVEL}"
-            plot.draw_map(panel, shapes, r, r_scale(), title=title, muted=~found, legend=False)
+            look = {"correction": "none", "areas": shapes, "title": title, "legend": False}
+            result.plot("significance", ax=panel, significance=_LEVEL, **look)
         plot.colour_bar(axes, r_scale())
         return [
             f"**Simulated pair {seed}, range {km} km.** {_expectation(truth, len(r))}",

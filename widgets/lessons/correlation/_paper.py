@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -129,7 +129,9 @@ def coefficient_maps(
     for panel, (correction, label) in zip(axes[1:], corrections.items(), strict=True):
         found = result.significant(correction=correction)
         title = f"{label}: {count(int(found.sum()), 'area')}"
-        plot.draw_map(panel, shapes, result.r, scale, title=title, muted=~found, legend=False)
+        result.plot(
+            "significance", ax=panel, correction=correction, areas=shapes, title=title, legend=False
+        )
     plot.colour_bar(axes, scale)
     figure.suptitle(f"Figure {number}. {name} in windows of {result.bandwidth} areas, 5% level")
     low, high = result.r.idxmin(), result.r.idxmax()
@@ -146,26 +148,10 @@ def simulation_figure(tests: Sequence[NonstationarityTest]) -> tuple[Figure, str
     readings = []
     for upper, lower, test in zip(axes, axes[len(tests) :], tests, strict=False):
         name, last = _NAMES[test.kernel], len(test.simulated) + 1
-        shuffles = np.arange(1, last)
-        named = upper is axes[0]
-        plot.draw_chart(
-            upper,
-            plot.Points(shuffles, test.simulated, 4, label="Shuffled" * named),
-            plot.Rule(y=test.statistic, width=1, dashed=True, colour=plot.RED),
-            plot.Points([last], [test.statistic], 9, colour=plot.RED, label="Observed" * named),
-            title=name,
-            y_label="Variance of local r",
-            y_limits=(0, 1.15 * max(max(t.statistic, t.simulated.max()) for t in tests)),
-        )
-        (low, high), ends = test.simulated_range.T, test.observed_range
-        plot.draw_chart(
-            lower,
-            plot.segments(shuffles, low, shuffles, high, width=1.5),
-            plot.segments(last, ends[0], last, ends[1], width=3.5, colour=plot.RED),
-            x_label="Shuffle",
-            y_label="Range of local r",
-            y_limits=(-1, 1),
-        )
+        top = 1.15 * max(max(each.statistic, each.simulated.max()) for each in tests)
+        look: dict[str, Any] = {"title": name, "x_label": "", "y_limits": (0, top)}
+        test.plot("variances", ax=upper, legend=upper is axes[0], **look)
+        test.plot("ranges", ax=lower, x_label="Shuffle", legend=False)
         readings.append(
             f"- The {name}'s variance is {test.statistic:.4f}, which "
             f"{(test.simulated >= test.statistic).sum()} of the {last - 1} shuffles reached "

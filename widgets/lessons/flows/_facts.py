@@ -148,24 +148,8 @@ def both_tests(data: Any, tests: dict[int, Any]) -> list[Any]:
     """Set the usual test beside the one that shuffles the states."""
     figure, (shuffles, years) = plot.panels(2, height=3.3)
     test, x = tests[2001], list(tests)
-    plot.draw_chart(
-        shuffles,
-        plot.histogram(test.simulated, label="States shuffled", opacity=0.7),
-        plot.Line(
-            [test.expected] * 2,
-            [0, len(test.simulated) / 12],
-            dashed=True,
-            colour=plot.GREY,
-            label="Single flows shuffled (mean)",
-        ),
-        plot.Line(
-            [test.statistic] * 2, [0, len(test.simulated) / 12], colour=plot.RED, label="Observed"
-        ),
-        title=tagged(data, "2001"),
-        x_label="Moran's I",
-        y_label="Shuffles",
-        y_limits=(0, len(test.simulated) / 6),
-    )
+    room = 0, len(test.simulated) / 6  # for the legend
+    test.plot("test", ax=shuffles, title=tagged(data, "2001"), y_limits=room)
     low, high = np.array([np.quantile(one.simulated, [0.025, 0.975]) for one in tests.values()]).T
     plot.draw_chart(
         years,

@@ -7,25 +7,15 @@ import geopandas as gpd
 import numpy as np
 
 from spatnb import plot
-from spatnb.smoothing import Raster, SurfaceFit
+from spatnb.smoothing import Arranged, SurfaceFit
 
 Values = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def surfaces(fit: SurfaceFit, times: Sequence[float] = (0,)) -> list[Values]:
     """Return the fitted mean at each time as a function of place. They share one basis."""
-    kept: list[Raster] = []
-
-    def at(time: float) -> Values:
-        def values(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-            xy = np.column_stack([x, y])
-            if not (kept and kept[0].serves(fit, xy)):
-                kept[:] = [Raster(fit, xy)]
-            return kept[0].mean(fit, time)
-
-        return values
-
-    return [at(time) for time in times]
+    arranged = Arranged(fit)
+    return [arranged.mean(time) for time in times]
 
 
 def map_grid(

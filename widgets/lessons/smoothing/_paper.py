@@ -87,11 +87,8 @@ def trend_figure(
     top = 1.05 * max(plain["upper"].max(), weighted["upper"].max())
     titles = "Sites count equally (the paper)", "Weighted by population"
     for panel, trends, title in zip(axes, (plain, weighted), titles, strict=True):
-        layers: list[plot.Layer] = []
-        for name, trend in trends.groupby("region", sort=False):
-            colour = _COLOURS[name]
-            layers.append(plot.band(trend["time"], trend["lower"], trend["upper"], colour=colour))
-            layers.append(plot.Line(trend["time"], trend["median"], colour=colour, label=name))
+        named = dict(iter(trends.groupby("region", sort=False)))
+        layers = smoothing.trend_layers(named, _COLOURS, timed=True)
         plot.draw_chart(panel, *layers, title=title, y_label=_label(italy), y_limits=(0, top))
     table = plain.pivot(index="time", columns="region", values="median")
     start, end = table.iloc[1], table.iloc[-1]
