@@ -86,7 +86,8 @@ class Explorable:
     def explore(self, *more: Any, **settings: Any) -> Any:
         """Return the method's explorer, opened on the same data and settings.
 
-        Keywords are further settings of that explorer.
+        Keywords are further settings of that explorer. Flows also need their map, as in
+        ``explore(areas)``.
         """
         return pkgutil.resolve_name(self._explorer)._of_result(self, *more, **settings)
 

@@ -146,7 +146,7 @@ def bandwidth_sweep(
         caveats.append(
             Remark(
                 f"The sweep shows the windows of {size:,} of the {n:,} areas, so the true extremes "
-                "may lie further out. sample=None computes all."
+                "may lie further out. In Python, sample=None computes all."
             )
         )
 

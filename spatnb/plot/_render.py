@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.ticker import EngFormatter
 from matplotlib.transforms import offset_copy
 
 from ._figures import Map, Plot
@@ -91,9 +92,12 @@ def draw_map(
 def _draw_plot(axes: Axes, plot: Plot) -> None:
     frame = plot.frame(axes.bbox.width, axes.bbox.height)
     _draw_layers(axes, plot.layers, frame)
-    for axis, ticks in ((axes.xaxis, plot.x_ticks), (axes.yaxis, plot.y_ticks)):
+    sides = (axes.xaxis, plot.x_ticks, frame.x), (axes.yaxis, plot.y_ticks, frame.y)
+    for axis, ticks, limits in sides:
         if ticks:
             axis.set_ticks(list(ticks), [plain(text) for text in ticks.values()])
+        elif max(map(abs, limits)) >= 1e5:
+            axis.set_major_formatter(EngFormatter(sep=""))
     axes.set(xlim=frame.x, ylim=frame.y, xlabel=plain(plot.x_label), ylabel=plain(plot.y_label))
     axes.set_title(plain(plot.title), fontsize=11)
     if not plot.axes:
@@ -104,7 +108,7 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
             colour_bar(axes, layer.scale)
             handles += _handles(layer.scale.entries())
     if (
-        sum(len(text) + 2 for text in plot.x_ticks.values())
+        sum(len(text) + 1 for text in plot.x_ticks.values())
         > axes.bbox.width / axes.figure.dpi * 16
     ):
         axes.tick_params("x", labelrotation=90)

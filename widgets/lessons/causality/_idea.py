@@ -121,8 +121,9 @@ def bootstrap_maps(data: gpd.GeoDataFrame, result: SpatialCausality) -> tuple[Fi
     plot.draw(axes[0], blocks.adding(title="Blocks"))
     sources = replace(blocks, values=drawn["source_x"], layers=resample.layers)
     plot.draw(axes[1], sources.adding(title="Their source blocks"))
-    result.plot("values", ax=axes[2], areas=blocks.areas, title="The data", legend=False)
-    plot.draw(axes[3], replace(resample, layers=(), title="The resample"))
+    values = plot.describe(result, "values", areas=blocks.areas)
+    plot.draw(axes[2], values.adding(title="The data", legend=False))
+    plot.draw(axes[3], values.adding(values=resample.values, title="The resample"))
     return figure, (
         f"The resample is still patchy, but less so: Moran's I falls from {result.moran_x:.2f} to "
         f"{drawn.attrs['moran_x']:.2f}. Laying by rank keeps a value's distance from the centre "
