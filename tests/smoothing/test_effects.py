@@ -72,7 +72,9 @@ def test_gradients_equal_finite_differences(lasting, fit, family):
     ("family", "criterion", "released"),
     [
         ("gamma", "reml", [16.22191, 0.5333564, 0.05937834, -0.5435862]),
-        ("tweedie", "gcv", [13.53837, 0.5301701, 0.060572, -0.4366101]),
+        ("gamma", "gcv", [13.26447, 0.5282611, 0.05350531, -0.5275343]),
+        # Not Tweedie by GCV: rounding moves the end of that search by 2e-4, in 0.1 as well.
+        ("tweedie", "reml", [16.50714, 0.5328682, 0.06670902, -0.4448249]),
         ("gaussian", "reml", [22.8719, 1.538235, 0.1709271, -0.1156407]),
     ],
 )
