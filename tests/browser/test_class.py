@@ -14,6 +14,12 @@ from tools import _browser
 
 pytestmark = pytest.mark.slow
 VISITORS = range(10)
+HALF_ARRIVED = """() => {
+    const part = '<script id="jupyter-config-data" type="application/json">{"kernel</script>';
+    document.body.insertAdjacentHTML("beforeend", part);
+    voila_heartbeat(5);
+    return document.getElementById("site-loading").textContent;
+}"""
 
 
 def own_data(visitor):
@@ -39,6 +45,8 @@ def test_those_who_wait_are_told_their_place(new_page, tmp_path):
             page.goto(server.address("page"), wait_until="commit")
             expect(page.locator("#site-loading")).to_contain_text(notice)
         assert first.request.get(server.address("page")).status == 503
+
+        assert "5 visitors are ahead of you" in second.evaluate(HALF_ARRIVED)
 
         second.goto("about:blank")
         expect(third.locator("#site-loading")).to_contain_text("1 visitor is ahead of you")

@@ -10,6 +10,12 @@ from tools._browser import sideways_overflow
 pytestmark = pytest.mark.slow
 
 SMALL = {"moran": "data=georgia", "causality": "data=effect", "smoothing": "knots=4"}
+#: Counts the options as it picks, since data that an earlier menu asked for can replace them.
+PICK = """(menu, index) => {
+    if (!menu.options.length) return;
+    menu.selectedIndex = index % menu.options.length;
+    menu.dispatchEvent(new Event("change", { bubbles: true }));
+}"""
 
 
 def use_the_controls_in(box):
@@ -19,7 +25,7 @@ def use_the_controls_in(box):
         was, options = menu.evaluate("menu => [menu.selectedIndex, menu.options.length]")
         if options > 1 and menu.is_visible():
             for index in ((was + 1) % options, max(was, 0)):
-                menu.select_option(index=index)
+                menu.evaluate(PICK, index)
                 box.page.wait_for_timeout(150)
             used += 1
     for switch in box.locator("input[type=checkbox]:visible").element_handles():

@@ -3,7 +3,13 @@
 (() => {
   const element = (id) => document.getElementById(id);
   const baseUrl = document.body.dataset.baseUrl.replace(/voila\/$/, "");
-  const kernelId = () => JSON.parse(element("jupyter-config-data")?.textContent ?? "{}").kernelId;
+  function kernelId() {
+    try {
+      return JSON.parse(element("jupyter-config-data").textContent).kernelId;
+    } catch {
+      return undefined; // the page comes in pieces, and this one has not all arrived
+    }
+  }
   const xsrf = () => document.cookie.match(/\b_xsrf=([^;]*)/)?.[1];
   let leaving = false;
   let voilaEndsKernel = false;
