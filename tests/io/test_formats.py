@@ -8,6 +8,7 @@ import lzma
 
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 
 from spatnb import InputError, read_areas, read_table
@@ -103,6 +104,8 @@ def test_repeats_cannot_swell_an_opendocument_sheet():
 
 @pytest.mark.parametrize(("name", "driver"), [("m.kml", "KML"), ("m.fgb", "FlatGeobuf")])
 def test_maps(name, driver):
+    if driver == "KML" and "LIBKML" not in pyogrio.list_drivers():
+        pytest.skip("Without LIBKML, pyogrio writes the columns under the wrong names.")
     files = saved(MAP, name, driver=driver)
     for source in (files, {"m.kmz": zipped(files)}):
         areas = read_areas(source)
